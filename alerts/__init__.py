@@ -1,0 +1,1 @@
+"""Detectors, the life of an alert, and its delivery."""

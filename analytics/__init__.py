@@ -1,0 +1,1 @@
+"""Leakage methods as pure functions, and the nightly worker that feeds them."""

@@ -1,0 +1,1 @@
+"""Modbus, MQTT and files in; validated readings out."""

@@ -1,0 +1,1 @@
+"""The application: command line, daemon wiring, replay and the web console."""

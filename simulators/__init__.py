@@ -1,0 +1,1 @@
+"""A small town whose meters and loggers speak the real protocols."""

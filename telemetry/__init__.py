@@ -1,0 +1,1 @@
+"""Readings, units, the site file and the stores."""

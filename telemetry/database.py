@@ -1,0 +1,102 @@
+"""A SQLite file with a format version, usable from many threads and processes."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from telemetry.errors import NightflowError, StoreError
+
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class DamagedError(StoreError):
+    """The file is no longer a sound database."""
+
+
+class NewerFormatError(NightflowError):
+    """A later release wrote the file."""
+
+
+class Database:
+    """`migrations[n]` is the script that takes format n to n + 1. No path means memory."""
+
+    def __init__(self, path: Path | None, migrations: Sequence[str]) -> None:
+        self.path = path
+        self._local = threading.local()
+        if path:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True, mode=0o750)
+            except OSError as error:
+                raise StoreError(f"cannot create {path.parent}: {error.strerror}") from None
+        try:
+            self._migrate(migrations)
+        except NightflowError:
+            self.close()
+            raise
+
+    def rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+        """Run one statement and return its rows."""
+        try:
+            return self._connection().execute(sql, parameters).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from error
+
+    def value(self, sql: str, parameters: Sequence[object] = ()) -> Any:
+        rows = self.rows(sql, parameters)
+        return rows[0][0] if rows else None
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All or nothing, and on disk when it ends. An inner one joins the outer."""
+        try:
+            connection = self._connection()
+            if connection.in_transaction:
+                yield connection
+                return
+            connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield connection
+                connection.commit()
+            finally:
+                connection.rollback()
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from error
+
+    def close(self) -> None:
+        """Close this thread's connection; other threads' close when they end."""
+        if connection := self._local.__dict__.pop("connection", None):
+            connection.close()
+
+    def _connection(self) -> sqlite3.Connection:
+        connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
+        if connection is None:
+            connection = sqlite3.connect(self.path or ":memory:", timeout=30, isolation_level=None)
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA journal_size_limit = 16777216")
+            self._local.connection = connection
+        return connection
+
+    def _explained(self, error: sqlite3.DatabaseError) -> StoreError:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+            return DamagedError(f"{self.path} is damaged: {error}")
+        return StoreError(f"cannot use {self.path}: {error}")
+
+    def _migrate(self, migrations: Sequence[str]) -> None:
+        if self.value("PRAGMA user_version") == len(migrations):
+            return
+        with self.transaction() as connection:
+            version = self.value("PRAGMA user_version")
+            if version > len(migrations):
+                raise NewerFormatError(
+                    f"{self.path} has format {version}, and this release knows up to "
+                    f"{len(migrations)}; upgrade nightflow, or restore a backup made by this release"
+                )
+            for script in migrations[version:]:
+                # `executescript` would commit, and leave a failed migration half done.
+                for statement in script.split(";\n"):
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA user_version = {len(migrations)}")

@@ -1,0 +1,23 @@
+"""Errors whose message is written for the user."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class NightflowError(Exception):
+    """Shown as a message, without a traceback."""
+
+
+class InputError(NightflowError, ValueError):
+    """A file, setting or argument cannot be used; the message names the cause."""
+
+
+class StoreError(NightflowError):
+    """A store cannot be read or written now; trying again later may work."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message that offers the closest known word, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f"; did you mean '{by_lower[close[0]]}'?" if close else ""

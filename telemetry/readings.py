@@ -1,0 +1,76 @@
+"""A reading, and the readings of one channel as arrays."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Times = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+Reading = tuple[str, str, int, float]
+"""Channel (`device.channel`), quantity, time in ms, and a finite value in the inner unit.
+
+A plain tuple, because a hundred thousand are made each second.
+"""
+
+
+class Span(NamedTuple):
+    """From a first to a last moment, both included."""
+
+    first_ms: int
+    last_ms: int
+
+    def joined(self, other: "Span | None") -> "Span":
+        if other is None:
+            return self
+        return Span(min(self.first_ms, other.first_ms), max(self.last_ms, other.last_ms))
+
+
+class Series(NamedTuple):
+    """One channel's readings, in order of time, each time once."""
+
+    times: Times
+    values: Floats
+
+    @classmethod
+    def of(cls, times: Iterable[int] | Times, values: Iterable[float] | Floats) -> "Series":
+        """Sort the readings; of two with one time, the later one given stays."""
+        stamps, numbers = np.asarray(times, np.int64), np.asarray(values, np.float64)
+        if (stamps[1:] > stamps[:-1]).all():
+            return cls(stamps, numbers)
+        order = np.argsort(stamps, kind="stable")
+        stamps, numbers = stamps[order], numbers[order]
+        last = np.append(stamps[1:] != stamps[:-1], True)
+        return cls(stamps[last], numbers[last])
+
+    def between(self, start_ms: int, end_ms: int) -> "Series":
+        """The readings from `start_ms` up to, but not at, `end_ms`."""
+        first, last = self.times.searchsorted((start_ms, end_ms))
+        return Series(self.times[first:last], self.values[first:last])
+
+    def updated(self, newer: "Series") -> "Series":
+        return Series.of(
+            np.concatenate((self.times, newer.times)), np.concatenate((self.values, newer.values))
+        )
+
+
+EMPTY = Series.of([], [])
+
+
+def by_channel(readings: Iterable[Reading]) -> dict[str, dict[int, float]]:
+    grouped: dict[str, dict[int, float]] = defaultdict(dict)
+    for channel, _, time_ms, value in readings:
+        grouped[channel][time_ms] = value
+    return grouped
+
+
+def overall(spans: Iterable[Span | None]) -> Span | None:
+    """The span that holds all of these."""
+    whole = None
+    for span in spans:
+        whole = span.joined(whole) if span else whole
+    return whole

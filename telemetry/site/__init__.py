@@ -1,0 +1,8 @@
+"""The site file: its tables as models, and the loader that explains mistakes."""
+
+from telemetry.site.devices import Channel, Device
+from telemetry.site.dmas import Dma
+from telemetry.site.loader import SiteError, load_site
+from telemetry.site.model import Site
+
+__all__ = ["Channel", "Device", "Dma", "Site", "SiteError", "load_site"]

@@ -1,0 +1,60 @@
+"""Kinds of value that the tables of the site file share."""
+
+from pathlib import Path
+from typing import Annotated, NamedTuple
+from urllib.parse import SplitResult, urlsplit
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from telemetry.units import parse_amount, parse_duration
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+
+def split_url(url: str, *schemes: str) -> SplitResult:
+    """Split a URL. Errors never repeat it, since it may hold a password."""
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise ValueError("the host or port of this URL is not valid") from None
+    if parts.scheme not in schemes or not parts.hostname or port == 0:
+        forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in schemes)
+        raise ValueError(f"must have the form {forms}")
+    return parts
+
+
+def _name(text: str) -> str:
+    if not text or text != text.strip() or len(text) > 120:
+        raise ValueError("a name has 1 to 120 characters and no space at either end")
+    if not text.isprintable() or "\\" in text:
+        raise ValueError("a name cannot hold a backslash or a control character")
+    return text
+
+
+def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+Name = Annotated[str, AfterValidator(_name)]
+LocalPath = Annotated[Path, AfterValidator(_beside_site_file)]
+Pause = Annotated[int, BeforeValidator(parse_duration)]
+"""Milliseconds, zero allowed."""
+Duration = Annotated[int, Field(gt=0), BeforeValidator(parse_duration)]
+"""Milliseconds."""
+Flow = Annotated[float, Field(ge=0), BeforeValidator(lambda text: parse_amount(text, "flow"))]
+"""L/s."""
+Pressure = Annotated[
+    float, Field(ge=0), BeforeValidator(lambda text: parse_amount(text, "pressure"))
+]
+"""Metres of water."""

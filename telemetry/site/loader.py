@@ -1,0 +1,132 @@
+"""Reads a site file, and reports every mistake in it with its place."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from telemetry.errors import InputError, suggest
+from telemetry.site.model import Site
+from telemetry.site.places import LineFinder, Mistake, Place, describe
+from telemetry.site.references import check_references
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_SERVER_TABLES = ("web", "influxdb", "mqtt", "notify")
+
+
+class SiteError(InputError):
+    """One line for each mistake."""
+
+
+def load_site(path: Path, *, offline: bool = False) -> Site:
+    """With `offline`, the tables that name servers are left out, so no secret need be set."""
+    text = _read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SiteError(f"{path}: not valid TOML: {error}") from None
+    environment = _Environment()
+    document = {
+        key: value if offline and key in _SERVER_TABLES else environment.expand(value, (key,))
+        for key, value in document.items()
+    }
+    mistakes = [*environment.unset, *check_references(document)]
+    wanted = {k: v for k, v in document.items() if not (offline and k in _SERVER_TABLES)}
+    try:
+        site = Site.model_validate(wanted, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        unset = {mistake.place for mistake in environment.unset}
+        mistakes += [_explain(e) for e in error.errors() if e["loc"] not in unset]
+    else:
+        if not mistakes:
+            return site
+    raise SiteError(environment.hide(_report(path, text, document, mistakes)))
+
+
+def _read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        hint = "; `nightflow init` writes one" if isinstance(error, FileNotFoundError) else ""
+        raise SiteError(f"cannot read the site file {path}: {error.strerror}{hint}") from None
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SiteError(f"{path}:{line}: not UTF-8 text; save the file as UTF-8") from None
+
+
+class _Environment:
+    """Fills in `${NAME}`, and keeps what it filled in out of messages."""
+
+    def __init__(self) -> None:
+        self.unset: list[Mistake] = []
+        self._used: dict[str, str] = {}
+
+    def expand(self, value: Any, place: Place) -> Any:
+        if isinstance(value, dict):
+            return {key: self.expand(item, (*place, key)) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.expand(item, (*place, index)) for index, item in enumerate(value)]
+        if isinstance(value, str) and "${" in value:
+            return _VARIABLE.sub(lambda match: self._lookup(match, place), value)
+        return value
+
+    def hide(self, message: str) -> str:
+        for value, variable in self._used.items():
+            if value:
+                message = re.sub(rf"(?<!\w){re.escape(value)}(?!\w)", variable, message)
+        return message
+
+    def _lookup(self, match: re.Match[str], place: Place) -> str:
+        if match[1] not in os.environ:
+            self.unset.append(Mistake(place, f"the environment variable {match[1]} is not set"))
+            return match[0]
+        self._used[os.environ[match[1]]] = match[0]
+        return os.environ[match[1]]
+
+
+def _explain(error: ErrorDetails) -> Mistake:
+    place = error["loc"]
+    if error["type"] == "extra_forbidden":
+        return Mistake(place, f"unknown key{suggest(str(place[-1]), _keys_beside(place))}")
+    if error["type"] == "missing":
+        return Mistake(place, "this key is required")
+    if error["type"] in ("model_type", "dict_type"):
+        return Mistake(place, "must be a table of keys")
+    if error["type"] == "list_type" and len(place) == 1:
+        return Mistake(place, f"write each one under a [[{place[0]}]] header")
+    return Mistake(place, error["msg"].removeprefix("Value error, ").replace("Input should", "must"))
+
+
+def _keys_beside(place: Place) -> list[str]:
+    model: type[BaseModel] = Site
+    for part in place[:-1]:
+        for name, field in model.model_fields.items():
+            if part == (field.alias or name):
+                model = next(_models_in(field.annotation), model)
+                break
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+    if not get_args(annotation) and isinstance(annotation, type):
+        yield from [annotation] if issubclass(annotation, BaseModel) else []
+
+
+def _report(path: Path, text: str, document: dict[str, Any], mistakes: list[Mistake]) -> str:
+    finder = LineFinder(text)
+    placed = [(finder.line(mistake.place), mistake) for mistake in dict.fromkeys(mistakes)]
+    return "\n".join(
+        f"{path}{f':{line}' if line else ''}: {describe(place, document)}: {message}"
+        for line, (place, message) in sorted(placed, key=lambda item: item[0] or 0)
+    )

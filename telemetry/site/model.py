@@ -1,0 +1,54 @@
+"""The site file as a whole."""
+
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from telemetry.clock import find_zone
+from telemetry.errors import InputError, suggest
+from telemetry.site.devices import Channel, Device
+from telemetry.site.dmas import Dma
+from telemetry.site.fields import LocalPath, Table
+from telemetry.site.notify import Notify
+from telemetry.site.services import Broker, Influx, Web
+
+
+class Site(Table):
+    timezone: str
+    data_dir: LocalPath = Field(Path("data"), validate_default=True)
+    high_income: bool = True
+    web: Web = Web()
+    influxdb: Influx | None = None
+    mqtt: Broker | None = None
+    devices: list[Device] = Field(default_factory=list, alias="device")
+    dmas: list[Dma] = Field(default_factory=list, alias="dma")
+    notify: list[Notify] = Field(default_factory=list)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        return find_zone(name).key
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def channels(self) -> dict[str, Channel]:
+        """Every channel, by its full name `device.channel`."""
+        return {
+            f"{device.id}.{name}": channel
+            for device in self.devices
+            for name, channel in device.channels.items()
+        }
+
+    @cached_property
+    def dma_by_id(self) -> dict[str, Dma]:
+        return {dma.id: dma for dma in self.dmas}
+
+    def dma(self, name: str) -> Dma:
+        if name not in self.dma_by_id:
+            raise InputError(f"there is no DMA '{name}'{suggest(name, self.dma_by_id)}")
+        return self.dma_by_id[name]

@@ -1,0 +1,78 @@
+"""Checks across tables. They read the raw document, so they report beside other mistakes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from telemetry.errors import InputError, suggest
+from telemetry.site.places import Mistake, Place
+from telemetry.units import FACTORS, find_unit
+
+_DMA_CHANNELS = {
+    "inlets": ("flow",),
+    "outlets": ("flow",),
+    "zone_pressure": ("pressure",),
+    "inlet_pressure": ("pressure",),
+    "critical_pressure": ("pressure",),
+}
+
+
+def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
+    for kind in ("device", "dma", "notify"):
+        yield from _repeated_ids(document, kind)
+    quantities = _channel_quantities(document)
+    for index, dma in tables(document, "dma"):
+        for key, wanted in _DMA_CHANNELS.items():
+            for name in _names(dma.get(key)):
+                yield from _check_channel(("dma", index, key), name, wanted, quantities)
+    for index, device in tables(document, "device"):
+        if "mqtt" in device and "mqtt" not in document:
+            yield Mistake(("device", index, "mqtt"), "needs an [mqtt] table with the broker's url")
+
+
+def tables(document: dict[str, Any], kind: str) -> list[tuple[int, dict[str, Any]]]:
+    listed = document.get(kind)
+    if not isinstance(listed, list):
+        return []
+    return [(index, table) for index, table in enumerate(listed) if isinstance(table, dict)]
+
+
+def _names(value: object) -> list[str]:
+    return [v for v in (value if isinstance(value, list) else [value]) if isinstance(v, str)]
+
+
+def _repeated_ids(document: dict[str, Any], kind: str) -> Iterator[Mistake]:
+    seen = set()
+    for index, table in tables(document, kind):
+        for name in _names(table.get("id")):
+            if name in seen:
+                yield Mistake((kind, index, "id"), f"another {kind} has this id")
+            seen.add(name)
+
+
+def _channel_quantities(document: dict[str, Any]) -> dict[str, str | None]:
+    quantities = {}
+    for _, device in tables(document, "device"):
+        if isinstance(channels := device.get("channels"), dict):
+            for name, channel in channels.items():
+                quantities[f"{device.get('id')}.{name}"] = _quantity(channel)
+    return quantities
+
+
+def _quantity(channel: object) -> str | None:
+    if not isinstance(channel, dict):
+        return None
+    if (stated := str(channel.get("quantity"))) in FACTORS:
+        return stated
+    try:
+        return find_unit(str(channel.get("unit"))).quantity
+    except InputError:
+        return None  # the channel's own validation reports it
+
+
+def _check_channel(
+    place: Place, name: str, wanted: tuple[str, ...], quantities: dict[str, str | None]
+) -> Iterator[Mistake]:
+    if name not in quantities:
+        yield Mistake(place, f"there is no channel '{name}'{suggest(name, quantities)}")
+    elif quantities[name] not in (None, *wanted):
+        yield Mistake(place, f"'{name}' measures {quantities[name]}, not {' or '.join(wanted)}")

@@ -1,0 +1,33 @@
+"""What every store of readings offers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from telemetry.readings import Reading, Series, Span
+
+
+class Rejection(NamedTuple):
+    """A reading that the store will never take."""
+
+    reading: Reading
+    reason: str
+
+
+class Source(Protocol):
+    def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
+        """Each channel's readings from `start_ms` up to, but not at, `end_ms`."""
+
+    def span(self, channel: str) -> Span | None:
+        """The times of the channel's first and last reading."""
+
+
+class Store(Source, Protocol):
+    """Every method raises `StoreError` when trying again later may work."""
+
+    def write(self, readings: Sequence[Reading]) -> list[Rejection]:
+        """Store durably. A reading replaces the one with the same channel and time."""
+
+    def quantities(self) -> dict[str, str]:
+        """The quantity of each channel that has readings."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,124 @@
+"""The embedded store: each channel's readings in short sorted chunks, in SQLite.
+
+A row for each reading makes either writing many channels or reading weeks of one slow.
+A chunk is up to `_CHUNK` pairs of little-endian int64 time and float64 value. A channel's
+chunks never overlap.
+"""
+
+import sqlite3
+import struct
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from telemetry.database import Database
+from telemetry.readings import Reading, Series, Span, by_channel
+from telemetry.stores.contract import Rejection
+
+MIGRATIONS = [
+    """
+    CREATE TABLE channel (id INTEGER PRIMARY KEY, name TEXT UNIQUE NOT NULL, quantity TEXT NOT NULL);
+    CREATE TABLE chunk (
+        channel INTEGER NOT NULL, first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL,
+        pairs BLOB NOT NULL, UNIQUE (channel, first_ms));
+    """
+]
+
+_PAIR = struct.Struct("<qd")
+_PAIRS = np.dtype([("time", "<i8"), ("value", "<f8")])
+_CHUNK = 60  # four full chunks fill a page
+_CHUNK_BYTES = _CHUNK * _PAIR.size
+_OVERLAPPING = """
+    FROM chunk WHERE channel = ?1 AND first_ms <= ?3 AND first_ms >= coalesce(
+        (SELECT max(first_ms) FROM chunk WHERE channel = ?1 AND first_ms <= ?2), ?2)
+    ORDER BY first_ms"""
+_LAST = "FROM chunk WHERE channel = ? ORDER BY first_ms DESC LIMIT 1"
+
+
+class EmbeddedStore:
+    def __init__(self, path: Path) -> None:
+        self.database = Database(path, MIGRATIONS)
+
+    def write(self, readings: Sequence[Reading]) -> list[Rejection]:
+        quantities = {reading[0]: reading[1] for reading in readings}
+        with self.database.transaction() as connection:
+            for name, values in by_channel(readings).items():
+                channel = _register(connection, name, quantities[name])
+                _add(connection, channel, sorted(values.items()))
+        return []
+
+    def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
+        found = {}
+        for name in channels:
+            rows = self.database.rows(
+                f"SELECT pairs {_OVERLAPPING}", (self._id(name), start_ms, end_ms)
+            )
+            pairs = np.frombuffer(b"".join([row[0] for row in rows]), _PAIRS)
+            series = Series(pairs["time"].copy(), pairs["value"].copy())
+            found[name] = series.between(start_ms, end_ms)
+        return found
+
+    def span(self, channel: str) -> Span | None:
+        key = [self._id(channel)]
+        first = self.database.value("SELECT min(first_ms) FROM chunk WHERE channel = ?", key)
+        last = self.database.value(f"SELECT last_ms {_LAST}", key)
+        return None if first is None else Span(first, last)
+
+    def quantities(self) -> dict[str, str]:
+        return dict(self.database.rows("SELECT name, quantity FROM channel"))
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _id(self, name: str) -> int | None:
+        key: int | None = self.database.value("SELECT id FROM channel WHERE name = ?", [name])
+        return key
+
+
+def _register(connection: sqlite3.Connection, name: str, quantity: str) -> int:
+    row = connection.execute("SELECT id, quantity FROM channel WHERE name = ?", [name]).fetchone()
+    if row is None or row[1] != quantity:
+        (row,) = connection.execute(
+            "INSERT INTO channel (name, quantity) VALUES (?1, ?2)"
+            " ON CONFLICT (name) DO UPDATE SET quantity = ?2 RETURNING id",
+            (name, quantity),
+        )
+    return int(row[0])
+
+
+def _add(connection: sqlite3.Connection, channel: int, pairs: list[tuple[int, float]]) -> None:
+    last = connection.execute(f"SELECT last_ms, pairs {_LAST}", [channel]).fetchone()
+    if last is None or pairs[0][0] > last[0]:
+        room = last[1] if last and len(last[1]) < _CHUNK_BYTES else b""
+        _put(connection, channel, room + _packed(pairs))
+        return
+    bounds = (channel, pairs[0][0], pairs[-1][0])
+    starts = [row[0] for row in connection.execute(f"SELECT first_ms {_OVERLAPPING}", bounds)]
+    for position, group in groupby(pairs, lambda pair: bisect_right(starts, pair[0])):
+        merged: dict[int, float] = {}
+        if position:
+            (stored,) = connection.execute(
+                "SELECT pairs FROM chunk WHERE channel = ? AND first_ms = ?",
+                (channel, starts[position - 1]),
+            ).fetchone()
+            merged.update(_PAIR.iter_unpack(stored))
+        merged.update(group)
+        _put(connection, channel, _packed(sorted(merged.items())))
+
+
+def _packed(pairs: list[tuple[int, float]]) -> bytes:
+    return b"".join([_PAIR.pack(*pair) for pair in pairs])
+
+
+def _put(connection: sqlite3.Connection, channel: int, packed: bytes) -> None:
+    for start in range(0, len(packed), _CHUNK_BYTES):
+        chunk = packed[start : start + _CHUNK_BYTES]
+        first, last = _PAIR.unpack_from(chunk)[0], _PAIR.unpack(chunk[-_PAIR.size :])[0]
+        connection.execute(
+            "INSERT INTO chunk VALUES (?1, ?2, ?3, ?4)"
+            " ON CONFLICT (channel, first_ms) DO UPDATE SET last_ms = ?3, pairs = ?4",
+            (channel, first, last, chunk),
+        )
