@@ -1,7 +1,6 @@
 """Time inside the program: whole milliseconds since 1970, UTC."""
 
 import time
-from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from datetime import time as time_of_day
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -14,11 +13,16 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 END_OF_TIME = 9_000_000_000 * SECOND  # within the range of InfluxDB's nanosecond times
 
-Clock = Callable[[], int]
 
+class Clock:
+    """The system's clock. The demo and the tests pass in their own."""
 
-def system_clock() -> int:
-    return time.time_ns() // 1_000_000
+    def now(self) -> int:
+        return time.time_ns() // 1_000_000
+
+    def seconds_until(self, time_ms: int) -> float:
+        """How long to really wait for this clock to show the given time."""
+        return max(time_ms - self.now(), 0) / SECOND
 
 
 def to_ms(moment: datetime) -> int:

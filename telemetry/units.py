@@ -85,3 +85,11 @@ def parse_duration(text: object) -> int:
     if not match or match[2] not in _DURATIONS or not 0 <= float(match[1]) < 1e9:
         raise InputError(f'{text!r} must be a duration such as "60s", "15min", "2h" or "7d"')
     return round(float(match[1]) * _DURATIONS[match[2]])
+
+
+def is_unit(text: str) -> bool:
+    try:
+        find_unit(text)
+    except InputError:
+        return False
+    return True

@@ -9,7 +9,9 @@ from telemetry.clock import MINUTE, SECOND
 from telemetry.site.fields import Duration, Name, Table, split_url
 from telemetry.units import Quantity, Unit, find_unit
 
-RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
+RegisterType = Literal[
+    "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"
+]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 RegisterTable = Literal["holding", "input"]
 

@@ -1,5 +1,6 @@
 """Kinds of value that the tables of the site file share."""
 
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, NamedTuple
 from urllib.parse import SplitResult, urlsplit
@@ -18,6 +19,13 @@ class Table(BaseModel):
 class Address(NamedTuple):
     host: str
     port: int
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def split_url(url: str, *schemes: str) -> SplitResult:

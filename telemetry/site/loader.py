@@ -103,7 +103,9 @@ def _explain(error: ErrorDetails) -> Mistake:
         return Mistake(place, "must be a table of keys")
     if error["type"] == "list_type" and len(place) == 1:
         return Mistake(place, f"write each one under a [[{place[0]}]] header")
-    return Mistake(place, error["msg"].removeprefix("Value error, ").replace("Input should", "must"))
+    return Mistake(
+        place, error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    )
 
 
 def _keys_beside(place: Place) -> list[str]:

@@ -1,0 +1,101 @@
+"""A durable log of which stretches of which channels the store has newly taken.
+
+Analysis follows this log, so late and out-of-order readings need no case of their own.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pydantic_core import from_json, to_json
+
+from telemetry.clock import HOUR
+from telemetry.database import Database
+from telemetry.readings import Reading, Span
+
+READERS = ("nights", "watch")
+_PAGE = 500
+
+
+class Arrival(NamedTuple):
+    first_ms: int
+    last_ms: int
+    last_value: float
+
+
+class Latest(NamedTuple):
+    time_ms: int
+    value: float
+
+
+class Changes(NamedTuple):
+    spans: dict[str, Span]
+    through: int
+
+
+def summarise(readings: Iterable[Reading]) -> dict[str, Arrival]:
+    found: dict[str, Arrival] = {}
+    for channel, _, time_ms, value in readings:
+        known = found.get(channel)
+        if known is None:
+            found[channel] = Arrival(time_ms, time_ms, value)
+        elif time_ms >= known[1]:
+            found[channel] = Arrival(known[0], time_ms, value)
+        elif time_ms < known[0]:
+            found[channel] = Arrival(time_ms, known[1], known[2])
+    return found
+
+
+class ArrivalLog:
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def record(self, arrivals: dict[str, Arrival]) -> None:
+        if not arrivals:
+            return
+        with self._state.transaction() as connection:
+            previous = self.latest(arrivals)
+            spans = {}
+            for channel, (first, last, _) in arrivals.items():
+                # A reading also settles how long the one before it holds.
+                before = previous[channel].time_ms if channel in previous else 0
+                spans[channel] = (
+                    before if 0 < first - before < 2 * HOUR else first - 2 * HOUR,
+                    last,
+                )
+            connection.execute("INSERT INTO arrival (spans) VALUES (?)", [to_json(spans)])
+            connection.executemany(
+                "INSERT INTO latest VALUES (?1, ?2, ?3) ON CONFLICT (channel)"
+                " DO UPDATE SET time_ms = ?2, value = ?3 WHERE ?2 >= time_ms",
+                [(channel, last, value) for channel, (_, last, value) in arrivals.items()],
+            )
+
+    def unread(self, reader: str) -> Changes:
+        through = self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader])
+        rows = self._state.rows(
+            "SELECT id, spans FROM arrival WHERE id > ? ORDER BY id LIMIT ?", (through or 0, _PAGE)
+        )
+        spans: dict[str, Span] = {}
+        for _, packed in rows:
+            for channel, span in from_json(packed).items():
+                spans[channel] = Span(*span).joined(spans.get(channel))
+        return Changes(spans, rows[-1][0] if rows else 0)
+
+    def mark_read(self, reader: str, changes: Changes) -> None:
+        if not changes.through:
+            return
+        with self._state.transaction() as connection:
+            connection.execute(
+                "REPLACE INTO arrival_reader VALUES (?, ?)", (reader, changes.through)
+            )
+            connection.execute(
+                "DELETE FROM arrival WHERE id <="
+                " (SELECT min(through) * (count(*) = ?) FROM arrival_reader)",
+                [len(READERS)],
+            )
+
+    def latest(self, channels: Iterable[str]) -> dict[str, Latest]:
+        rows = self._state.rows(
+            "SELECT * FROM latest WHERE channel IN (SELECT value FROM json_each(?))",
+            [to_json(list(channels)).decode()],
+        )
+        return {channel: Latest(time_ms, value) for channel, time_ms, value in rows}

@@ -1,0 +1,102 @@
+"""The durable queue between collection and the store, and what was refused."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic_core import from_json, to_json
+
+from telemetry.database import Database
+from telemetry.readings import Reading
+
+MIGRATIONS = [
+    """
+    CREATE TABLE batch (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, size INTEGER NOT NULL, readings BLOB NOT NULL);
+    CREATE TABLE refused (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, time_ms INTEGER NOT NULL, source TEXT NOT NULL,
+        origin TEXT NOT NULL, reason TEXT NOT NULL, payload BLOB NOT NULL, end_byte INTEGER NOT NULL);
+    CREATE INDEX refused_by_end ON refused (end_byte);
+    """
+]
+
+_ROW_READINGS = 5000
+
+
+class Refusal(NamedTuple):
+    """Something that could not become a stored reading, whole enough to try again."""
+
+    time_ms: int
+    source: str
+    """`mqtt`, `modbus` or `store`."""
+    origin: str
+    """The topic or the channel."""
+    reason: str
+    payload: bytes
+
+
+class Backlog(NamedTuple):
+    readings: list[Reading]
+    through: int
+
+
+class Spool:
+    def __init__(self, path: Path, refused_limit: int = 50_000_000) -> None:
+        self.database = Database(path, MIGRATIONS)
+        self._refused_limit = refused_limit
+
+    def append(self, readings: Sequence[Reading], refusals: Sequence[Refusal] = ()) -> None:
+        """When this returns, all of it survives a power cut."""
+        with self.database.transaction() as connection:
+            for start in range(0, len(readings), _ROW_READINGS):
+                part = readings[start : start + _ROW_READINGS]
+                connection.execute(
+                    "INSERT INTO batch (size, readings) VALUES (?, ?)", (len(part), to_json(part))
+                )
+            if refusals:
+                self._keep_aside(refusals)
+
+    def oldest(self, most: int, after: int = 0) -> Backlog:
+        """About `most` of the readings that have waited longest."""
+        sizes = self.database.rows(
+            "SELECT id, size FROM batch WHERE id > ? ORDER BY id LIMIT ?", (after, most)
+        )
+        through = count = 0
+        for key, size in sizes:
+            if count >= most:
+                break
+            through, count = key, count + size
+        rows = self.database.rows(
+            "SELECT readings FROM batch WHERE id > ? AND id <= ? ORDER BY id", (after, through)
+        )
+        return Backlog([tuple(item) for (packed,) in rows for item in from_json(packed)], through)
+
+    def waiting(self) -> Iterator[Reading]:
+        after = 0
+        while (backlog := self.oldest(50_000, after)).through:
+            yield from backlog.readings
+            after = backlog.through
+
+    def release(self, backlog: Backlog, refusals: Sequence[Refusal] = ()) -> None:
+        with self.database.transaction() as connection:
+            connection.execute("DELETE FROM batch WHERE id <= ?", [backlog.through])
+            if refusals:
+                self._keep_aside(refusals)
+
+    def depth(self) -> int:
+        return int(self.database.value("SELECT total(size) FROM batch"))
+
+    def refused(self, most: int = -1) -> dict[int, Refusal]:
+        """The newest first, by their numbers."""
+        rows = self.database.rows("SELECT * FROM refused ORDER BY id DESC LIMIT ?", [most])
+        return {row[0]: Refusal(*row[1:-1]) for row in rows}
+
+    def _keep_aside(self, refusals: Sequence[Refusal]) -> None:
+        # Each row notes the running total of bytes, so the oldest can go without a scan.
+        end = self.database.value("SELECT max(end_byte) FROM refused") or 0
+        for refusal in refusals:
+            end += len(refusal.payload) + len(refusal.origin) + len(refusal.reason) + 50
+            self.database.rows(
+                "INSERT INTO refused VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*refusal, end)
+            )
+        self.database.rows("DELETE FROM refused WHERE end_byte <= ?", [end - self._refused_limit])

@@ -1,0 +1,78 @@
+"""How each device, the broker and the stores are doing."""
+
+import logging
+import threading
+from dataclasses import astuple, dataclass, replace
+
+from telemetry.clock import MINUTE, Clock
+from telemetry.database import Database
+
+log = logging.getLogger(__name__)
+
+_LOG_AGAIN_MS = 5 * MINUTE
+
+
+@dataclass(frozen=True)
+class Status:
+    kind: str
+    """`device`, `broker`, `store`, `spool` or `receiver`."""
+    name: str
+    errors: int = 0
+    last_error: str | None = None
+    last_error_ms: int | None = None
+    failing_since_ms: int | None = None
+
+
+class StatusBoard:
+    """Counts and logs failures in memory, so that reporting one never waits for a disk."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._all: dict[tuple[str, str], Status] = {}
+        self._unsaved: set[tuple[str, str]] = set()
+        self._logged_ms: dict[tuple[str, str], int] = {}
+
+    def failed(self, kind: str, name: str, reason: str, *, down: bool = True) -> None:
+        """With `down` false it is one bad message or value from something that still works."""
+        key, now = (kind, name), self._clock.now()
+        with self._lock:
+            old = self._all.get(key) or Status(kind, name)
+            since = old.failing_since_ms or (now if down else None)
+            self._all[key] = Status(kind, name, old.errors + 1, reason, now, since)
+            self._unsaved.add(key)
+        if since != old.failing_since_ms or now - self._logged_ms.get(key, 0) >= _LOG_AGAIN_MS:
+            self._logged_ms[key] = now
+            log.warning("%s %s: %s", kind, name, reason)
+
+    def working(self, kind: str, name: str) -> None:
+        key = (kind, name)
+        old = self._all.get(key)
+        if old and not old.failing_since_ms:
+            return
+        with self._lock:
+            self._all[key] = replace(old or Status(kind, name), failing_since_ms=None)
+            self._unsaved.add(key)
+        if old:
+            log.info("%s %s works again", kind, name)
+
+    def all(self) -> list[Status]:
+        with self._lock:
+            return list(self._all.values())
+
+    def save(self, state: Database) -> None:
+        """Let the console, which may be another process, see what changed."""
+        with self._lock:
+            changed = {key: self._all[key] for key in self._unsaved}
+        if not changed:
+            return
+        with state.transaction() as connection:
+            connection.executemany(
+                "REPLACE INTO status VALUES (?, ?, ?, ?, ?, ?)", map(astuple, changed.values())
+            )
+        with self._lock:
+            self._unsaved -= {key for key, saved in changed.items() if self._all[key] is saved}
+
+
+def saved_statuses(state: Database) -> dict[tuple[str, str], Status]:
+    return {(row[0], row[1]): Status(*row) for row in state.rows("SELECT * FROM status")}

@@ -1,0 +1,39 @@
+"""Opens what a site keeps: its data folder and its store."""
+
+from typing import TYPE_CHECKING, Self
+
+from telemetry.arrivals import ArrivalLog
+from telemetry.site import Site
+from telemetry.spool import Spool
+from telemetry.state import open_state
+from telemetry.stores.contract import Store
+from telemetry.stores.embedded import EmbeddedStore
+
+if TYPE_CHECKING:
+    from telemetry.stores.influx import InfluxStore
+
+STATE_FILE, SPOOL_FILE, READINGS_FILE = "state.db", "spool.db", "readings.db"
+
+
+class Storage:
+    def __init__(self, site: Site) -> None:
+        self.state = open_state(site.data_dir / STATE_FILE)
+        self.arrivals = ArrivalLog(self.state)
+        self.spool = Spool(site.data_dir / SPOOL_FILE)
+        self.influx: InfluxStore | None = None
+        if site.influxdb:
+            from telemetry.stores import influx  # its client takes 0.3 s to import
+
+            self.influx = influx.InfluxStore(site.influxdb)
+        self.store: Store = self.influx or EmbeddedStore(site.data_dir / READINGS_FILE)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.store.close()
+        self.spool.database.close()
+        self.state.close()
