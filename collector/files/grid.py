@@ -1,0 +1,153 @@
+"""From a file's bytes to rows of text cells."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from collector.files.options import ReadOptions, Remarks
+from telemetry.errors import InputError, suggest
+
+MOST_BYTES = 500_000_000
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"}  # from full-width forms
+_QUOTED = re.compile(r'"[^"]*"')
+
+
+class Grid(NamedTuple):
+    rows: list[list[str]]
+    """Without the empty ones."""
+    lines: list[int]
+    """Where each row stands in the file."""
+    delimiter: str | None
+    """None for a workbook."""
+
+
+def read_grid(raw: bytes, options: ReadOptions, expected: Sequence[str], remarks: Remarks) -> Grid:
+    """`expected` are column names that the file may hold; they settle its code page."""
+    if raw.startswith(_WORKBOOK_STARTS):
+        return _workbook(raw, options, remarks)
+    encoding = options.encoding or _encoding(raw, expected, remarks)
+    try:
+        text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    except LookupError:
+        raise InputError(f"--encoding: there is no encoding '{encoding}'") from None
+    except UnicodeError as error:
+        raise InputError(f"this is not {encoding} text ({error}); try --encoding") from None
+    if "\0" in text:
+        raise InputError("this is neither text nor a workbook; save it as CSV or xlsx")
+    text = text if text.isascii() else text.translate(_NARROW)
+    delimiter = _delimiter(text)
+    remarks.read_as["encoding"] = encoding
+    remarks.read_as["separator"] = {"\t": "tab"}.get(delimiter, delimiter)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    grid, line = Grid([], [], delimiter), 1
+    try:
+        for row in reader:
+            if reader.line_num - line > 3:
+                raise InputError(f"line {line}: a quotation mark opens here and is not closed")
+            if (cells := [cell.strip() for cell in row]) and any(cells):
+                grid.rows.append(cells)
+                grid.lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: {error}; look for a stray quotation mark") from None
+    return grid
+
+
+def _encoding(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:4000]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return _code_page(raw, expected, remarks)
+    return "utf-8"
+
+
+def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:50])
+    accented = [name.casefold() for name in expected if not name.isascii()]
+    for page in _CODE_PAGES:
+        if any(name in sample.decode(page, "replace").casefold() for name in accented):
+            return page
+    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES))
+    best = matches.best()
+    # A header or two is too little to tell Western pages apart, so the commonest wins a tie.
+    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    page = "cp1252" if western or best is None else best.encoding
+    remarks.warn("encodings", f"not UTF-8; read as {page}. If names look wrong, give --encoding")
+    return page
+
+
+def _delimiter(text: str) -> str:
+    lines = [line for line in _QUOTED.sub("", text[:100_000]).splitlines() if line.strip()]
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    # A comma comes last, since beside another separator it is the decimal mark.
+    return next(mark for mark, count in counts.items() if count >= 0.6 * max(counts.values()))
+
+
+def _workbook(raw: bytes, options: ReadOptions, remarks: Remarks) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if raw.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+                    raise InputError(f"it unpacks to more than {MOST_BYTES // 10**6} MB; split it")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        if options.sheet and options.sheet not in book.sheet_names:
+            hint = suggest(options.sheet, book.sheet_names)
+            raise InputError(f"there is no sheet '{options.sheet}'{hint}")
+        names = [options.sheet] if options.sheet else book.sheet_names
+        sheets = [book.get_sheet_by_name(name) for name in names]
+        tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1]
+        if len(tables) != 1:
+            listed = ", ".join(repr(sheet.name) for sheet in tables)
+            raise InputError(f"choose one of {listed} with --sheet" if tables else "it is empty")
+        if tables[0].height * tables[0].width > MOST_BYTES // 10:
+            raise InputError("the sheet has too many cells; split it")
+        rows = tables[0].to_python()
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"this workbook cannot be opened: {error}") from None
+    remarks.read_as["sheet"] = tables[0].name
+    grid = Grid([], [], None)
+    for line, row in enumerate(rows, (tables[0].start or (0, 0))[0] + 1):
+        if any(cells := [_cell_text(cell) for cell in row]):
+            grid.rows.append(cells)
+            grid.lines.append(line)
+    return grid
+
+
+class ExactNumber(str):
+    """A workbook's numeric cell, whose decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return ExactNumber(int(cell) if cell.is_integer() else cell)
+    if isinstance(cell, datetime):
+        # Workbooks keep times as fractions of a day, which can be a millisecond off.
+        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return str(cell).strip()

@@ -1,0 +1,63 @@
+"""Numbers as people write them, with the decimal mark settled by the whole file."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from collector.files.grid import ExactNumber
+from collector.files.options import DecimalMark
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+
+MISSING = frozenset(("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none"))
+
+_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’", "_"))
+_FORM = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[_GROUP]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
+_FORMS: dict[DecimalMark, re.Pattern[str]] = {
+    "point": re.compile(_FORM.replace("MARK", ".").replace("GROUP", ","), re.ASCII),
+    "comma": re.compile(_FORM.replace("MARK", ",").replace("GROUP", "."), re.ASCII),
+}
+_PLAIN = {"point": str.maketrans("", "", "_,"), "comma": str.maketrans(",", ".", "_.")}
+
+
+def is_number(cell: str) -> bool:
+    return any(form.fullmatch(cell.translate(_TIDY)) for form in _FORMS.values())
+
+
+def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -> DecimalMark:
+    proof: dict[DecimalMark, list[str]] = {"point": [], "comma": []}
+    doubtful = set()
+    for column in columns:
+        for cell in set(column):
+            if ("," in cell or "." in cell) and not isinstance(cell, ExactNumber):
+                tidy = cell.translate(_TIDY)
+                marks = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy)]
+                if len(marks) == 1:
+                    proof[marks[0]].append(cell)
+                elif marks:
+                    doubtful.add(cell)
+    points, commas = proof["point"], proof["comma"]
+    options = "give --decimal point or --decimal comma"
+    if points and commas:
+        raise InputError(f"it has both '{min(points)}' and '{min(commas)}'; {options}")
+    # Between commas, an unquoted 1.234 is what every program writes for a decimal.
+    doubtful = {cell for cell in doubtful if delimiter != "," or "," in cell}
+    if doubtful and not points and not commas:
+        raise InputError(f"'{min(doubtful)}' may hold a decimal mark or thousands; {options}")
+    return "comma" if commas else "point"
+
+
+def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, list[int]]:
+    """The values, NaN where there is none, and the positions of the unreadable cells."""
+    form, plain = _FORMS[mark], _PLAIN[mark]
+    known: dict[str, float] = {}
+    unreadable = set()
+    for cell in set(column):
+        if form.fullmatch(tidy := cell.translate(_TIDY)):
+            known[cell] = float(tidy.translate(plain))
+        elif cell.lower() not in MISSING:
+            unreadable.add(cell)
+    values = [float(c) if isinstance(c, ExactNumber) else known.get(c, np.nan) for c in column]
+    faults = [i for i, cell in enumerate(column) if cell in unreadable and values[i] != values[i]]
+    return np.array(values, np.float64), faults

@@ -1,0 +1,161 @@
+"""Dates and times as people write them, with day and month settled by the whole file."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
+
+from collector.files.options import DateOrder
+from telemetry.errors import InputError
+
+# English, Spanish, Portuguese, Catalan, Italian, French, German and Dutch.
+_MONTH_STARTS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrt maa mrz mae",
+    "apr abr avr",
+    "may mai mag mei",
+    "jun giu juin",
+    "jul lug juil",
+    "aug ago aou",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dic dez des",
+)
+_CLOCK = re.compile(
+    r"(?:^|[\sT,_]+)(?P<hour>\d{1,2})(?=[:.h]\d\d|\s*[ap]\.?\s?m)"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$",
+    re.IGNORECASE,
+)
+_TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
+_SERIAL_START = datetime(1899, 12, 30)  # noqa: DTZ001 - spreadsheets count local days from here
+_HINTS: dict[DateOrder, str] = {"dmy": r"dd\W+mm", "mdy": r"mm\W+dd\W+[ya]", "ymd": r"yy\W+mm"}
+
+DateParts = tuple[int, int, int, DateOrder | None]
+"""Three numbers, and their order if the text itself shows it."""
+
+
+def is_stamp(cell: str) -> bool:
+    return _iso(cell) is not None or _date_parts(_split(cell)[0]) is not None
+
+
+def is_clock_time(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def counted_time(cell: str) -> datetime | None:
+    """A time given as seconds or milliseconds since 1970, or as a spreadsheet's day number."""
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    if 30_000 < number < 70_000:
+        return _SERIAL_START + timedelta(seconds=round(number * 86400))
+    seconds = number / 1000 if number > 1e11 else number
+    return datetime.fromtimestamp(seconds, UTC) if 6e8 < seconds < 4e9 else None
+
+
+def parse_stamps(
+    cells: Sequence[str], header: str, order: DateOrder | None
+) -> tuple[list[datetime | None], DateOrder]:
+    """Each cell's time, None where unreadable; without an offset it is left naive."""
+    moments = [_iso(cell) or counted_time(cell) for cell in cells]
+    split = {index: _split(cells[index]) for index, moment in enumerate(moments) if moment is None}
+    parts = {text: _date_parts(text) for text, _ in split.values()}
+    unsettled = {text: found for text, found in parts.items() if found and not found[3]}
+    order = order or _find_order(unsettled, header)
+    days = {text: _date(found, order) for text, found in parts.items() if found}
+    for index, (text, clock) in split.items():
+        if day := days.get(text):
+            moments[index] = _at(day, clock)
+    return moments, order
+
+
+def _iso(cell: str) -> datetime | None:
+    if cell[4:5] != "-" and cell[8:9] not in ("T", " "):
+        return None
+    try:
+        return datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+
+
+def _split(cell: str) -> tuple[str, re.Match[str] | None]:
+    # No date is shorter than six characters, and 10.05.12 must not pass for a time.
+    clock = _CLOCK.search(cell, 6) if len(cell) < 80 else None
+    return (cell[: clock.start()], clock) if clock else (cell[:80], None)
+
+
+@lru_cache(maxsize=4096)
+def _date_parts(text: str) -> DateParts | None:
+    tokens = _TOKEN.findall(unicodedata.normalize("NFC", text))
+    numbers = [digits for digits, _ in tokens if digits]
+    months = [month for _, word in tokens if (month := _month(word))]
+    if ":" in text or any(len(digits) not in (1, 2, 4) for digits in numbers):
+        return None
+    if len(numbers) == 2 and months:
+        # The last such word: a weekday such as "mardi" or "martes" comes before the month.
+        first, last = int(numbers[0]), int(numbers[1])
+        return first, months[-1], last, "ymd" if len(numbers[0]) == 4 else "dmy"
+    if len(numbers) == 3 and re.search(r"\d[-/. ]+\d+[-/. ]+\d+\.?$", text):
+        first, middle, last = map(int, numbers)
+        if len(numbers[0]) == 4 or len(numbers[2]) > 1:
+            return first, middle, last, "ymd" if len(numbers[0]) == 4 else None
+    return None
+
+
+def _month(word: str) -> int | None:
+    plain = unicodedata.normalize("NFD", word).encode("ascii", "ignore").decode().lower()
+    starts = (plain.startswith(tuple(names.split())) for names in _MONTH_STARTS)
+    return next((number for number, found in enumerate(starts, 1) if found), None)
+
+
+def _find_order(dates: dict[str, DateParts], header: str) -> DateOrder:
+    if not dates:
+        return "ymd"
+    options = "give --date-order dmy, mdy or ymd"
+    hinted = [order for order, hint in _HINTS.items() if re.search(hint, header, re.IGNORECASE)]
+    if len(hinted) == 1:
+        return hinted[0]
+    firsts, middles, lasts = map(set, zip(*(parts[:3] for parts in dates.values()), strict=True))
+    if max(lasts) < 100 and len(lasts) > max(len(firsts), len(middles)):
+        raise InputError(f"in '{next(iter(dates))}' the year may come first or last; {options}")
+    day_first = [text for text, parts in dates.items() if parts[0] > 12 and _date(parts, "dmy")]
+    month_first = [text for text, parts in dates.items() if parts[1] > 12 and _date(parts, "mdy")]
+    if day_first and month_first:
+        raise InputError(f"it has both '{day_first[0]}' and '{month_first[0]}'; {options}")
+    doubtful = [text for text, parts in dates.items() if parts[0] != parts[1]]
+    if doubtful and not day_first and not month_first:
+        raise InputError(f"in '{doubtful[0]}' the day or the month may come first; {options}")
+    return "mdy" if month_first else "dmy"
+
+
+def _date(parts: DateParts, order: DateOrder) -> date | None:
+    named = dict(zip(parts[3] or order, parts[:3], strict=True))
+    year = named["y"] + (0 if named["y"] > 99 else 1900 if named["y"] > 69 else 2000)
+    try:
+        return date(year, named["m"], named["d"])
+    except ValueError:
+        return None
+
+
+def _at(day: date, clock: re.Match[str] | None) -> datetime | None:
+    midnight = datetime.combine(day, datetime.min.time())
+    if clock is None:
+        return midnight
+    hour, minute, second = (int(clock[name] or 0) for name in ("hour", "minute", "second"))
+    if (hour, minute, second) > ((12, 59, 59) if clock["half"] else (24, 0, 0)):
+        return None
+    if minute > 59 or second > 59 or int(clock["hours"] or 0) > 14 or day.year > 9000:
+        return None
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
+    if clock["utc"] or clock["sign"]:
+        offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+        midnight = midnight.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
+    seconds = second + float(f"0.{clock['part'] or 0}")
+    return midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)

@@ -1,0 +1,1 @@
+"""Polling meters over Modbus. Nothing here can write a register."""

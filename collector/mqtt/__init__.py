@@ -1,0 +1,1 @@
+"""Receiving readings from an MQTT broker."""

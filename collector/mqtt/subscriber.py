@@ -1,0 +1,115 @@
+"""Takes messages from the broker, and acknowledges each only once it is on disk.
+
+One thread reads, commits and acknowledges, so an acknowledgement can never go out on a
+later connection, where its number would mean another message.
+"""
+
+import threading
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from collector.intake import Intake
+from collector.mqtt.decoder import Decoder
+from collector.mqtt.message import Message
+from telemetry.broker import make_client
+from telemetry.clock import Clock
+from telemetry.site import Site
+from telemetry.site.services import Broker
+from telemetry.worker import Worker
+
+_GROUP = 1000
+_TOPICS_A_REQUEST = 200
+_RETRY_S = 1.0
+
+
+class MqttSubscriber(Worker):
+    def __init__(
+        self, site: Site, broker: Broker, session: str, intake: Intake, clock: Clock
+    ) -> None:
+        super().__init__("mqtt")
+        self.settled = threading.Event()
+        """Set once subscribed, or once the first attempt has failed."""
+        self._url = broker.url
+        self._intake = intake
+        self._clock = clock
+        self._decoder = Decoder(site, self._on_problem)
+        self._messages: list[Message] = []
+        self._unacknowledged: list[int] = []
+        self._subscribing: dict[int | None, list[str]] = {}
+        self._refusal = ""
+        self._client = make_client(broker, session)
+        self._client.on_connect = self._on_connect
+        self._client.on_subscribe = self._on_subscribe
+        self._client.on_message = self._on_message
+
+    def work(self) -> None:
+        while not self.stopping.is_set():
+            self._refusal = ""
+            try:
+                self._client.reconnect()
+                self._receive()
+            except OSError as error:
+                self._refusal = f"cannot connect: {error}"
+            self._unacknowledged.clear()
+            self._commit()
+            if not self.stopping.is_set():
+                self._intake.board.failed("broker", self._url, self._refusal or "connection lost")
+            self.settled.set()
+            self.stopping.wait(_RETRY_S)
+        self._client.disconnect()
+
+    def _receive(self) -> None:
+        while not self.stopping.is_set():
+            if self._client.loop(0.2) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                return
+            count = 0
+            while count < len(self._messages) < _GROUP:
+                count = len(self._messages)
+                self._client.loop_read()
+            while not self._commit() and not self.stopping.wait(_RETRY_S):
+                self._client.loop_misc()
+
+    def _commit(self) -> bool:
+        if self._messages:
+            if not self._intake.commit("mqtt", *self._decoder.decode(self._messages)):
+                return False
+            for number in self._unacknowledged:
+                self._client.ack(number, 1)
+            self._messages.clear()
+            self._unacknowledged.clear()
+        return True
+
+    def _on_connect(
+        self, client: Client, _data: object, _flags: object, reason: ReasonCode, _: object
+    ) -> None:
+        if reason.is_failure:
+            self._refusal = f"refused the connection: {reason}"
+            return
+        # Always: the broker may have forgotten the session, or the site file gained topics.
+        topics = self._decoder.topics
+        self._subscribing.clear()
+        for start in range(0, len(topics), _TOPICS_A_REQUEST):
+            part = topics[start : start + _TOPICS_A_REQUEST]
+            self._subscribing[client.subscribe([(topic, 1) for topic in part])[1]] = part
+        self._intake.board.working("broker", self._url)
+
+    def _on_subscribe(
+        self, _client: Client, _data: object, number: int, reasons: list[ReasonCode], _: object
+    ) -> None:
+        for topic, reason in zip(self._subscribing.pop(number, ()), reasons, strict=False):
+            if reason.is_failure:
+                self._intake.board.failed("broker", self._url, f"refused the topic {topic!r}")
+        if not self._subscribing:
+            self.settled.set()
+
+    def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        self._messages.append(
+            Message(message.topic, bytes(message.payload), self._clock.now(), message.retain)
+        )
+        if message.qos:
+            self._unacknowledged.append(message.mid)
+
+    def _on_problem(self, device: str, reason: str) -> None:
+        self._intake.board.failed("device", device, reason, down=False)
