@@ -1,0 +1,69 @@
+"""A DMA's readings, turned into its net inflow and its pressures."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from analytics.spikes import negative_spikes
+from analytics.steps import UNKNOWN, Steps, held, weighted_sum
+from telemetry.clock import HOUR
+from telemetry.readings import Series, Span, overall
+from telemetry.site import Dma, Site
+from telemetry.stores.contract import Source
+
+# Enough readings on either side to know the usual interval and how long the outer ones hold.
+_BEFORE_MS, _AFTER_MS = 10 * HOUR, 2 * HOUR
+_VACUUM_M = -10.4
+
+
+class District:
+    def __init__(self, site: Site, dma: Dma, series: Mapping[str, Series]) -> None:
+        self.site = site
+        self.dma = dma
+        self.series = series
+        self._steps: dict[str, Steps] = {}
+
+    @classmethod
+    def read(cls, source: Source, site: Site, dma: Dma, period: Span, now: int) -> "District":
+        """Nothing later than `now` is read."""
+        end = min(period.last_ms + _AFTER_MS, now) + 1
+        return cls(site, dma, source.read(dma.channels, period.first_ms - _BEFORE_MS, end))
+
+    @cached_property
+    def inflow(self) -> Steps:
+        """Net inflow in L/s = inlets − outlets; unknown while any of them is."""
+        signs = [1.0] * len(self.dma.inlets) + [-1.0] * len(self.dma.outlets)
+        return weighted_sum([self.steps(name) for name in self.dma.meters], signs)
+
+    @cached_property
+    def zone_pressure(self) -> Steps:
+        """The average zone pressure in m, while all its loggers report."""
+        if not self.dma.zone_pressure:
+            return UNKNOWN
+        loggers = [self.steps(name) for name in self.dma.zone_pressure]
+        return weighted_sum(
+            loggers, [w / sum(self.pressure_weights) for w in self.pressure_weights]
+        )
+
+    @property
+    def pressure_weights(self) -> list[float]:
+        return self.dma.zone_pressure_weights or [1.0] * len(self.dma.zone_pressure)
+
+    @property
+    def metered(self) -> Span | None:
+        """From the first to the last reading of any flow meter."""
+        times = (self.series[name].times for name in self.dma.meters)
+        return overall(Span(int(t[0]), int(t[-1])) for t in times if len(t))
+
+    def steps(self, name: str) -> Steps:
+        if name not in self._steps:
+            channel, (times, values) = self.site.channels[name], self.series[name]
+            is_flow = channel.measure.quantity == "flow"
+            faulty = negative_spikes(values) if is_flow else values < _VACUUM_M
+            self._steps[name] = held(
+                Series(times, np.where(faulty, np.nan, values)),
+                stamped_at_end=channel.stamp == "end",
+                max_gap_ms=channel.max_gap,
+            )
+        return self._steps[name]

@@ -1,0 +1,26 @@
+"""The infrastructure leakage index (IWA) and its World Bank band."""
+
+from bisect import bisect_right
+
+LEAST_CONNECTIONS = 3000
+"""Below this the index is indicative only."""
+
+
+def uarl_l_per_day(
+    mains_km: float, connections: int, service_pipe_km: float, mean_pressure_m: float
+) -> float:
+    """Unavoidable real losses = (18 × mains + 0.8 × connections + 25 × service pipe) × pressure.
+
+    Hours without supply enter the mean pressure as zero, which scales the result to the share
+    of the time under pressure.
+    """
+    return (18 * mains_km + 0.8 * connections + 25 * service_pipe_km) * mean_pressure_m
+
+
+def leakage_index(real_losses_m3_per_day: float, uarl_l_per_day: float) -> float:
+    """ILI = real losses / unavoidable real losses."""
+    return 1000 * real_losses_m3_per_day / uarl_l_per_day
+
+
+def band(ili: float, *, high_income: bool) -> str:
+    return "ABCD"[bisect_right((2, 4, 8) if high_income else (4, 8, 16), ili)]

@@ -1,0 +1,64 @@
+"""The figures of one DMA for one night, and where each night lies in time."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta, tzinfo
+from typing import Any, Literal
+
+from telemetry.clock import HOUR, local_date, local_ms
+from telemetry.site import Dma
+
+N1Source = Literal["configured", "routine", "default"]
+Quality = Literal["good", "partial", "suspect", "missing"]
+
+
+@dataclass(slots=True)
+class Night:
+    """Covers the 24 hours up to the end of the night window on `date`. None is unknown."""
+
+    dma: str
+    date: str
+    mnf_lps: float | None = None
+    mnf_start: str | None = None
+    night_pressure_m: float | None = None
+    night_use_lps: float | None = None
+    night_leakage_lps: float | None = None
+    night_day_factor_h: float | None = None
+    real_losses_m3: float | None = None
+    mean_inflow_lps: float | None = None
+    mean_pressure_m: float | None = None
+    night_flow_index_pct: float | None = None
+    uarl_m3: float | None = None
+    ili: float | None = None
+    ili_band: str | None = None
+    losses_l_per_connection_day: float | None = None
+    losses_m3_per_km_day: float | None = None
+    n1: float = 1.0
+    n1_source: N1Source = "default"
+    n1_routine: float | None = None
+    n1_routine_low: float | None = None
+    n1_routine_high: float | None = None
+    coverage_pct: float = 0.0
+    quality: Quality = "missing"
+    assumed: list[str] = field(default_factory=list)
+    """The site-file keys whose value was assumed, not measured or given."""
+    notes: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        values = ((name, getattr(self, name)) for name in self.__slots__)
+        return {name: round(v, 4) if isinstance(v, float) else v for name, v in values}
+
+
+def night_window(dma: Dma, day: date, zone: tzinfo) -> tuple[int, int]:
+    """Start and end. When the clocks skip most of the window, it still lasts an hour."""
+    start, end = (local_ms(day, offset, zone) for offset in dma.night_window)
+    return start, max(end, start + HOUR)
+
+
+def last_night(dma: Dma, time_ms: int, zone: tzinfo) -> date:
+    """The date of the latest night whose window has ended by this time."""
+    day = local_date(time_ms, zone)
+    return day if night_window(dma, day, zone)[1] <= time_ms else day - timedelta(days=1)
+
+
+def dates(first: date, last: date) -> list[date]:
+    return [first + timedelta(days=n) for n in range((last - first).days + 1)]

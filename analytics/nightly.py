@@ -1,0 +1,82 @@
+"""The nightly worker: computes the nights that are due, were missed, or have new data."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+from analytics import n1_routine
+from analytics.district import District
+from analytics.night import Night, dates, last_night, night_window
+from analytics.night_book import NightBook
+from analytics.night_figures import compute_nights
+from telemetry.clock import DAY, HOUR
+from telemetry.database import Database
+from telemetry.readings import Span, overall
+from telemetry.site import Dma, Site
+from telemetry.stores.contract import Source
+
+_ONE_DAY = timedelta(days=1)
+_N1_PERIOD = timedelta(days=n1_routine.NIGHTS)
+_NIGHTS_A_READ = 180
+
+
+class Nightly:
+    def __init__(self, site: Site, source: Source, state: Database) -> None:
+        self._site = site
+        self._source = source
+        self._state = state
+        self.book = NightBook(state)
+
+    def run(self, now: int, changes: Mapping[str, Span]) -> dict[str, list[Night]]:
+        """Returns the nights it computed, by DMA. `changes` is by channel."""
+        progress = self.book.progress()
+        due_by_window: dict[object, date] = {}
+        computed = {}
+        for dma in self._site.dmas:
+            if dma.night_window not in due_by_window:
+                due_by_window[dma.night_window] = last_night(dma, now, self._site.zone)
+            due, done = due_by_window[dma.night_window], progress.get(dma.id)
+            changed = overall(changes.get(name) for name in dma.channels) if changes else None
+            if done is None:
+                changed = overall(self._source.span(name) for name in dma.meters)
+            days = set(self._touched(dma, changed, due) if changed else ())
+            days.update(dates(done + _ONE_DAY, due) if done else ())
+            nights = self.compute(dma, sorted(days), now)
+            if nights or done != due:
+                with self._state.transaction():
+                    self.book.save(nights)
+                    self.book.set_progress(dma.id, due)
+            if nights:
+                computed[dma.id] = nights
+        return computed
+
+    def compute(self, dma: Dma, days: list[date], now: int) -> list[Night]:
+        """The nights among these that have any flow reading near them."""
+        nights: list[Night] = []
+        while days:
+            block = [day for day in days if (day - days[0]).days < _NIGHTS_A_READ]
+            days = days[len(block) :]
+            nights += self._compute_block(dma, block[0], block[-1], now, nights)
+        return nights
+
+    def _compute_block(
+        self, dma: Dma, first: date, last: date, now: int, fresh: list[Night]
+    ) -> list[Night]:
+        zone = self._site.zone
+        period = Span(night_window(dma, first, zone)[1] - DAY, night_window(dma, last, zone)[1])
+        district = District.read(self._source, self._site, dma, period, now)
+        if district.metered is None:
+            return []
+        first = max(first, last_night(dma, district.metered.first_ms, zone) + _ONE_DAY)
+        window_ms = dma.night_window.end_ms - dma.night_window.start_ms
+        last = min(last, last_night(dma, district.metered.last_ms + window_ms, zone))
+        if first > last:
+            return []
+        earlier = self.book.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
+        by_date = {night.date: night for night in (*earlier, *fresh[-n1_routine.NIGHTS :])}
+        return compute_nights(district, dates(first, last), [by_date[d] for d in sorted(by_date)])
+
+    def _touched(self, dma: Dma, changed: Span, due: date) -> list[date]:
+        """The nights that hold these readings, and the later ones whose N1 leans on those."""
+        first = last_night(dma, changed.first_ms, self._site.zone) + _ONE_DAY
+        last = last_night(dma, changed.last_ms + 2 * HOUR, self._site.zone) + _ONE_DAY
+        return dates(first, min(last + _N1_PERIOD, due))

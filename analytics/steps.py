@@ -1,0 +1,99 @@
+"""Readings as a function of time. Each holds until the next, and a gap is unknown, not zero."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from telemetry.clock import HOUR
+from telemetry.readings import Floats, Series, Times
+
+_INTERVALS_SEEN = 9
+_LATE_FACTOR = 1.5
+
+
+class Steps:
+    """`values[i]` holds from `edges[i]` to `edges[i + 1]`. NaN is unknown."""
+
+    def __init__(self, edges: Times, values: Floats) -> None:
+        self.edges = edges
+        self.values = values
+
+    def at(self, times: Times) -> Floats:
+        padded = np.concatenate(([np.nan], self.values, [np.nan]))
+        return padded[self.edges.searchsorted(times, "right")]
+
+    def mean(self, starts: Times, ends: Times) -> tuple[Floats, Floats]:
+        """The time-weighted mean of what is known in each period, and the share that is known."""
+        if not len(self.values):
+            return np.full(starts.shape, np.nan), np.zeros(starts.shape)
+        area, known = (
+            np.interp(ends, self.edges, total) - np.interp(starts, self.edges, total)
+            for total in self._totals
+        )
+        return area / np.where(known > 0.5, known, np.nan), known / (ends - starts)
+
+    def covered_mean(self, starts: Times, ends: Times, least_share: float) -> Floats:
+        """The mean, or NaN where less than this share of the period is known."""
+        mean, share = self.mean(starts, ends)
+        return np.where(share >= least_share - 1e-9, mean, np.nan)
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats]:
+        known = ~np.isnan(self.values)
+        lengths = np.diff(self.edges) * known
+        area = np.where(known, self.values, 0) * lengths
+        return np.append(0.0, area.cumsum()), np.append(0.0, lengths.cumsum())
+
+
+UNKNOWN = Steps(np.zeros(1, np.int64), np.zeros(0))
+
+
+def usual_intervals(times: Times) -> Times:
+    """At each reading, the channel's usual interval, judged from the nine before it.
+
+    It is the sixth shortest, so that neither a few gaps nor readings in close pairs sway it.
+    """
+    gaps = np.diff(times)
+    if not len(gaps) or gaps.min() == gaps.max():
+        return np.full(len(times), gaps[0] if len(gaps) else 0)
+    opening = np.sort(gaps[:_INTERVALS_SEEN])
+    padded = np.concatenate((np.full(_INTERVALS_SEEN, opening[(len(opening) - 1) // 2]), gaps))
+    return np.sort(sliding_window_view(padded, _INTERVALS_SEEN))[:, 5]
+
+
+def held(series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None = None) -> Steps:
+    """A reading holds until the next if that is no more than half an interval late.
+
+    Otherwise it holds for one usual interval, at most an hour: a daily value says nothing of
+    the night. `max_gap_ms` replaces both limits, for devices that report only on change.
+    """
+    times, values = series
+    if not len(times):
+        return UNKNOWN
+    usual = np.minimum(usual_intervals(times), HOUR) if max_gap_ms is None else max_gap_ms
+    longest = usual * _LATE_FACTOR if max_gap_ms is None else max_gap_ms
+    if stamped_at_end:
+        gaps = np.diff(times, prepend=0)
+        return from_periods(times - np.where(gaps <= longest, gaps, usual), times, values)
+    gaps = np.diff(times, append=2**62)
+    return from_periods(times, times + np.where(gaps <= longest, gaps, usual), values)
+
+
+def from_periods(starts: Times, ends: Times, values: Floats) -> Steps:
+    """From periods in order of time that do not overlap."""
+    if not len(starts):
+        return UNKNOWN
+    gaps = np.flatnonzero(ends[:-1] < starts[1:]) + 1
+    edges = np.append(np.insert(starts, gaps, ends[gaps - 1]), ends[-1])
+    return Steps(edges, np.insert(values, gaps, np.nan))
+
+
+def weighted_sum(parts: Sequence[Steps], weights: Sequence[float]) -> Steps:
+    """Unknown wherever any part is unknown."""
+    if len(parts) == 1:
+        return Steps(parts[0].edges, parts[0].values * weights[0])
+    edges = np.unique(np.concatenate([part.edges for part in parts]))
+    terms = [part.at(edges[:-1]) * weight for part, weight in zip(parts, weights, strict=True)]
+    return Steps(edges, np.sum(terms, axis=0))
