@@ -1,0 +1,3 @@
+from nightflow.cli import main
+
+main()

@@ -1,0 +1,166 @@
+"""Files in, readings and nights out."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nightflow.commands import options as o
+from telemetry.errors import InputError
+
+if TYPE_CHECKING:
+    from collector.files.channels import Loaded
+
+app = typer.Typer()
+
+
+@app.command()
+def replay(
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx export.")],
+    config: Annotated[Path | None, typer.Option("--config", "-c", help="The site file.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="With no site file: each flow column is a DMA.")
+    ] = None,
+    as_json: o.Json = False,
+    unit: o.UnitOption = None,
+    date_order: o.DateOrder = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    columns: o.Columns = None,
+    valid: o.Valid = None,
+) -> None:
+    """Show the nights and alerts that a file gives. Stores and sends nothing."""
+    from collector.files.channels import load_file
+    from collector.files.options import ReadOptions
+    from nightflow import replay as engine
+    from nightflow import terminal
+    from telemetry.readings import EMPTY
+
+    if config and timezone:
+        raise InputError("give --config or --timezone, not both: the site file has its own zone")
+    site = o.open_site(config, offline=True) if config else timezone
+    options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
+    with terminal.progress_bar(file) as progress:
+        loaded = load_file(file, site, options, lambda share: progress(share * 0.6))
+        result = engine.replay(loaded.site, loaded.series)
+    _warn(file, loaded)
+    for dma in loaded.site.dmas:
+        absent = [c for c in dma.channels if not len(loaded.series.get(c, EMPTY).times)]
+        if absent:
+            terminal.warn(f"{file}: DMA {dma.id} has no readings of {', '.join(absent)}")
+    if not result.nights:
+        terminal.warn(f"{file}: no DMA has a whole night in this file")
+    if as_json:
+        terminal.print_json(result.to_json())
+    else:
+        terminal.print_nights(result.nights)
+        terminal.print_alerts(result.alerts, loaded.site)
+
+
+@app.command("import")
+def import_files(
+    files: Annotated[list[Path], typer.Argument(help="CSV, TSV or xlsx exports.")],
+    config: o.Config = o.SITE_FILE,
+    unit: o.UnitOption = None,
+    date_order: o.DateOrder = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    columns: o.Columns = None,
+    valid: o.Valid = None,
+) -> None:
+    """Store files, and recompute the nights they touch."""
+    from collector.files.channels import load_file
+    from collector.files.importer import store_file
+    from collector.files.options import ReadOptions
+    from nightflow import terminal
+    from nightflow.engine import Engine
+    from telemetry.clock import Clock
+    from telemetry.readings import Span
+    from telemetry.storage import Storage
+
+    site, now = o.open_site(config), Clock().now()
+    options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
+    changes: dict[str, Span] = {}
+    failures = []
+    with Storage(site) as storage:
+        for file in files:
+            try:
+                with terminal.progress_bar(file) as progress:
+                    loaded = load_file(file, site, options, lambda share: progress(share / 2))
+                    stored = store_file(
+                        storage, loaded, now, lambda share: progress(0.5 + share / 2)
+                    )
+            except InputError as error:
+                failures.append(str(error))
+                continue
+            _warn(file, loaded)
+            print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
+            changes |= {name: span.joined(changes.get(name)) for name, span in stored.spans.items()}
+        if changes:
+            nights = Engine(site, storage.store, storage.state, storage.influx).advance(
+                now, changes
+            )
+            print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
+    if failures:
+        raise InputError("\n".join(failures))
+
+
+@app.command()
+def export(
+    config: o.Config = o.SITE_FILE,
+    channel: Annotated[
+        list[str] | None, typer.Option(metavar="DEVICE.CHANNEL", help="Only this; may be repeated.")
+    ] = None,
+    since: o.Since = None,
+    until: o.Until = None,
+) -> None:
+    """Print stored readings as CSV, in UTC and the inner units."""
+    from nightflow.export import export_readings
+    from telemetry.storage import Storage
+
+    site = o.open_site(config)
+    with Storage(site) as storage:
+        export_readings(site, storage, channel, *o.period(site, since, until), sys.stdout)
+
+
+@app.command()
+def nights(
+    config: o.Config = o.SITE_FILE,
+    dma: o.DmaFilter = None,
+    last: Annotated[int, typer.Option(min=1, help="How many nights of each DMA.")] = 7,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="First compute them anew, after a changed setting.")
+    ] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Show the latest stored nights."""
+    from datetime import date
+
+    from analytics.nightly import Nightly
+    from nightflow import terminal
+    from telemetry.clock import Clock
+    from telemetry.storage import Storage
+
+    site = o.open_site(config)
+    found = []
+    with Storage(site) as storage:
+        nightly = Nightly(site, storage.store, storage.state)
+        for each in [site.dma(dma)] if dma else site.dmas:
+            if recompute:
+                days = [date.fromisoformat(n.date) for n in nightly.book.latest(each.id, last)]
+                nightly.book.save(nightly.compute(each, days, Clock().now()))
+            found += nightly.book.latest(each.id, last)
+    if as_json:
+        terminal.print_json({"nights": [night.to_json() for night in found]})
+    else:
+        terminal.print_nights(found)
+
+
+def _warn(file: Path, loaded: "Loaded") -> None:
+    from nightflow import terminal
+
+    for warning in loaded.remarks.warnings:
+        terminal.warn(f"{file}: {warning}")

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from telemetry.site import Site
+
+SITE_FILE = Path("site.toml")
+Config = Annotated[
+    Path, typer.Option("--config", "-c", envvar="NIGHTFLOW_CONFIG", help="The site file.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Since = Annotated[str | None, typer.Option("--from", help="A local date or time to start at.")]
+Until = Annotated[str | None, typer.Option("--to", help="A local date or time to stop before.")]
+DmaFilter = Annotated[str | None, typer.Option("--dma", help="Only this DMA.")]
+
+
+UnitOption = Annotated[str | None, typer.Option(help="The unit of columns that state none.")]
+DateOrder = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 01/02/2026.")
+]
+Decimal = Annotated[
+    Literal["point", "comma"] | None,
+    typer.Option(help="The decimal mark, for numbers such as 1,234."),
+]
+Encoding = Annotated[str | None, typer.Option(help="A code page, such as cp1250.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Columns = Annotated[str | None, typer.Option(help='Names for all columns: "time,north (L/s)".')]
+Valid = Annotated[str | None, typer.Option(help="The validity codes of good rows: 0,192.")]
+
+
+def open_site(path: Path, *, offline: bool = False) -> "Site":
+    from telemetry.site import load_site
+
+    return load_site(path, offline=offline)
+
+
+def period(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:
+    from telemetry.clock import END_OF_TIME, parse_time
+    from telemetry.errors import InputError
+
+    start = parse_time(since, site.zone) if since else 0
+    end = parse_time(until, site.zone) if until else END_OF_TIME
+    if start >= end:
+        raise InputError("--from must be earlier than --to")
+    return max(start, 0), min(end, END_OF_TIME)

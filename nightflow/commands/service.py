@@ -1,0 +1,65 @@
+"""Setting the daemon up and running it."""
+
+from typing import Annotated
+
+import typer
+
+from nightflow.commands.options import SITE_FILE, Config, open_site
+from telemetry.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    config: Config = SITE_FILE,
+    timezone: Annotated[str | None, typer.Option(help="Default: this machine's.")] = None,
+) -> None:
+    """Write a commented site file to start from."""
+    from importlib.resources import files
+
+    from tzlocal import get_localzone_name
+
+    from telemetry.clock import find_zone
+
+    zone = find_zone(timezone or get_localzone_name() or "UTC").key
+    text = files("nightflow").joinpath("site.toml").read_text("utf-8")
+    try:
+        config.parent.mkdir(parents=True, exist_ok=True)
+        with config.open("x", encoding="utf-8") as file:
+            file.write(text.replace("Europe/Madrid", zone))
+    except OSError as error:
+        raise InputError(f"cannot write {config}: {error.strerror}") from None
+    print(f"Wrote {config}. Edit it, then run: nightflow check --config {config}")
+
+
+@app.command()
+def check(config: Config = SITE_FILE) -> None:
+    """Test the site file. Exits with 2 and lists every mistake."""
+    site = open_site(config)
+    counts = {
+        "device": site.devices,
+        "channel": site.channels,
+        "DMA": site.dmas,
+        "receiver": site.notify,
+    }
+    listed = ", ".join(
+        f"{len(items)} {name}{'s' * (len(items) != 1)}" for name, items in counts.items()
+    )
+    print(f"{config} is valid: {listed}.")
+
+
+@app.command()
+def run(config: Config = SITE_FILE) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    from nightflow.signals import Signals
+
+    signals = Signals()  # first, so that a stop during start-up is orderly too
+
+    from nightflow.daemon import Daemon
+    from nightflow.logs import start_logging
+    from telemetry.clock import Clock
+
+    start_logging()
+    with Daemon(open_site(config), Clock()):
+        signals.wait()

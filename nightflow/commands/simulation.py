@@ -1,0 +1,53 @@
+"""Trying nightflow without hardware."""
+
+from typing import Annotated
+
+import typer
+
+from nightflow.commands.options import SITE_FILE, Config, open_site
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="Stop after the first burst alert.")] = False,
+) -> None:
+    """Watch the real daemon find a burst in a simulated town."""
+    from nightflow.signals import Signals
+
+    signals = Signals()
+
+    from nightflow.demo import run_demo
+
+    run_demo(signals, once=once)
+
+
+@app.command()
+def simulate(
+    config: Config = SITE_FILE,
+    every: Annotated[str, typer.Option(help="How often the MQTT loggers publish.")] = "10s",
+    burst: Annotated[
+        list[str] | None, typer.Option(metavar="DMA=FLOW", help='Open a burst now: "north=5 L/s".')
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Another seed gives other noise.")] = 0,
+) -> None:
+    """Play the site file's devices on loopback, for `run` to collect from."""
+    from nightflow.logs import start_logging
+    from nightflow.signals import Signals
+    from simulators.field import Field
+    from simulators.instruments import Town
+    from simulators.town import Burst
+    from telemetry.clock import Clock
+    from telemetry.units import parse_amount, parse_duration
+
+    signals, clock, site = Signals(), Clock(), open_site(config)
+    start_logging()
+    town = Town(site, seed)
+    for name, _, flow in (text.rpartition("=") for text in burst or ()):
+        town.zones[site.dma(name).id].bursts.append(Burst(clock.now(), parse_amount(flow, "flow")))
+    with Field(town, clock, max(parse_duration(every), 10)):
+        live = sum(device.is_live for device in site.devices)
+        print(f"Simulating {live} devices. In another terminal: nightflow run --config {config}")
+        print("Ctrl-C stops.", flush=True)
+        signals.wait()

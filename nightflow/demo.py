@@ -1,0 +1,92 @@
+"""The real daemon, collecting from a simulated town in which a main bursts."""
+
+import logging
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from alerts.ledger import Ledger
+from analytics.night import last_night, night_window
+from analytics.night_book import NightBook
+from collector.forwarder import store_readings
+from nightflow import terminal
+from nightflow.daemon import Daemon
+from nightflow.logs import start_logging
+from nightflow.signals import Signals
+from simulators.example import site_file
+from simulators.field import Field, free_port
+from simulators.instruments import Town
+from simulators.town import Burst
+from telemetry.clock import DAY, HOUR, MINUTE, SECOND, Clock, readable
+from telemetry.errors import NightflowError
+from telemetry.site import load_site
+from telemetry.storage import Storage
+
+_HISTORY_DAYS = 35
+_STEP_MS = 5 * MINUTE
+_SPEED = 900
+_BURST_DMA, _BURST_LPS = "old-town", 6.0
+_PATIENCE_S = 120
+
+
+class CatchingUpClock(Clock):
+    """Starts in the past and runs fast until it reaches the present."""
+
+    def __init__(self, start_ms: int) -> None:
+        self._start_ms = start_ms
+        self._started = time.monotonic()
+
+    def now(self) -> int:
+        fast = self._start_ms + (time.monotonic() - self._started) * SECOND * _SPEED
+        return min(int(fast), super().now())
+
+    def seconds_until(self, time_ms: int) -> float:
+        return max((time_ms - self.now()) / SECOND / _SPEED, (time_ms - super().now()) / SECOND, 0)
+
+
+def run_demo(signals: Signals, *, once: bool) -> None:
+    start_logging(logging.ERROR)
+    with TemporaryDirectory(prefix="nightflow-demo-") as folder:
+        path = Path(folder, "site.toml")
+        path.write_text(site_file("Europe/Madrid", free_port(), free_port(), free_port()))
+        site = load_site(path)
+        town, dma = Town(site), site.dma(_BURST_DMA)
+        night = last_night(dma, Clock().now() - HOUR, site.zone)
+        burst_ms = night_window(dma, night, site.zone)[0]
+        town.zones[dma.id].bursts.append(Burst(burst_ms, _BURST_LPS))
+        print(f"Loading {_HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
+        _load_history(town, burst_ms - 30 * MINUTE)
+        clock = CatchingUpClock(burst_ms - 30 * MINUTE)
+        with Field(town, clock, _STEP_MS), Daemon(site, clock) as daemon:
+            print(
+                f"The daemon is collecting over Modbus and MQTT, {_SPEED} times as fast as life"
+                f" until it reaches the present.\nA {_BURST_LPS:g} L/s burst opens in {dma.id}"
+                f" at {readable(burst_ms, site.zone)} ...",
+                flush=True,
+            )
+            _show_result(daemon, signals)
+            if not once:
+                print(f"\nIts site file is {path}. Ctrl-C stops everything.", flush=True)
+                signals.wait()
+
+
+def _load_history(town: Town, end_ms: int) -> None:
+    times = np.arange(end_ms - _HISTORY_DAYS * DAY, end_ms + HOUR // 2, _STEP_MS)
+    with Storage(town.site) as storage:
+        for name, channel in town.site.channels.items():
+            pairs = zip(times.tolist(), town.values(name, times).tolist(), strict=True)
+            store_readings(storage, [(name, channel.measure.quantity, *p) for p in pairs], end_ms)
+
+
+def _show_result(daemon: Daemon, signals: Signals) -> None:
+    site, state = daemon.site, daemon.storage.state
+    deadline = time.monotonic() + _PATIENCE_S
+    while not (alerts := Ledger(site, state).of_dma(_BURST_DMA)):
+        if signals.wait(0.2):
+            return
+        if time.monotonic() > deadline:
+            raise NightflowError("the demo raised no alert; is this machine very busy?")
+    terminal.print_nights([n for dma in site.dmas for n in NightBook(state).latest(dma.id, 3)])
+    terminal.print_alerts(alerts, site)

@@ -1,0 +1,60 @@
+"""The daemon's own health, for Prometheus. No name of a DMA or device appears here."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from telemetry.errors import StoreError
+
+if TYPE_CHECKING:
+    from nightflow.daemon import Daemon
+
+_KINDS = ("device", "broker", "store", "spool", "receiver", "analysis")
+
+
+class _DaemonMetrics(Collector):
+    def __init__(self, daemon: "Daemon") -> None:
+        self._daemon = daemon
+
+    def collect(self) -> Iterator[Metric]:
+        daemon = self._daemon
+        errors, failing = Counter(dict.fromkeys(_KINDS, 0)), Counter(dict.fromkeys(_KINDS, 0))
+        for status in daemon.board.all():
+            errors[status.kind] += status.errors
+            failing[status.kind] += status.failing_since_ms is not None
+        counter, gauge = CounterMetricFamily, GaugeMetricFamily
+        yield _by("source", counter, "readings", "Readings made durable", daemon.intake.accepted)
+        yield _by(
+            "source", counter, "refused", "Messages and values refused", daemon.intake.refused
+        )
+        yield _by("kind", counter, "errors", "Failures", errors)
+        yield _by("kind", gauge, "failing", "Parts that are failing now", failing)
+        yield gauge("nightflow_dead_workers", "Workers that died", len(daemon.dead_workers()))
+        with suppress(StoreError):  # reported above, as a failing part
+            depth = daemon.storage.spool.depth()
+            yield gauge("nightflow_spool_readings", "Readings waiting for the store", depth)
+
+
+def _by(
+    label: str,
+    family: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    meaning: str,
+    values: Mapping[str, int],
+) -> Metric:
+    metric = family(f"nightflow_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        metric.add_metric([key], value)
+    return metric
+
+
+def make_registry(daemon: "Daemon") -> CollectorRegistry:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_DaemonMetrics(daemon))
+    return registry

@@ -1,0 +1,62 @@
+from datetime import date
+
+import pytest
+
+from analytics.night import Night
+from analytics.night_book import NightBook
+from analytics.nightly import Nightly
+from collector.forwarder import store_readings
+from simulators.instruments import Town
+from telemetry.clock import DAY, HOUR
+from telemetry.site import load_site
+from telemetry.storage import Storage
+from tests.support.sites import NORTH, as_readings, history, ms, write_site
+
+START = ms("2026-01-05T00:00Z")
+
+
+@pytest.fixture
+def site(tmp_path):
+    return load_site(write_site(tmp_path))
+
+
+def run(site, storage, now):
+    """A new worker each time, as after a restart. Returns the dates it computed."""
+    changes = storage.arrivals.unread("nights")
+    computed = Nightly(site, storage.store, storage.state).run(now, changes.spans)
+    storage.arrivals.mark_read("nights", changes)
+    return [night.date[-2:] for night in computed.get("north", ())]
+
+
+def test_missed_nights_are_computed_once(site):
+    with Storage(site) as storage:
+        store_readings(storage, as_readings(site, history(Town(site), START, START + 9 * DAY)), 0)
+        assert run(site, storage, START + DAY + 4 * HOUR) == ["05"]
+        assert run(site, storage, START + 4 * DAY + 6 * HOUR) == ["06", "07", "08", "09"]
+        assert run(site, storage, START + 4 * DAY + 7 * HOUR) == []
+
+
+def test_late_readings_mend_their_night(site):
+    readings = as_readings(site, history(Town(site), START, START + 3 * DAY))
+    late = [r for r in readings if START + 2 * DAY < r[2] < START + 2 * DAY + 6 * HOUR]
+    with Storage(site) as storage:
+        book = NightBook(storage.state)
+        store_readings(storage, sorted(set(readings) - set(late)), 0)
+        run(site, storage, START + 3 * DAY)
+        assert book.latest("north", 1)[0].quality == "missing"
+        store_readings(storage, late, 0)
+        assert run(site, storage, START + 3 * DAY)[-1] == "07"
+        assert book.latest("north", 1)[0].quality == "good"
+
+
+def test_a_figure_that_becomes_unknown_leaves_influxdb(tmp_path, influxd):
+    site = load_site(
+        write_site(tmp_path, f'{NORTH}[influxdb]\nurl = "{influxd.url}"\nbucket = "water"')
+    )
+    with Storage(site) as storage:
+        book = NightBook(storage.state)
+        for ili in (3.0, None):
+            book.save([Night("north", str(date(2026, 1, 5)), mnf_lps=2.0, ili=ili)])
+            book.publish(storage.influx, site.zone)
+            (row,) = influxd.query("SELECT mnf_lps, ili FROM night")
+            assert row == {"time": START, "mnf_lps": 2, "ili": ili}

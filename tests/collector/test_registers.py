@@ -1,0 +1,45 @@
+import pytest
+
+from collector.modbus.registers import decode
+from collector.modbus.requests import plan
+from telemetry.site import Channel
+
+KNOWN = {
+    "int16": ("FF85", -123),
+    "uint16": ("1234", 4660),
+    "int32": ("FFFE1DC0", -123456),
+    "uint32": ("12345678", 305419896),
+    "int64": ("FFFFFFFF00000001", -4294967295),
+    "uint64": ("0001020304050607", 283686952306183),
+    "float32": ("40C35293", pytest.approx(6.10383, abs=1e-5)),  # from the MAG 6000 manual
+    "float64": ("400921FB54442D18", 3.141592653589793),
+}
+ON_THE_WIRE = {
+    "ABCD": "AB CD EF GH",
+    "BADC": "BA DC FE HG",
+    "CDAB": "GH EF CD AB",
+    "DCBA": "HG FE DC BA",
+}
+
+
+@pytest.mark.parametrize("order", ON_THE_WIRE)
+@pytest.mark.parametrize("kind", KNOWN)
+def test_known_bytes_decode_exactly(kind, order):
+    text, value = KNOWN[kind]
+    named = dict(zip("ABCDEFGH", bytes.fromhex(text), strict=False))
+    words = [named[a] * 256 + named[b] for a, b in ON_THE_WIRE[order].split() if a in named]
+    assert decode(words, kind, order) == value
+
+
+def test_neighbours_share_a_request_up_to_the_protocols_limit():
+    places = [("holding", n) for n in (0, 2, 8, 500)] + [("input", n) for n in range(0, 130, 2)]
+    channels = {
+        f"{table}{n}": Channel(unit="L/s", register=n, table=table, type="float32")
+        for table, n in places
+    }
+    assert [(r.table, r.address, r.count) for r in plan(channels)] == [
+        ("holding", 0, 10),
+        ("holding", 500, 2),
+        ("input", 0, 124),
+        ("input", 124, 6),
+    ]

@@ -1,0 +1,1 @@
+"""Real servers, processes and sites for the tests."""

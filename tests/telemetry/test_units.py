@@ -1,0 +1,45 @@
+import pytest
+
+from telemetry.errors import InputError
+from telemetry.units import parse_amount, parse_duration
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity", "inner"),
+    [
+        ("3.6 m3/h", "flow", 1),
+        ("3.6 M³/H", "flow", 1),
+        ("0.002 m3/s", "flow", 2),
+        ("86.4 m3/d", "flow", 1),
+        ("60 l/min", "flow", 1),
+        ("1 gpm", "flow", 0.0630902),
+        ("1 MGD", "flow", 43.8126),
+        ("1 ML/d", "flow", 11.5741),
+        ("1 bar", "pressure", 10.1972),
+        ("100 kPa", "pressure", 10.1972),
+        ("1 psi", "pressure", 0.70307),
+        ("1 kg/cm2", "pressure", 10),
+        ("7mca", "pressure", 7),
+        ("1000 gal", "volume", 3.78541),
+        ("500 L", "volume", 0.5),
+    ],
+)
+def test_conversions_match_the_tables(text, quantity, inner):
+    assert parse_amount(text, quantity) == pytest.approx(inner, rel=1e-5)
+
+
+@pytest.mark.parametrize("text", ["1.1", 1.1, "1,1 L/s", "2 bar", "nan L/s", "1e999 L/s"])
+def test_a_flow_needs_a_number_and_a_flow_unit(text):
+    with pytest.raises(InputError):
+        parse_amount(text, "flow")
+
+
+def test_durations():
+    assert [parse_duration(t) for t in ("250ms", "60s", "1.5min", "2h")] == [
+        250,
+        60_000,
+        90_000,
+        7_200_000,
+    ]
+    with pytest.raises(InputError, match="60s"):
+        parse_duration(60)
