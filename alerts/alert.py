@@ -1,43 +1,123 @@
-"""An alert: one incident, from its first evidence to its end."""
+"""An alert: an incident, and what people have done about it."""
 
-import hashlib
 from dataclasses import dataclass
-from datetime import tzinfo
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from telemetry.clock import iso
+from alerts.incident import Incident
+from telemetry.clock import iso, readable
+from telemetry.site import Site
+from telemetry.site.notify import Kind, Severity
 
-Status = Literal["open", "resolved"]
+Status = Literal["open", "acknowledged", "resolved"]
+Outcome = Literal["leak_found", "legitimate_use", "meter_fault", "other"]
+
+M3_PER_LPS_DAY = 86.4
 
 
-@dataclass(frozen=True)
+class Nature(NamedTuple):
+    severity: Severity
+    headline: str
+
+
+NATURES: dict[Kind, Nature] = {
+    "burst": Nature("critical", "Burst in {dma}"),
+    "no_supply": Nature("critical", "No supply in {dma}"),
+    "boundary_valve": Nature("major", "Open boundary valve between {dma} and {subject}"),
+    "low_pressure": Nature("major", "Low pressure in {dma}"),
+    "high_pressure": Nature("major", "High pressure in {dma}"),
+    "reverse_flow": Nature("major", "Reverse flow in {dma}"),
+    "gateway_down": Nature("major", "No readings through {subject}"),
+    "broker_down": Nature("major", "The MQTT broker cannot be reached"),
+    "store_down": Nature("major", "Readings are not reaching the store"),
+    "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
+    "meter_fault": Nature("minor", "Meter fault at {subject}"),
+    "device_silent": Nature("minor", "No readings from {subject}"),
+}
+
+
+@dataclass(frozen=True, slots=True)
 class Alert:
-    kind: str
-    dma: str
-    onset_ms: int
+    id: str
+    incident: Incident
     raised_ms: int
-    evidence: str
-    flow_lps: float | None = None
-    ended_ms: int | None = None
-
-    @property
-    def id(self) -> str:
-        """Finding the same incident again gives the same id."""
-        return hashlib.sha256(f"{self.kind}\n{self.dma}\n{self.onset_ms}".encode()).hexdigest()[:10]
+    news: bool
+    """False for what was found in old history, of which nobody is told."""
+    acknowledged_ms: int | None = None
+    acknowledged_by: str | None = None
+    resolved_ms: int | None = None
+    resolved_by: str | None = None
+    """None when the readings resolved it."""
+    outcome: Outcome | None = None
+    note: str | None = None
 
     @property
     def status(self) -> Status:
-        return "resolved" if self.ended_ms else "open"
+        return (
+            "resolved" if self.resolved_ms else "acknowledged" if self.acknowledged_ms else "open"
+        )
 
-    def to_json(self, zone: tzinfo) -> dict[str, Any]:
+    @property
+    def severity(self) -> Severity:
+        return NATURES[self.incident.kind].severity
+
+    @property
+    def headline(self) -> str:
+        incident = self.incident
+        return NATURES[incident.kind].headline.format(dma=incident.dma, subject=incident.subject)
+
+    @property
+    def volume_m3(self) -> float | None:
+        return self.incident.volume_m3(self.resolved_ms) if self.resolved_ms else None
+
+    def cost_per_day(self, site: Site) -> float | None:
+        flow, price = self.incident.flow_lps, site.costs.water_per_m3
+        if flow is None or price is None or self.incident.kind == "boundary_valve":
+            return None
+        return flow * M3_PER_LPS_DAY * price
+
+    def summary(self, site: Site) -> str:
+        """Where, since when, how much, at what cost, and on what evidence."""
+        incident = self.incident
+        text = f"{self.headline} since {readable(incident.onset_ms, site.zone)}"
+        if (flow := incident.flow_lps) is not None:
+            text += f": about {flow:.1f} L/s, or {flow * M3_PER_LPS_DAY:,.0f} m3 a day"
+        if (cost := self.cost_per_day(site)) is not None:
+            text += f", costing {f'{cost:,.0f} {site.costs.currency}'.strip()} a day"
+        text += f". {incident.evidence}"
+        if incident.ended_ms:
+            text += f" It ended at {readable(incident.ended_ms, site.zone)}."
+        if self.volume_m3 is not None and incident.kind == "burst":
+            text += f" About {self.volume_m3:,.0f} m3 were lost."
+        return text
+
+    def to_json(self, site: Site) -> dict[str, Any]:
+        def time(time_ms: int | None) -> str | None:
+            return iso(time_ms, site.zone) if time_ms else None
+
+        def rounded(value: float | None) -> float | None:
+            return None if value is None else round(value, 2)
+
+        incident = self.incident
         return {
             "id": self.id,
-            "dma": self.dma,
-            "kind": self.kind,
+            "dma": incident.dma,
+            "kind": incident.kind,
+            "subject": incident.subject,
+            "severity": self.severity,
             "status": self.status,
-            "raised_at": iso(self.raised_ms, zone),
-            "onset": iso(self.onset_ms, zone),
-            "flow_lps": None if self.flow_lps is None else round(self.flow_lps, 2),
-            "resolved_at": iso(self.ended_ms, zone) if self.ended_ms else None,
-            "evidence": self.evidence,
+            "raised_at": time(self.raised_ms),
+            "onset": time(incident.onset_ms),
+            "flow_lps": rounded(incident.flow_lps),
+            "m3_per_day": rounded(incident.flow_lps and incident.flow_lps * M3_PER_LPS_DAY),
+            "cost_per_day": rounded(self.cost_per_day(site)),
+            "acknowledged_at": time(self.acknowledged_ms),
+            "acknowledged_by": self.acknowledged_by,
+            "ended_at": time(incident.ended_ms),
+            "resolved_at": time(self.resolved_ms),
+            "resolved_by": self.resolved_by,
+            "outcome": self.outcome,
+            "note": self.note,
+            "volume_m3": rounded(self.volume_m3),
+            "title": self.headline,
+            "summary": self.summary(site),
         }

@@ -1,36 +1,163 @@
-"""The stored alerts."""
+"""The stored alerts, and every step in their lives."""
 
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from alerts.alert import Alert
-from alerts.outbox import Outbox
+from alerts.alert import Alert, Outcome
+from alerts.incident import Incident
 from telemetry.clock import DAY
 from telemetry.database import Database
-from telemetry.site import Site
+from telemetry.errors import InputError
 
+MOST_NOTE_CHARACTERS = 4000
 _NEWS_MS = 2 * DAY
+_NEWS_WHILE_LIVE_MS = 7 * DAY
+
+
+class NotFoundError(InputError):
+    pass
+
+
+class Event(NamedTuple):
+    time_ms: int
+    action: str
+    who: str
+    note: str
 
 
 class Ledger:
-    def __init__(self, site: Site, state: Database) -> None:
-        self._site = site
+    def __init__(self, state: Database) -> None:
         self._state = state
-        self._outbox = Outbox(state)
 
-    def record(self, alert: Alert, now: int) -> None:
-        """Store the alert and, unless it is old history, queue it for every receiver."""
+    def record(self, incidents: Iterable[Incident], now: int | None, *, live: bool = False) -> None:
+        """Store what detectors found or revised. With no `now` it is a replay, and no news.
+
+        An incident is news for two days; for a week if it goes on and `live` readings show it.
+        """
+        if not (incidents := list(incidents)):
+            return
         with self._state.transaction():
-            before = self._state.value("SELECT status FROM alert WHERE id = ?", [alert.id])
-            row = (alert.id, alert.dma, alert.kind, alert.status, alert.raised_ms, alert.ended_ms)
-            self._state.rows(
-                "REPLACE INTO alert VALUES (?, ?, ?, ?, ?, ?, ?)", (*row, to_json(asdict(alert)))
-            )
-            if before != alert.status and now - (alert.ended_ms or alert.raised_ms) < _NEWS_MS:
-                for receiver in self._site.notify:
-                    self._outbox.add(receiver.id, alert.to_json(self._site.zone), now)
+            for incident in incidents:
+                if known := self.where("id = ?", [incident.id]):
+                    self._revise(known[0], incident)
+                    continue
+                limit = _NEWS_WHILE_LIVE_MS if live and not incident.ended_ms else _NEWS_MS
+                news = now is not None and now - incident.proved_ms < limit
+                raised_ms = max(incident.proved_ms, now or 0) if news else incident.proved_ms
+                alert = Alert(incident.id, replace(incident, cleared_ms=None), raised_ms, news)
+                self._save(alert, Event(raised_ms, "raised", "", ""))
+                self._revise(alert, incident)
 
-    def of_dma(self, dma: str) -> list[Alert]:
-        rows = self._state.rows("SELECT record FROM alert WHERE dma = ? ORDER BY raised_ms", [dma])
-        return [Alert(**from_json(record)) for (record,) in rows]
+    def acknowledge(self, key: str, who: str, note: str, now: int) -> Alert:
+        with self._state.transaction():
+            alert = self.get(key)
+            if alert.status != "open":
+                raise InputError(f"alert {alert.id} is already {alert.status}")
+            alert = replace(
+                alert, acknowledged_ms=now, acknowledged_by=who, note=note or alert.note
+            )
+            return self._save(alert, Event(now, "acknowledged", who, note))
+
+    def resolve(self, key: str, who: str, outcome: Outcome, note: str, now: int) -> Alert:
+        """Also gives its outcome to an alert that the readings have resolved."""
+        with self._state.transaction():
+            alert = self.get(key)
+            alert = replace(
+                alert,
+                resolved_ms=alert.resolved_ms or now,
+                resolved_by=who,
+                outcome=outcome,
+                note=note or alert.note,
+            )
+            return self._save(
+                alert, Event(now, f"resolved: {outcome.replace('_', ' ')}", who, note)
+            )
+
+    def add_note(self, key: str, who: str, note: str, now: int) -> Alert:
+        if not note.strip():
+            raise InputError("the note is empty")
+        with self._state.transaction():
+            return self._save(replace(self.get(key), note=note), Event(now, "noted", who, note))
+
+    def get(self, key: str) -> Alert:
+        if not (found := self.where("id = ?", [key])):
+            raise NotFoundError(f"there is no alert '{key}'")
+        return found[0]
+
+    def events(self, key: str) -> list[Event]:
+        rows = self._state.rows("SELECT * FROM alert_event WHERE alert = ? ORDER BY rowid", [key])
+        return [Event(*row[1:]) for row in rows]
+
+    def search(
+        self,
+        *,
+        dma: str | None = None,
+        kind: str | None = None,
+        statuses: Sequence[str] = (),
+        limit: int = -1,
+        offset: int = 0,
+    ) -> list[Alert]:
+        """The newest first."""
+        wanted = {"dma": [dma] if dma else [], "kind": [kind] if kind else [], "status": statuses}
+        terms = [f"{name} IN ({', '.join('?' * len(v))})" for name, v in wanted.items() if v]
+        return self.where(
+            f"{' AND '.join(terms) or 1} ORDER BY raised_ms DESC, id LIMIT ? OFFSET ?",
+            [*(value for values in wanted.values() for value in values), limit, offset],
+        )
+
+    def incidents(self, dma: str, since_ms: int) -> list[Incident]:
+        """Those of a DMA, or naming it as the neighbour, that had not ended by then."""
+        alerts = self.where(
+            "(dma = ?1 OR (subject = ?1 AND kind = 'boundary_valve'))"
+            " AND (ended_ms IS NULL OR ended_ms >= ?2)",
+            (dma, since_ms),
+        )
+        return sorted((alert.incident for alert in alerts), key=lambda found: found.onset_ms)
+
+    def sound_since(self, dma: str, time_ms: int) -> int:
+        """This time, or the start of a meter fault that reaches it.
+
+        Readings are read from there, since a fault shows only against what came before it.
+        """
+        faults = self.where(
+            "dma = ? AND kind = 'meter_fault' AND (ended_ms IS NULL OR ended_ms >= ?)",
+            (dma, time_ms - 2 * DAY),
+        )
+        return min([time_ms, *(alert.incident.onset_ms for alert in faults)])
+
+    def where(self, condition: str, parameters: Sequence[object] = ()) -> list[Alert]:
+        rows = self._state.rows(f"SELECT record FROM alert WHERE {condition}", parameters)
+        records = (from_json(record) for (record,) in rows)
+        return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
+
+    def settle(self, alert: Alert) -> None:
+        """Its receivers have been given this state, unless it has changed again since."""
+        self._state.rows(
+            "UPDATE alert SET unsettled = 0 WHERE id = ? AND status = ?", (alert.id, alert.status)
+        )
+
+    def _revise(self, alert: Alert, incident: Incident) -> None:
+        if alert.incident == incident or alert.incident.cleared_ms:
+            return
+        alert, event = replace(alert, incident=incident), None
+        if incident.cleared_ms:
+            cleared_ms = max(incident.cleared_ms, alert.raised_ms)
+            alert = replace(alert, resolved_ms=alert.resolved_ms or cleared_ms)
+            event = Event(cleared_ms, "back to normal", "", "")
+        self._save(alert, event)
+
+    def _save(self, alert: Alert, event: Event | None) -> Alert:
+        incident = alert.incident
+        if event:
+            if len(event.note) > MOST_NOTE_CHARACTERS:
+                raise InputError(f"a note has at most {MOST_NOTE_CHARACTERS} characters")
+            self._state.rows("INSERT INTO alert_event VALUES (?, ?, ?, ?, ?)", (alert.id, *event))
+        columns = (incident.dma, incident.subject, incident.kind, alert.status, alert.raised_ms)
+        self._state.rows(
+            "REPLACE INTO alert VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (alert.id, *columns, incident.ended_ms, alert.news, to_json(alert)),
+        )
+        return alert

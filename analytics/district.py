@@ -1,27 +1,34 @@
 """A DMA's readings, turned into its net inflow and its pressures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
 
-from analytics.spikes import negative_spikes
+from analytics.meter_faults import unusable_flows
 from analytics.steps import UNKNOWN, Steps, held, weighted_sum
-from telemetry.clock import HOUR
-from telemetry.readings import Series, Span, overall
+from telemetry.clock import DAY, HOUR
+from telemetry.readings import Flags, Series, Span, overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
-# Enough readings on either side to know the usual interval and how long the outer ones hold.
-_BEFORE_MS, _AFTER_MS = 10 * HOUR, 2 * HOUR
+# Enough on either side to know a channel's habits, and how long the outer readings hold.
+_BEFORE_MS, _AFTER_MS = DAY, 2 * HOUR
 _VACUUM_M = -10.4
 
 
 class District:
-    def __init__(self, site: Site, dma: Dma, series: Mapping[str, Series]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        dma: Dma,
+        series: Mapping[str, Series],
+        faulty_flows: Callable[[Series], Flags] = unusable_flows,
+    ) -> None:
         self.site = site
         self.dma = dma
         self.series = series
+        self._faulty_flows = faulty_flows
         self._steps: dict[str, Steps] = {}
 
     @classmethod
@@ -42,9 +49,8 @@ class District:
         if not self.dma.zone_pressure:
             return UNKNOWN
         loggers = [self.steps(name) for name in self.dma.zone_pressure]
-        return weighted_sum(
-            loggers, [w / sum(self.pressure_weights) for w in self.pressure_weights]
-        )
+        total = sum(self.pressure_weights)
+        return weighted_sum(loggers, [weight / total for weight in self.pressure_weights])
 
     @property
     def pressure_weights(self) -> list[float]:
@@ -58,12 +64,22 @@ class District:
 
     def steps(self, name: str) -> Steps:
         if name not in self._steps:
-            channel, (times, values) = self.site.channels[name], self.series[name]
+            channel, series = self.site.channels[name], self.series[name]
             is_flow = channel.measure.quantity == "flow"
-            faulty = negative_spikes(values) if is_flow else values < _VACUUM_M
+            faulty = self._faulty_flows(series) if is_flow else series.values < _VACUUM_M
             self._steps[name] = held(
-                Series(times, np.where(faulty, np.nan, values)),
+                Series(series.times, np.where(faulty, np.nan, series.values)),
                 stamped_at_end=channel.stamp == "end",
                 max_gap_ms=channel.max_gap,
             )
         return self._steps[name]
+
+    def known_at(self, time_ms: int) -> int:
+        """When the last reading came that the inflow up to this time rests on."""
+        stamps = []
+        for name in self.dma.meters:
+            times = self.series[name].times
+            after = int(times.searchsorted(time_ms))
+            ahead = self.site.channels[name].stamp == "end"
+            stamps += times[after : after + 1].tolist() if ahead else times[:after][-1:].tolist()
+        return max(stamps, default=time_ms)

@@ -1,6 +1,6 @@
 """The nightly worker: computes the nights that are due, were missed, or have new data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 
 from analytics import n1_routine
@@ -20,7 +20,15 @@ _NIGHTS_A_READ = 180
 
 
 class Nightly:
-    def __init__(self, site: Site, source: Source, state: Database) -> None:
+    def __init__(
+        self,
+        site: Site,
+        source: Source,
+        state: Database,
+        sound_since: Callable[[str, int], int] = lambda _, time_ms: time_ms,
+    ) -> None:
+        """`sound_since` moves a DMA's time back to before any meter fault that reaches it."""
+        self._sound_since = sound_since
         self._site = site
         self._source = source
         self._state = state
@@ -62,7 +70,8 @@ class Nightly:
         self, dma: Dma, first: date, last: date, now: int, fresh: list[Night]
     ) -> list[Night]:
         zone = self._site.zone
-        period = Span(night_window(dma, first, zone)[1] - DAY, night_window(dma, last, zone)[1])
+        start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - DAY)
+        period = Span(start_ms, night_window(dma, last, zone)[1])
         district = District.read(self._source, self._site, dma, period, now)
         if district.metered is None:
             return []

@@ -18,12 +18,14 @@ _GATHER_S = 0.25
 _LONGEST_WAIT_S = 5.0
 
 
-def store_readings(storage: Storage, readings: Sequence[Reading], now: int) -> list[Refusal]:
+def store_readings(
+    storage: Storage, readings: Sequence[Reading], now: int, *, live: bool = False
+) -> list[Refusal]:
     """Write to the store and tell the analysis. Returns what the store will never take."""
     rejections = storage.store.write(readings)
     if rejected := {rejection.reading for rejection in rejections}:
         readings = [reading for reading in readings if reading not in rejected]
-    storage.arrivals.record(summarise(readings))
+    storage.arrivals.record(summarise(readings), now if live else None)
     return [Refusal(now, "store", r.reading[0], r.reason, to_json(r.reading)) for r in rejections]
 
 
@@ -56,7 +58,7 @@ class Forwarder(Worker):
         backlog = self._storage.spool.oldest(_BATCH)
         if not backlog.through:
             return 0
-        refusals = store_readings(self._storage, backlog.readings, self._clock.now())
+        refusals = store_readings(self._storage, backlog.readings, self._clock.now(), live=True)
         self._storage.spool.release(backlog, refusals)
         self._board.working("store", self._store_name)
         for refusal in refusals:

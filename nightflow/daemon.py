@@ -3,23 +3,19 @@
 import logging
 import secrets
 from contextlib import ExitStack
-from datetime import UTC, datetime
-from functools import partial
 from typing import Self
 
-from apscheduler.schedulers.background import BackgroundScheduler
-
-from alerts.outbox import Courier, Outbox
-from alerts.receivers.webhook import post
+from alerts.delivery.courier import Courier
+from alerts.delivery.outbox import Outbox
+from alerts.receivers import sender_for
 from collector.forwarder import Forwarder
 from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
 from collector.mqtt.subscriber import MqttSubscriber
-from nightflow.engine import Engine
+from nightflow.jobs import Jobs
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from telemetry.clock import Clock
-from telemetry.errors import StoreError
 from telemetry.site import Site
 from telemetry.status import StatusBoard
 from telemetry.storage import Storage
@@ -36,7 +32,6 @@ class Daemon:
         self.board = StatusBoard(clock)
         self.intake = Intake(self.storage.spool, self.board)
         self.workers: list[Worker] = []
-        self._engine = Engine(site, self.storage.store, self.storage.state, self.storage.influx)
         self._running = ExitStack()
 
     def __enter__(self) -> Self:
@@ -51,19 +46,13 @@ class Daemon:
                 self._start(subscriber)
                 subscriber.settled.wait(3)
             for receiver in self.site.notify:
-                send = partial(post, receiver.url.get_secret_value())
-                outbox = Outbox(self.storage.state)
+                send, outbox = sender_for(self.site, receiver), Outbox(self.storage.state)
                 self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
-            scheduler = BackgroundScheduler(timezone=UTC)
-            scheduler.add_job(
-                self._nights,
-                "interval",
-                seconds=1,
-                next_run_time=datetime.now(UTC),
-                misfire_grace_time=None,
+            self._start(
+                Jobs(
+                    self.site, self.storage, self.board, self.clock, lambda: not self.dead_workers()
+                )
             )
-            scheduler.start()
-            self._running.callback(scheduler.shutdown)
             self._start(web)
             log.info("collecting; health at http://%s:%d/healthz", *self.site.web.listen)
             self._running = self._running.pop_all()
@@ -85,11 +74,3 @@ class Daemon:
         name = f"nightflow-{secrets.token_hex(6)}"
         state.rows("INSERT OR IGNORE INTO setting VALUES ('mqtt_session', ?)", [name])
         return str(state.value("SELECT value FROM setting WHERE name = 'mqtt_session'"))
-
-    def _nights(self) -> None:
-        try:
-            changes = self.storage.arrivals.unread("nights")
-            self._engine.advance(self.clock.now(), changes.spans)
-            self.storage.arrivals.mark_read("nights", changes)
-        except StoreError as error:
-            self.board.failed("store", "analysis", str(error), down=False)

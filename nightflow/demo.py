@@ -8,17 +8,18 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from alerts.ledger import Ledger
-from analytics.night import last_night, night_window
 from analytics.night_book import NightBook
 from collector.forwarder import store_readings
 from nightflow import terminal
 from nightflow.daemon import Daemon
+from nightflow.engine import Engine
 from nightflow.logs import start_logging
 from nightflow.signals import Signals
 from simulators.example import site_file
 from simulators.field import Field, free_port
 from simulators.instruments import Town
 from simulators.town import Burst
+from telemetry.arrivals import READERS
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND, Clock, readable
 from telemetry.errors import NightflowError
 from telemetry.site import load_site
@@ -26,7 +27,7 @@ from telemetry.storage import Storage
 
 _HISTORY_DAYS = 35
 _STEP_MS = 5 * MINUTE
-_SPEED = 900
+_SPEED = 600
 _BURST_DMA, _BURST_LPS = "old-town", 6.0
 _PATIENCE_S = 120
 
@@ -53,8 +54,7 @@ def run_demo(signals: Signals, *, once: bool) -> None:
         path.write_text(site_file("Europe/Madrid", free_port(), free_port(), free_port()))
         site = load_site(path)
         town, dma = Town(site), site.dma(_BURST_DMA)
-        night = last_night(dma, Clock().now() - HOUR, site.zone)
-        burst_ms = night_window(dma, night, site.zone)[0]
+        burst_ms = (Clock().now() // HOUR - 3) * HOUR
         town.zones[dma.id].bursts.append(Burst(burst_ms, _BURST_LPS))
         print(f"Loading {_HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
         _load_history(town, burst_ms - 30 * MINUTE)
@@ -73,17 +73,21 @@ def run_demo(signals: Signals, *, once: bool) -> None:
 
 
 def _load_history(town: Town, end_ms: int) -> None:
-    times = np.arange(end_ms - _HISTORY_DAYS * DAY, end_ms + HOUR // 2, _STEP_MS)
+    times = np.arange(end_ms - _HISTORY_DAYS * DAY, end_ms + 2 * _STEP_MS, _STEP_MS)
     with Storage(town.site) as storage:
         for name, channel in town.site.channels.items():
             pairs = zip(times.tolist(), town.values(name, times).tolist(), strict=True)
             store_readings(storage, [(name, channel.measure.quantity, *p) for p in pairs], end_ms)
+        changes = storage.arrivals.unread("nights")
+        Engine(town.site, storage.store, storage.state).advance(end_ms, changes.spans)
+        for reader in READERS:
+            storage.arrivals.mark_read(reader, changes)
 
 
 def _show_result(daemon: Daemon, signals: Signals) -> None:
     site, state = daemon.site, daemon.storage.state
     deadline = time.monotonic() + _PATIENCE_S
-    while not (alerts := Ledger(site, state).of_dma(_BURST_DMA)):
+    while not (alerts := Ledger(state).search(kind="burst")):
         if signals.wait(0.2):
             return
         if time.monotonic() > deadline:

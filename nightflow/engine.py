@@ -1,36 +1,35 @@
 """Nights and alerts from stored readings. The daemon, `import` and `replay` all drive this."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
-from alerts.detectors import night_rule
 from alerts.ledger import Ledger
+from alerts.watch import Watch
 from analytics.nightly import Nightly
 from telemetry.database import Database
 from telemetry.readings import Span
 from telemetry.site import Site
 from telemetry.stores.contract import Source
 
-if TYPE_CHECKING:
-    from telemetry.stores.influx import InfluxStore
-
 
 class Engine:
+    """Each method takes the clock's time, and the stretch of each channel that has changed."""
+
     def __init__(
-        self, site: Site, source: Source, state: Database, influx: "InfluxStore | None" = None
+        self, site: Site, source: Source, state: Database, *, replaying: bool = False
     ) -> None:
-        self._site = site
-        self._influx = influx
-        self.nightly = Nightly(site, source, state)
-        self.ledger = Ledger(site, state)
+        self.nightly = Nightly(site, source, state, Ledger(state).sound_since)
+        self._watch = Watch(site, source, state, replaying=replaying)
+
+    def judge_readings(self, now: int, changes: Mapping[str, Span]) -> None:
+        self._watch.on_readings(now, changes)
+
+    def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
+        """Returns how many nights were computed."""
+        computed = self.nightly.run(now, changes)
+        if computed:
+            self._watch.on_nights(now, computed)
+        return sum(map(len, computed.values()))
 
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
-        """Bring everything up to this time. Returns how many nights were computed."""
-        computed = self.nightly.run(now, changes)
-        for name in computed:
-            nights = self.nightly.book.between(name)
-            for alert in night_rule.detect(self._site.dma(name), nights, self._site.zone):
-                self.ledger.record(alert, now)
-        if self._influx:
-            self.nightly.book.publish(self._influx, self._site.zone)
-        return sum(map(len, computed.values()))
+        self.judge_readings(now, changes)
+        return self.compute_nights(now, changes)

@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from alerts.alert import Alert
+from alerts.detectors.silence import gaps
+from alerts.ledger import Ledger
+from alerts.watch import watch_progress
 from analytics.night import Night
+from analytics.night_book import NightBook
 from analytics.steps import held
 from nightflow.engine import Engine
+from telemetry.database import Database
 from telemetry.readings import Series
 from telemetry.site import Site
 from telemetry.state import open_state
@@ -15,22 +20,36 @@ from telemetry.stores.memory import MemorySource
 
 class Replay(NamedTuple):
     site: Site
-    nights: list[Night]
-    alerts: list[Alert]
+    source: MemorySource
+    state: Database
+    end_ms: int
+
+    @property
+    def nights(self) -> list[Night]:
+        return [night for dma in self.site.dmas for night in NightBook(self.state).between(dma.id)]
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return Ledger(self.state).search()[::-1]
+
+    @property
+    def learning(self) -> list[str]:
+        """The DMAs with too little history for more than the night rule."""
+        return [dma for dma, progress in watch_progress(self.state).items() if progress.is_learning]
 
     def to_json(self) -> dict[str, Any]:
         return {
             "nights": [night.to_json() for night in self.nights],
-            "alerts": [alert.to_json(self.site.zone) for alert in self.alerts],
+            "alerts": [alert.to_json(self.site) for alert in self.alerts],
+            "learning": self.learning,
         }
 
 
-def replay(site: Site, series: Mapping[str, Series]) -> Replay:
+def replay(site: Site, series: Mapping[str, Series], state: Database | None = None) -> Replay:
     """The clock runs until the last reading stops holding."""
     end_ms = max(int(held(readings).edges[-1]) for readings in series.values())
-    source = MemorySource(series)
-    engine = Engine(site, source, open_state(None))
-    engine.advance(end_ms, {name: span for name in series if (span := source.span(name))})
-    nights = [night for dma in site.dmas for night in engine.nightly.book.between(dma.id)]
-    alerts = [alert for dma in site.dmas for alert in engine.ledger.of_dma(dma.id)]
-    return Replay(site, nights, sorted(alerts, key=lambda alert: alert.raised_ms))
+    source, state = MemorySource(series), state or open_state(None)
+    changes = {name: span for name in series if (span := source.span(name))}
+    Engine(site, source, state, replaying=True).advance(end_ms, changes)
+    Ledger(state).record(gaps(site, series, end_ms), None)
+    return Replay(site, source, state, end_ms)

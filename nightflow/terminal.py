@@ -1,6 +1,7 @@
 """Tables, warnings and progress for a person at a terminal."""
 
 import sys
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -97,7 +98,12 @@ def print_alerts(alerts: Sequence[Alert], site: Site) -> None:
         print("\nNo alerts.")
     for alert in alerts:
         raised = readable(alert.raised_ms, site.zone)
-        print(plain(f"{raised}  {alert.kind} in {alert.dma} ({alert.status}): {alert.evidence}"))
+        print(f"\n{raised}  {alert.incident.kind}  {alert.status}  {alert.id}")
+        print(
+            textwrap.fill(
+                plain(alert.summary(site)), 96, initial_indent="  ", subsequent_indent="  "
+            )
+        )
 
 
 @contextmanager

@@ -6,6 +6,10 @@ timezone = "{timezone}"
 [web]
 listen = "127.0.0.1:{web_port}"
 
+[costs]
+currency = "EUR"
+water_per_m3 = 0.45
+
 [mqtt]
 url = "mqtt://127.0.0.1:{mqtt_port}"
 """

@@ -27,6 +27,15 @@ class Latest(NamedTuple):
     value: float
 
 
+class Heard(NamedTuple):
+    """When a device's readings came in, by our clock. Imported files do not count."""
+
+    first_ms: int
+    last_ms: int
+    gap_ms: int
+    """Its longest recent wait between deliveries; it fades by a twentieth with each."""
+
+
 class Changes(NamedTuple):
     spans: dict[str, Span]
     through: int
@@ -49,7 +58,8 @@ class ArrivalLog:
     def __init__(self, state: Database) -> None:
         self._state = state
 
-    def record(self, arrivals: dict[str, Arrival]) -> None:
+    def record(self, arrivals: dict[str, Arrival], heard_ms: int | None = None) -> None:
+        """`heard_ms` is the time now, for readings that came from the devices themselves."""
         if not arrivals:
             return
         with self._state.transaction() as connection:
@@ -68,6 +78,15 @@ class ArrivalLog:
                 " DO UPDATE SET time_ms = ?2, value = ?3 WHERE ?2 >= time_ms",
                 [(channel, last, value) for channel, (_, last, value) in arrivals.items()],
             )
+            if heard_ms:
+                connection.executemany(
+                    "INSERT INTO heard VALUES (?1, ?2, ?2, 0) ON CONFLICT (device) DO UPDATE"
+                    " SET last_ms = ?2, gap_ms = max(?2 - last_ms, gap_ms * 19 / 20)",
+                    [(device, heard_ms) for device in {c.rpartition(".")[0] for c in arrivals}],
+                )
+
+    def heard(self) -> dict[str, Heard]:
+        return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
 
     def unread(self, reader: str) -> Changes:
         through = self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader])

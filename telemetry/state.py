@@ -4,6 +4,8 @@ from pathlib import Path
 
 from telemetry.database import Database
 
+STATE_FILE = "state.db"
+
 # A released script never changes: add another.
 MIGRATIONS = [
     """
@@ -12,6 +14,9 @@ MIGRATIONS = [
     CREATE TABLE arrival_reader (name TEXT PRIMARY KEY, through INTEGER NOT NULL);
     CREATE TABLE latest (
         channel TEXT PRIMARY KEY, time_ms INTEGER NOT NULL, value REAL NOT NULL) WITHOUT ROWID;
+    CREATE TABLE heard (
+        device TEXT PRIMARY KEY, first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL,
+        gap_ms INTEGER NOT NULL) WITHOUT ROWID;
     CREATE TABLE status (
         kind TEXT, name TEXT, errors INTEGER NOT NULL, last_error TEXT, last_error_ms INTEGER,
         failing_since_ms INTEGER, PRIMARY KEY (kind, name));
@@ -23,17 +28,28 @@ MIGRATIONS = [
     CREATE INDEX night_unpublished ON night (dma) WHERE NOT published;
     CREATE TABLE night_progress (dma TEXT PRIMARY KEY, through TEXT NOT NULL);
 
+    CREATE TABLE watch (dma TEXT PRIMARY KEY, through_ms INTEGER NOT NULL, days INTEGER NOT NULL);
     CREATE TABLE alert (
-        id TEXT PRIMARY KEY, dma TEXT, kind TEXT NOT NULL, status TEXT NOT NULL,
-        raised_ms INTEGER NOT NULL, ended_ms INTEGER, record BLOB NOT NULL);
+        id TEXT PRIMARY KEY, dma TEXT, subject TEXT, kind TEXT NOT NULL, status TEXT NOT NULL,
+        raised_ms INTEGER NOT NULL, ended_ms INTEGER, unsettled INTEGER NOT NULL,
+        record BLOB NOT NULL);
     CREATE INDEX alert_by_dma ON alert (dma, raised_ms);
+    CREATE INDEX alert_by_subject ON alert (subject, kind);
     CREATE INDEX alert_by_status ON alert (status, raised_ms);
+    CREATE INDEX alert_unsettled ON alert (unsettled) WHERE unsettled;
+    CREATE TABLE alert_event (
+        alert TEXT NOT NULL, time_ms INTEGER NOT NULL, action TEXT NOT NULL, who TEXT NOT NULL,
+        note TEXT NOT NULL);
+    CREATE INDEX alert_event_by_alert ON alert_event (alert);
+    CREATE TABLE silence (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, dma TEXT, kind TEXT, start_ms INTEGER NOT NULL,
+        end_ms INTEGER NOT NULL, who TEXT NOT NULL, note TEXT NOT NULL);
     CREATE TABLE outbox (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, receiver TEXT NOT NULL, alert TEXT, event TEXT NOT NULL,
-        message BLOB NOT NULL, due_ms INTEGER NOT NULL, attempts INTEGER NOT NULL DEFAULT 0,
-        sent_ms INTEGER);
+        id INTEGER PRIMARY KEY AUTOINCREMENT, receiver TEXT NOT NULL, alert TEXT NOT NULL,
+        status TEXT NOT NULL, message BLOB NOT NULL, due_ms INTEGER NOT NULL,
+        attempts INTEGER NOT NULL DEFAULT 0, sent_ms INTEGER);
     CREATE INDEX outbox_waiting ON outbox (receiver, id) WHERE sent_ms IS NULL;
-    CREATE INDEX outbox_by_alert ON outbox (alert);
+    CREATE INDEX outbox_by_alert ON outbox (alert, receiver);
     """
 ]
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Self
 from telemetry.arrivals import ArrivalLog
 from telemetry.site import Site
 from telemetry.spool import Spool
-from telemetry.state import open_state
+from telemetry.state import STATE_FILE, open_state
 from telemetry.stores.contract import Store
 from telemetry.stores.embedded import EmbeddedStore
 
 if TYPE_CHECKING:
     from telemetry.stores.influx import InfluxStore
 
-STATE_FILE, SPOOL_FILE, READINGS_FILE = "state.db", "spool.db", "readings.db"
+SPOOL_FILE, READINGS_FILE = "spool.db", "readings.db"
 
 
 class Storage:

@@ -1,16 +1,18 @@
-"""Posts an alert as JSON."""
+"""Posts the alert as JSON, signed if the receiver has a secret."""
 
-from typing import Any
+import hmac
 
-import urllib3
+from pydantic_core import to_json
 
-from telemetry.errors import NightflowError
+from alerts.delivery.outbox import Message
+from alerts.receivers.http import request
+from telemetry.site import Site
+from telemetry.site.notify import Notify
 
 
-def post(url: str, message: dict[str, Any]) -> None:
-    try:
-        status = urllib3.request("POST", url, json=message, timeout=10, retries=False).status
-    except urllib3.exceptions.HTTPError as error:
-        raise NightflowError(f"no answer ({type(error).__name__})") from None
-    if not 200 <= status < 300:
-        raise NightflowError(f"answered {status}")
+def send(_site: Site, receiver: Notify, message: Message, _now: int) -> None:
+    body, headers = to_json(message), {}
+    if receiver.secret:
+        digest = hmac.digest(receiver.secret.get_secret_value().encode(), body, "sha256")
+        headers["X-Nightflow-Signature"] = f"sha256={digest.hex()}"
+    request(receiver.url, body, headers)

@@ -32,6 +32,7 @@ def replay(
     valid: o.Valid = None,
 ) -> None:
     """Show the nights and alerts that a file gives. Stores and sends nothing."""
+    from analytics.night_book import NightBook
     from collector.files.channels import load_file
     from collector.files.options import ReadOptions
     from nightflow import replay as engine
@@ -50,13 +51,15 @@ def replay(
         absent = [c for c in dma.channels if not len(loaded.series.get(c, EMPTY).times)]
         if absent:
             terminal.warn(f"{file}: DMA {dma.id} has no readings of {', '.join(absent)}")
-    if not result.nights:
+    if not any(NightBook(result.state).latest(dma.id, 1) for dma in loaded.site.dmas):
         terminal.warn(f"{file}: no DMA has a whole night in this file")
     if as_json:
         terminal.print_json(result.to_json())
     else:
         terminal.print_nights(result.nights)
         terminal.print_alerts(result.alerts, loaded.site)
+        if learning := terminal.plain(", ".join(result.learning)):
+            print(f"Still learning {learning}: with under two weeks, only the night rule watches.")
 
 
 @app.command("import")
@@ -72,6 +75,7 @@ def import_files(
     valid: o.Valid = None,
 ) -> None:
     """Store files, and recompute the nights they touch."""
+    from analytics.night_book import NightBook
     from collector.files.channels import load_file
     from collector.files.importer import store_file
     from collector.files.options import ReadOptions
@@ -100,9 +104,9 @@ def import_files(
             print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
             changes |= {name: span.joined(changes.get(name)) for name, span in stored.spans.items()}
         if changes:
-            nights = Engine(site, storage.store, storage.state, storage.influx).advance(
-                now, changes
-            )
+            nights = Engine(site, storage.store, storage.state).advance(now, changes)
+            if storage.influx:
+                NightBook(storage.state).publish(storage.influx, site.zone)
             print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
     if failures:
         raise InputError("\n".join(failures))
@@ -139,15 +143,15 @@ def nights(
     """Show the latest stored nights."""
     from datetime import date
 
-    from analytics.nightly import Nightly
     from nightflow import terminal
+    from nightflow.engine import Engine
     from telemetry.clock import Clock
     from telemetry.storage import Storage
 
     site = o.open_site(config)
     found = []
     with Storage(site) as storage:
-        nightly = Nightly(site, storage.store, storage.state)
+        nightly = Engine(site, storage.store, storage.state).nightly
         for each in [site.dma(dma)] if dma else site.dmas:
             if recompute:
                 days = [date.fromisoformat(n.date) for n in nightly.book.latest(each.id, last)]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
+    from telemetry.database import Database
     from telemetry.site import Site
 
 SITE_FILE = Path("site.toml")
@@ -36,6 +37,14 @@ def open_site(path: Path, *, offline: bool = False) -> "Site":
     from telemetry.site import load_site
 
     return load_site(path, offline=offline)
+
+
+def open_site_state(path: Path) -> tuple["Site", "Database"]:
+    """For commands that need neither the readings nor any server's secret."""
+    from telemetry.state import STATE_FILE, open_state
+
+    site = open_site(path, offline=True)
+    return site, open_state(site.data_dir / STATE_FILE)
 
 
 def period(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:

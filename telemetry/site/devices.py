@@ -83,6 +83,7 @@ class Device(Table):
     id: Name
     modbus: ModbusSource | None = None
     mqtt: MqttSource | None = None
+    silent_after: Duration | None = None
     channels: dict[Name, Channel] = Field(min_length=1)
 
     @model_validator(mode="after")

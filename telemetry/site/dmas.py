@@ -1,7 +1,7 @@
 """The `[[dma]]` tables: a district's meters, size and night."""
 
 import re
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -49,6 +49,11 @@ class Dma(Table):
     n1: float | None = Field(None, gt=0, le=3)
     night_day_factor_h: float = Field(24.0, gt=0, le=48)
     average_pressure: Pressure | None = None
+
+    sensitivity: Literal["low", "normal", "high"] = "normal"
+    min_pressure: Pressure | None = None
+    max_pressure: Pressure | None = None
+    neighbours: list[str] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

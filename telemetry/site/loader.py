@@ -17,7 +17,7 @@ from telemetry.site.places import LineFinder, Mistake, Place, describe
 from telemetry.site.references import check_references
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
-_SERVER_TABLES = ("web", "influxdb", "mqtt", "notify")
+_SERVER_TABLES = ("web", "influxdb", "mqtt", "notify", "heartbeat")
 
 
 class SiteError(InputError):

@@ -1,7 +1,9 @@
 """The site file as a whole."""
 
+from datetime import date
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
@@ -11,14 +13,26 @@ from telemetry.errors import InputError, suggest
 from telemetry.site.devices import Channel, Device
 from telemetry.site.dmas import Dma
 from telemetry.site.fields import LocalPath, Table
-from telemetry.site.notify import Notify
+from telemetry.site.notify import Heartbeat, Notify
 from telemetry.site.services import Broker, Influx, Web
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+class Costs(Table):
+    currency: str = ""
+    water_per_m3: float | None = Field(None, ge=0)
 
 
 class Site(Table):
     timezone: str
     data_dir: LocalPath = Field(Path("data"), validate_default=True)
     high_income: bool = True
+    weekend: list[Weekday] = Field(default_factory=lambda: list(WEEKDAYS[5:]))
+    holidays: list[date] = Field(default_factory=list)
+    costs: Costs = Costs()
+    heartbeat: Heartbeat | None = None
     web: Web = Web()
     influxdb: Influx | None = None
     mqtt: Broker | None = None

@@ -24,9 +24,18 @@ def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
         for key, wanted in _DMA_CHANNELS.items():
             for name in _names(dma.get(key)):
                 yield from _check_channel(("dma", index, key), name, wanted, quantities)
-    for index, device in tables(document, "device"):
-        if "mqtt" in device and "mqtt" not in document:
-            yield Mistake(("device", index, "mqtt"), "needs an [mqtt] table with the broker's url")
+    for kind, key in (("device", "mqtt"), ("notify", "topic")):
+        for index, table in tables(document, kind):
+            if key in table and "mqtt" not in document:
+                yield Mistake((kind, index, key), "needs an [mqtt] table with the broker's url")
+    dmas = {name for _, dma in tables(document, "dma") for name in _names(dma.get("id"))}
+    for kind, key in (("dma", "neighbours"), ("notify", "dmas")):
+        for index, table in tables(document, kind):
+            for name in _names(table.get(key)):
+                if name not in dmas:
+                    yield Mistake(
+                        (kind, index, key), f"there is no DMA '{name}'{suggest(name, dmas)}"
+                    )
 
 
 def tables(document: dict[str, Any], kind: str) -> list[tuple[int, dict[str, Any]]]:

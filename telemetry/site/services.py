@@ -1,5 +1,6 @@
 """The tables that name servers: `[web]`, `[influxdb]` and `[mqtt]`."""
 
+import socket
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator
@@ -23,6 +24,19 @@ def _without_password(url: str, *schemes: str) -> str:
 
 class Web(Table):
     listen: Annotated[Address, BeforeValidator(_parse_listen)] = Address("127.0.0.1", 8080)
+    public_url: str | None = None
+
+    @property
+    def address(self) -> str:
+        """Where links to the console point."""
+        host, port = self.listen
+        host = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        return self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+    @field_validator("public_url")
+    @classmethod
+    def _usable_url(cls, url: str) -> str:
+        return _without_password(url, "http", "https")
 
 
 class Influx(Table):

@@ -1,0 +1,1 @@
+"""From a changed alert to its receivers: route, hold, queue, send, record."""

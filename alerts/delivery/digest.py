@@ -1,0 +1,56 @@
+"""The morning's list of DMAs, ranked by what they lose."""
+
+from datetime import date, timedelta
+
+from alerts.delivery.outbox import Message, Outbox
+from alerts.ledger import Ledger
+from analytics.night_book import NightBook
+from telemetry.clock import local_date, local_ms
+from telemetry.database import Database
+from telemetry.site import Site
+from telemetry.site.notify import Notify
+
+_LINES = 20
+
+
+def queue_digests(site: Site, state: Database, now: int) -> None:
+    """Once a day for each receiver that asks, however often this is called."""
+    today, outbox = local_date(now, site.zone), Outbox(state)
+    for receiver in site.notify:
+        if receiver.digest is not None and now >= local_ms(today, receiver.digest, site.zone):
+            if all(d.receiver != receiver.id for d in outbox.deliveries(f"digest-{today}")):
+                outbox.add(receiver.id, _digest(site, state, receiver, today), now)
+
+
+def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Message:
+    names = [dma.id for dma in site.dmas if receiver.dmas is None or dma.id in receiver.dmas]
+    book = NightBook(state)
+    latest = [book.between(name, today - timedelta(days=1), today)[-1:] for name in names]
+    nights = [night for found in latest for night in found if night.mnf_lps is not None]
+    nights.sort(key=lambda night: (night.real_losses_m3 or 0, night.mnf_lps), reverse=True)
+    active = Ledger(state).search(statuses=("open", "acknowledged"))
+    alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
+    lines = [
+        f"{len(alerts)} alerts are not resolved.",
+        *(f"- {a.headline}" for a in alerts[:_LINES]),
+        "",
+    ]
+    for rank, night in enumerate(nights[:_LINES], 1):
+        losses = (
+            "losses unknown"
+            if night.real_losses_m3 is None
+            else f"{night.real_losses_m3:,.0f} m3 lost a day"
+        )
+        dated = "" if night.date == today.isoformat() else f" (night of {night.date})"
+        lines.append(f"{rank}. {night.dma}: {losses}, night flow {night.mnf_lps:.1f} L/s{dated}")
+    if missing := sorted(set(names) - {night.dma for night in nights}):
+        lines.append(f"No figures for {len(missing)}: {', '.join(missing[:_LINES])}")
+    return {
+        "id": f"digest-{today}",
+        "kind": "digest",
+        "status": "digest",
+        "title": f"Leakage on {today}",
+        "summary": "\n".join(lines),
+        "url": site.web.address,
+        "nights": [night.to_json() for night in nights],
+    }

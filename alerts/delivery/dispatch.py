@@ -1,0 +1,105 @@
+"""Decides which receiver is told what, and when."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from alerts.alert import Alert
+from alerts.delivery.outbox import Delivery, Message, Outbox
+from alerts.ledger import Ledger
+from alerts.silences import Silence, Silences
+from telemetry.clock import DAY, HOUR, MINUTE, SECOND, to_datetime
+from telemetry.database import Database
+from telemetry.site import Site
+from telemetry.site.notify import Notify, Severity
+
+REPEAT_MS = MINUTE
+"""Alertmanager forgets an alert that is not sent again."""
+_REVIEW_MS = 5 * SECOND
+
+
+def message_for(site: Site, alert: Alert) -> Message:
+    return alert.to_json(site) | {"url": f"{site.web.address}/alerts/{alert.id}"}
+
+
+def is_routed(receiver: Notify, alert: Alert) -> bool:
+    """An alert about no DMA, such as a dead broker, passes every `dmas` filter."""
+    incident, order = alert.incident, get_args(Severity)
+    return (
+        (receiver.dmas is None or incident.dma is None or incident.dma in receiver.dmas)
+        and (receiver.kinds is None or incident.kind in receiver.kinds)
+        and order.index(alert.severity) >= order.index(receiver.min_severity)
+    )
+
+
+def is_silenced(alert: Alert, silences: Sequence[Silence], now: int) -> bool:
+    incident = alert.incident
+    return any(
+        s.start_ms <= now < s.end_ms and s.concerns(incident.dma, incident.kind) for s in silences
+    )
+
+
+def quiet_left_ms(site: Site, receiver: Notify, alert: Alert, now: int) -> int:
+    """How long the receiver's quiet hours still hold this alert back."""
+    if receiver.quiet_hours is None or alert.severity != "minor":
+        return 0
+    local, (start_ms, end_ms) = to_datetime(now, site.zone), receiver.quiet_hours
+    elapsed_ms = (local.hour * HOUR + local.minute * MINUTE - start_ms) % DAY
+    return max(end_ms - start_ms - elapsed_ms, 0)
+
+
+def is_due(receiver: Notify, alert: Alert, now: int) -> bool:
+    """For a receiver that has not been told of this alert yet."""
+    if receiver.escalate_after:
+        return alert.status == "open" and now - alert.raised_ms >= receiver.escalate_after
+    # A burst that came and went within one late batch of readings is still worth knowing of.
+    return alert.status == "open" or (alert.incident.kind == "burst" and not alert.resolved_by)
+
+
+class Dispatcher:
+    """What is held back is not dropped: it goes out later, if the alert is still open then."""
+
+    def __init__(self, site: Site, state: Database) -> None:
+        self._site = site
+        self._state = state
+        self._ledger = Ledger(state)
+        self._outbox = Outbox(state)
+        self._reviewed_ms = 0
+
+    def run(self, now: int) -> None:
+        alerts = self._ledger.where("unsettled")
+        changed = {alert.id for alert in alerts}
+        if abs(now - self._reviewed_ms) >= _REVIEW_MS:
+            alerts += self._ledger.where("status IN ('open', 'acknowledged') AND NOT unsettled")
+            self._reviewed_ms = now
+        if not alerts:
+            return
+        silences = list(Silences(self._state).since(now).values())
+        with self._state.transaction():
+            for alert in sorted(alerts, key=lambda alert: alert.raised_ms):
+                if alert.news:
+                    told = {d.receiver: d for d in self._outbox.deliveries(alert.id)}
+                    for receiver in self._site.notify:
+                        self._tell(receiver, alert, told.get(receiver.id), silences, now)
+                if alert.id in changed:
+                    self._ledger.settle(alert)
+
+    def _tell(
+        self,
+        receiver: Notify,
+        alert: Alert,
+        last: Delivery | None,
+        silences: Sequence[Silence],
+        now: int,
+    ) -> None:
+        quiet_ms = quiet_left_ms(self._site, receiver, alert, now)
+        if last is None:
+            held = quiet_ms or is_silenced(alert, silences, now)
+            if is_routed(receiver, alert) and is_due(receiver, alert, now) and not held:
+                self._outbox.add(receiver.id, message_for(self._site, alert), now)
+        elif last.status != alert.status:
+            # People are spared the acknowledgement; programs get every change.
+            if alert.status == "resolved" or receiver.type != "apprise":
+                self._outbox.add(receiver.id, message_for(self._site, alert), now + quiet_ms)
+        elif receiver.type == "alertmanager" and alert.status != "resolved":
+            if last.sent_ms and now - last.sent_ms >= REPEAT_MS:
+                self._outbox.repeat(last, message_for(self._site, alert), now)

@@ -1,0 +1,144 @@
+"""No supply, reverse flow, and pressure that is too low or too high."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from alerts.detectors.episodes import episodes, reconciled
+from alerts.detectors.scene import Scene
+from alerts.history import LEARNING_DAYS
+from alerts.incident import Incident
+from alerts.inflow.pressure import out_of_supply
+from alerts.inflow.robust import medians, trailing
+from telemetry.clock import HOUR
+from telemetry.readings import Flags, Floats
+from telemetry.site.notify import Kind
+
+_LEAST_DAYS = 3
+_LOW_SHARE, _HIGH_SHARE, _MARGIN_M = 0.8, 1.15, 3.0
+_REVERSE_SHARE = 0.03
+
+
+class _Condition(NamedTuple):
+    kind: Kind
+    bad: Flags
+    known: Flags
+    hours_to_clear: int
+    evidence: Callable[[tuple[int, int]], str]
+
+
+def detect(scene: Scene) -> list[Incident]:
+    history, dma = scene.subject.history, scene.subject.dma
+    rows = len(history.tables["flow"])
+    flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)
+    peak = _usual(np.fmax.reduce(abs(flow), axis=1))
+    dry = out_of_supply(flow, pressure, peak)
+    flowing = flow == flow
+    # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
+    drawn = flow > _REVERSE_SHARE * peak
+    unusual = ~_is_habit(dry | (flowing & ~drawn & (pressure != pressure)), flowing | dry)
+    reverse = flow < -_REVERSE_SHARE * peak
+    conditions = [
+        _Condition(
+            "no_supply",
+            dry & unusual & ~(flow > 0.2 * peak),
+            (flowing | (pressure == pressure)) & ~(dry & ~unusual),
+            1,
+            lambda at: (
+                f"The pressure is {pressure[at]:.1f} m at a time when there is normally supply."
+                if pressure[at] == pressure[at]
+                else "The inflow is nil at a time when there normally is some. The meter may also have failed."
+            ),
+        ),
+        _Condition(
+            "reverse_flow",
+            reverse & ~_is_habit(reverse, flowing),
+            flowing,
+            6,
+            lambda at: f"The net inflow is {flow[at]:.1f} L/s: water is leaving the DMA.",
+        ),
+    ]
+    if dma.pressures:
+        lowest = history.rows("critical", 0, rows) if "critical" in history.tables else pressure
+        supplied = ~(dry & ~(flow > 0.2 * peak))
+        conditions += _pressure_conditions(scene, np.where(supplied, lowest, np.nan), pressure)
+    return [incident for condition in conditions for incident in _follow(scene, condition)]
+
+
+def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[_Condition]:
+    dma, days = scene.subject.dma, (len(lowest), 1)
+    usual_low = _usual(np.fmin.reduce(lowest, axis=1))
+    usual_high = _usual(np.fmax.reduce(highest, axis=1))
+    low = np.minimum(_LOW_SHARE * usual_low, usual_low - _MARGIN_M)
+    high = np.maximum(_HIGH_SHARE * usual_high, usual_high + _MARGIN_M)
+    low = low if dma.min_pressure is None else np.full(days, dma.min_pressure)
+    high = high if dma.max_pressure is None else np.full(days, dma.max_pressure)
+
+    def words(values: Floats, limits: Floats, side: str) -> Callable[[tuple[int, int]], str]:
+        return lambda at: (
+            f"The pressure is {values[at]:.1f} m, {side} the limit of {limits[at[0], 0]:.1f} m."
+        )
+
+    # A day to clear, so that a trouble at every peak hour is one alert.
+    return [
+        _Condition("low_pressure", lowest < low, lowest == lowest, 24, words(lowest, low, "under")),
+        _Condition(
+            "high_pressure", highest > high, highest == highest, 24, words(highest, high, "over")
+        ),
+    ]
+
+
+def _usual(daily: Floats) -> Floats:
+    earlier = trailing(daily[:-1], LEARNING_DAYS)
+    enough = (earlier == earlier).sum(axis=0) >= _LEAST_DAYS
+    return np.where(enough, medians(earlier), np.nan)[:, None]
+
+
+def _is_habit(flags: Flags, known: Flags) -> Flags:
+    """Seen within an hour of this time of day on a tenth of the earlier days, or too few to say."""
+    if not flags.any():
+        return flags
+    per_hour = flags.shape[1] // 24
+    near = np.any(
+        [np.roll(flags, shift, axis=1) for shift in range(-per_hour, per_hour + 1)], axis=0
+    )
+    counts = []
+    for table in (near, known):
+        total = np.vstack((np.zeros((LEARNING_DAYS + 1, table.shape[1])), table.cumsum(axis=0)))
+        counts.append(total[LEARNING_DAYS:-1] - total[: -LEARNING_DAYS - 1])
+    seen, days = counts
+    habit: Flags = (days < _LEAST_DAYS) | (seen > 0.1 * days)
+    return habit
+
+
+def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
+    history = scene.subject.history
+    known = [incident for incident in scene.known if incident.kind == condition.kind]
+    if not known and not condition.bad.any():
+        return []
+    starts, per_hour = history.starts().ravel(), HOUR // history.slot_ms
+    bad, good = condition.bad.ravel(), (condition.known & ~condition.bad).ravel()
+    to_prove, to_clear = max(per_hour // 2, 1), condition.hours_to_clear * per_hour
+    for incident in known:
+        if not incident.ended_ms:
+            # It stays open until the readings are good, even if its start is out of sight.
+            first = max(int(starts.searchsorted(incident.onset_ms)), 0)
+            bad[first : first + to_prove] = True
+
+    def time(slot: int) -> int:
+        end_ms = int(starts[slot]) + history.slot_ms
+        return max(scene.district.known_at(end_ms), int(starts[slot]))
+
+    found = []
+    for onset, proved, ended, cleared in episodes(bad, good, to_prove, to_clear):
+        evidence = condition.evidence(divmod(proved, 24 * per_hour))
+        found.append(
+            Incident(
+                condition.kind, scene.subject.dma.id, int(starts[onset]), time(proved), evidence
+            )
+        )
+        if ended is not None and cleared is not None:
+            found[-1] = replace(found[-1], ended_ms=int(starts[ended]), cleared_ms=time(cleared))
+    return reconciled(found, known, scene.since_ms)

@@ -1,0 +1,126 @@
+"""A DMA's recent weeks as tables of days by time of day."""
+
+from datetime import date, timedelta, tzinfo
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.district import District
+from analytics.meter_faults import doubtful_flows
+from analytics.night import dates
+from analytics.steps import UNKNOWN, Steps
+from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
+from telemetry.readings import Floats, Times
+
+LEARNING_DAYS = 28
+SHORTEST_SLOT_MS = 15 * MINUTE
+
+Table = NDArray[np.float32]
+
+
+class History:
+    """Each cell is the mean over a slot of wall-clock time, NaN while that is not known."""
+
+    def __init__(self, zone: tzinfo, first_day: date, slot_ms: int) -> None:
+        self.zone = zone
+        self.first_day = first_day
+        self.slot_ms = slot_ms
+        self.through_ms = 0
+        """The end of the last slot whose inflow readings have all come."""
+        self.tables: dict[str, Table] = {"flow": np.empty((0, DAY // slot_ms), np.float32)}
+        """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
+
+    def row(self, time_ms: int) -> int:
+        return (local_date(time_ms, self.zone) - self.first_day).days
+
+    def starts(self, first_row: int = 0, end_row: int | None = None) -> Times:
+        """When each slot of these rows starts. Rows may lie outside the tables."""
+        rows = len(self.tables["flow"])
+        end_row = rows if end_row is None else end_row
+        # Cut from one cached table, which the DMAs of a site mostly share.
+        low = min(first_row, -LEARNING_DAYS)
+        first = self.first_day + timedelta(days=low)
+        whole = _starts(first, max(rows, end_row) - low, self.slot_ms, self.zone)
+        return whole[first_row - low : end_row - low]
+
+    def rows(self, name: str, first_row: int, end_row: int) -> Floats:
+        """Rows outside the table, and tables that the DMA lacks, are unknown."""
+        if name in self.tables and first_row >= 0 and end_row <= len(self.tables[name]):
+            return self.tables[name][first_row:end_row].astype(np.float64)
+        part = np.full((end_row - first_row, DAY // self.slot_ms), np.nan)
+        if name in self.tables and end_row > 0:
+            known = self.tables[name][max(first_row, 0) : end_row]
+            part[max(-first_row, 0) :][: len(known)] = known
+        return part
+
+    def update(self, district: District, since_ms: int, last_day: date) -> None:
+        """Work the slots out anew from `since_ms` on."""
+        rows = max((last_day - self.first_day).days + 1, len(self.tables["flow"]))
+        first_row = min(max(self.row(since_ms), 0), rows - 1)
+        starts = self.starts(first_row, rows)
+        ends = starts + self.slot_ms
+        strict = District(district.site, district.dma, district.series, doubtful_flows)
+        for name, (steps, through_ms) in _signals(strict).items():
+            table = self.rows(name, 0, rows).astype(np.float32)
+            means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
+            means[ends > through_ms] = np.nan
+            table[first_row:][ends > since_ms] = np.clip(means[ends > since_ms], -1e9, 1e9)
+            self.tables[name] = table
+            if name == "flow":
+                self.through_ms = max(self.through_ms, int(ends[ends <= through_ms].max(initial=0)))
+
+    def forget_old(self) -> None:
+        """Keep what it takes to judge today and yesterday."""
+        surplus = len(self.tables["flow"]) - LEARNING_DAYS - 2
+        if surplus > 0:
+            self.tables = {name: table[surplus:].copy() for name, table in self.tables.items()}
+            self.first_day += timedelta(days=surplus)
+
+
+def days_with_readings(flow: Floats | Table) -> int:
+    return int(np.count_nonzero((flow == flow).sum(axis=1) >= flow.shape[1] // 2))
+
+
+def slot_length_ms(district: District) -> int:
+    """A quarter of an hour, or a half or a whole one for meters that report more slowly."""
+    slowest = 0
+    for name in district.dma.meters:
+        gaps = np.sort(np.diff(district.series[name].times))
+        if len(gaps := gaps[gaps < 2 * HOUR]):
+            # The median by time, so that a day of live polls does not outvote weeks of history.
+            slowest = max(slowest, gaps[gaps.cumsum().searchsorted(gaps.sum() / 2)])
+    return next((s for s in (SHORTEST_SLOT_MS, HOUR // 2) if slowest <= 1.2 * s), HOUR)
+
+
+def _signals(district: District) -> dict[str, tuple[Steps, int]]:
+    dma = district.dma
+    signals = {"flow": (district.inflow, min(int(district.steps(m).edges[-1]) for m in dma.meters))}
+    other = dma.inlet_pressure or dma.critical_pressure
+    pressure = (
+        district.zone_pressure if dma.zone_pressure else district.steps(other) if other else UNKNOWN
+    )
+    if dma.pressures:
+        signals["pressure"] = (pressure, int(pressure.edges[-1]))
+    if dma.critical_pressure and len(dma.pressures) > 1:
+        critical = district.steps(dma.critical_pressure)
+        signals["critical"] = (critical, int(critical.edges[-1]))
+    return signals
+
+
+@lru_cache(maxsize=32)
+def _starts(first: date, count: int, slot_ms: int, zone: tzinfo) -> Times:
+    days = dates(first, first + timedelta(days=count - 1))
+    starts = np.array([_day_starts(day, slot_ms, zone) for day in days], np.int64)
+    starts.flags.writeable = False
+    return starts.reshape(count, DAY // slot_ms)
+
+
+@lru_cache(maxsize=2048)
+def _day_starts(day: date, slot_ms: int, zone: tzinfo) -> Times:
+    midnight = local_ms(day, 0, zone)
+    if local_ms(day, DAY, zone) - midnight == DAY:
+        return midnight + np.arange(0, DAY, slot_ms)
+    # The slots that spring skips stand still at the moment of the change.
+    starts = np.array([local_ms(day, offset, zone) for offset in range(0, DAY, slot_ms)])
+    return np.minimum.accumulate(starts[::-1])[::-1]

@@ -1,0 +1,41 @@
+"""What a detector finds: one stretch of trouble, whatever operators do about it."""
+
+import hashlib
+from dataclasses import dataclass
+
+from telemetry.clock import END_OF_TIME, SECOND
+from telemetry.site.notify import Kind
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    kind: Kind
+    dma: str | None
+    onset_ms: int
+    proved_ms: int
+    """The time of the last reading that it took to be sure."""
+    evidence: str
+    subject: str | None = None
+    """The device, channel, server or neighbouring DMA concerned."""
+    flow_lps: float | None = None
+    normal_lps: float | None = None
+    """The night-time level before it, to which a repair brings the inflow back."""
+    measured_ms: int | None = None
+    """The readings up to here gave `flow_lps`."""
+    ended_ms: int | None = None
+    cleared_ms: int | None = None
+    """When the readings had shown that it ended."""
+
+    @property
+    def id(self) -> str:
+        key = f"{self.kind}\n{self.dma}\n{self.subject}\n{self.onset_ms}"
+        return hashlib.sha256(key.encode()).hexdigest()[:10]
+
+    @property
+    def until_ms(self) -> int:
+        return self.ended_ms or END_OF_TIME
+
+    def volume_m3(self, until_ms: int) -> float | None:
+        if self.flow_lps is None:
+            return None
+        return self.flow_lps * (min(self.until_ms, until_ms) - self.onset_ms) / SECOND / 1000

@@ -1,0 +1,1 @@
+"""Bursts: what inflow to expect, and when it has stepped above that or back."""

@@ -1,0 +1,141 @@
+"""One day of one DMA, set against its baseline. Only earlier days shape that baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from alerts.history import LEARNING_DAYS, History, days_with_readings
+from alerts.inflow.baseline import Baseline, learn
+from alerts.inflow.pressure import dry_or_refilling, leak_response
+from alerts.inflow.robust import zeroed
+from telemetry.readings import Flags, Floats, Span, Times
+from telemetry.site import Dma, Site
+from telemetry.site.model import WEEKDAYS
+
+REFERENCE_DAYS = 5
+DAYS_SEEN = REFERENCE_DAYS + 2 + 1
+"""The reference, the longest window of evidence, and the day itself."""
+DAYS_TO_LEARN = 14
+_KNOWN_FLOW_DOUBT = 0.3
+
+
+class KnownFlow(NamedTuple):
+    """An incident's flow. Taken off the inflow, it cannot become the new normal."""
+
+    start_ms: int
+    end_ms: int
+    flow_lps: float
+
+
+class Subject(NamedTuple):
+    """A DMA, with what is needed to judge its days."""
+
+    site: Site
+    dma: Dma
+    history: History
+    n1: float
+    excluded: Sequence[Span] = ()
+
+
+@dataclass
+class Day:
+    """The arrays run slot by slot over `DAYS_SEEN` days, of which this day is the last."""
+
+    baseline: Baseline
+    days_learnt: int
+    slot_ms: int
+    starts: Times
+    inflow: Floats
+    level: Floats
+    """The inflow less the day's shape, known flows and the effect of pressure."""
+    weight: Floats
+    """1 / variance, and 0 where the level is unknown."""
+    pressure_effect: Floats
+    pressure_change_m: Floats
+    shape: Floats
+    holiday_shift: Floats
+    """How the inflow would differ if a working day were a holiday that nobody told us of."""
+
+    @property
+    def per_hour(self) -> int:
+        return len(self.starts) // DAYS_SEEN // 24
+
+    @property
+    def first_slot(self) -> int:
+        return len(self.starts) - 24 * self.per_hour
+
+    def slot_at(self, time_ms: int) -> int:
+        return int(self.starts.searchsorted(time_ms))
+
+    def end_ms(self, end: int) -> int:
+        """When the slots before `end` are over."""
+        return int(self.starts[end - 1]) + self.slot_ms
+
+    def mean(self, values: Floats, start: int, end: int) -> float:
+        """Weighted, so the quiet hours count most. NaN when nothing is known."""
+        weight = self.weight[start:end] * (values[start:end] == values[start:end])
+        total = weight.sum()
+        return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
+
+    def change_point(self, excess: Floats, first: int, end: int) -> int:
+        """The slot from which `excess` has most clearly been above zero."""
+        weight = self.weight[first:end][::-1]
+        evidence = (zeroed(excess[first:end])[::-1] * weight).cumsum()
+        return end - 1 - int((evidence / np.sqrt(weight.cumsum() + 1e-30)).argmax())
+
+
+def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day | None:
+    """None until there are a few days to learn from."""
+    site, dma, history, n1, excluded = subject
+    first = row - LEARNING_DAYS
+    starts = history.starts(first, row + 1)
+    inflow, pressure = (history.rows(name, first, row + 1) for name in ("flow", "pressure"))
+    days_learnt = days_with_readings(inflow[:-1])
+    flow = np.where(dry_or_refilling(inflow, pressure), np.nan, inflow)
+    for span in excluded:
+        if span.last_ms > starts[0, 0] and span.first_ms <= starts[-1, -1] + history.slot_ms:
+            flow[(starts + history.slot_ms > span.first_ms) & (starts < span.last_ms)] = np.nan
+    extra = np.zeros(flow.shape)
+    for start_ms, end_ms, flow_lps in known:
+        if end_ms > starts[0, 0]:
+            extra += flow_lps * ((starts >= start_ms) & (starts < end_ms))
+    effect = change = np.zeros(flow.shape)
+    if "pressure" in history.tables:
+        pressure[flow != flow] = np.nan
+        if response := leak_response(flow[-15:-1], pressure[-15:-1], dma.night_use or 0, n1):
+            effect, change = response.extra_lps(pressure), pressure - response.usual_m
+    flow -= extra + effect
+
+    rest = _rest_days(site, history.first_day + timedelta(days=first), len(flow))
+    baseline = learn(flow[:-1], rest[:-1])
+    if baseline is None:
+        return None
+    seen = slice(-DAYS_SEEN, None)
+    shape = baseline.shapes[rest[seen].astype(int)]
+    variance = baseline.noise**2 + (_KNOWN_FLOW_DOUBT * extra[seen]) ** 2
+    level = np.where(variance == variance, flow[seen] - shape, np.nan)
+    return Day(
+        baseline,
+        days_learnt,
+        history.slot_ms,
+        starts[seen].ravel(),
+        inflow[seen].ravel(),
+        level.ravel(),
+        np.where(level == level, 1 / variance, 0).ravel(),
+        effect[seen].ravel(),
+        change[seen].ravel(),
+        shape.ravel(),
+        (baseline.shapes[1] - shape).ravel(),
+    )
+
+
+def _rest_days(site: Site, first: date, count: int) -> Flags:
+    week = [name in site.weekend for name in WEEKDAYS] * (count // 7 + 2)
+    rest = np.array(week[first.weekday() :][:count])
+    for holiday in site.holidays:
+        if 0 <= (index := (holiday - first).days) < count:
+            rest[index] = True
+    return rest

@@ -1,0 +1,85 @@
+"""Statistics of small tables with gaps. numpy's own `nanquantile` is fifty times slower."""
+
+from functools import cache
+
+import numpy as np
+
+from telemetry.readings import Flags, Floats, Times
+
+
+def medians(table: Floats) -> Floats:
+    """Of each column's known values; NaN for a column that has none."""
+    if not len(table):
+        return np.full(table.shape[1], np.nan)
+    ordered, counts, columns = _sorted(table)
+    middle: Floats = ordered[(counts - 1) >> 1, columns] + ordered[counts >> 1, columns]
+    return middle / 2
+
+
+def quantiles(table: Floats, share: float) -> Floats:
+    """The same for another quantile, between the two nearest values."""
+    ordered, counts, columns = _sorted(table)
+    position = (counts - 1) * share
+    below = position.astype(int)
+    low, high = ordered[below, columns], ordered[np.minimum(below + 1, counts - 1), columns]
+    result: Floats = low + (high - low) * (position - below)
+    return result
+
+
+def median(values: Floats) -> float:
+    known = sorted(values[values == values].tolist())
+    count = len(known)
+    return float(known[(count - 1) // 2] + known[count // 2]) / 2 if count else np.nan
+
+
+def trailing(values: Floats, count: int) -> Floats:
+    """Column n holds the `count` values before position n; there is one column more than values."""
+    return np.concatenate((_blanks(count), values))[_windows(count, len(values) + 1)]
+
+
+def smoothed(day: Floats, reach: int) -> Floats:
+    """A triangular mean of the known values within `reach` slots, around midnight too."""
+    kernel, known = _circular_kernel(len(day), reach), day == day
+    if known.all():
+        return kernel @ day
+    weight = kernel @ known
+    return kernel @ zeroed(day) / np.where(weight, weight, np.nan)
+
+
+def running_sums(*terms: Floats | Flags) -> Floats:
+    """A row for each term; column n sums the values before position n."""
+    sums = np.zeros((len(terms), len(terms[0]) + 1))
+    for row, term in zip(sums, terms, strict=True):
+        row[1:] = term
+    return sums.cumsum(axis=1)
+
+
+def zeroed(values: Floats) -> Floats:
+    return np.where(values == values, values, 0.0)
+
+
+def _sorted(table: Floats) -> tuple[Floats, Times, Times]:
+    ordered = table.copy("F")
+    ordered.sort(axis=0)
+    return (
+        ordered,
+        np.add.reduce(ordered == ordered, dtype=np.int64),
+        _windows(1, table.shape[1])[0],
+    )
+
+
+@cache
+def _blanks(count: int) -> Floats:
+    return np.full(count, np.nan)
+
+
+@cache
+def _windows(count: int, columns: int) -> Times:
+    return np.arange(count)[:, None] + np.arange(columns)
+
+
+@cache
+def _circular_kernel(slots: int, reach: int) -> Floats:
+    apart = abs(np.arange(slots)[:, None] - np.arange(slots))
+    kernel: Floats = np.maximum(reach + 1 - np.minimum(apart, slots - apart), 0) / (reach + 1) ** 2
+    return kernel

@@ -1,0 +1,41 @@
+"""One HTTP request. Errors never repeat the URL, which often holds a secret."""
+
+from collections.abc import Mapping
+from urllib.parse import unquote, urlsplit
+
+from pydantic import SecretStr
+
+from telemetry.errors import NightflowError
+
+_TIMEOUT_S = 10
+
+
+class DeliveryError(NightflowError):
+    """The receiver did not take the message."""
+
+
+def request(url: SecretStr, body: bytes | None = None, headers: Mapping[str, str] = {}) -> None:
+    """POST the body as JSON, or GET when there is none. A redirect is a failure."""
+    import urllib3
+
+    parts, headers = urlsplit(url.get_secret_value()), dict(headers)
+    if parts.username is not None:
+        login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+        headers |= urllib3.make_headers(basic_auth=login)
+    if body is not None:
+        headers["Content-Type"] = "application/json"
+    try:
+        with urllib3.PoolManager(retries=False, timeout=_TIMEOUT_S) as pool:
+            answer = pool.request(
+                "GET" if body is None else "POST",
+                parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(),
+                body=body,
+                headers=headers,
+                preload_content=False,
+            )
+            answer.close()
+    except (urllib3.exceptions.HTTPError, OSError, UnicodeError) as error:
+        cause = error.__cause__.strerror if isinstance(error.__cause__, OSError) else None
+        raise DeliveryError(f"no answer: {cause or type(error).__name__}") from None
+    if not 200 <= answer.status < 300:
+        raise DeliveryError(f"it answered with status {answer.status}")

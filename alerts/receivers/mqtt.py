@@ -1,0 +1,30 @@
+"""Publishes the alert as JSON on the site's broker."""
+
+import time
+
+from pydantic_core import to_json
+
+from alerts.delivery.outbox import Message
+from alerts.receivers.http import DeliveryError
+from telemetry.site import Site
+from telemetry.site.notify import Notify
+
+_TIMEOUT_S = 10
+
+
+def send(site: Site, receiver: Notify, message: Message, _now: int) -> None:
+    from telemetry.broker import make_client
+
+    if not site.mqtt or not receiver.topic:
+        raise DeliveryError("the site has no [mqtt] broker")
+    client, deadline = make_client(site.mqtt), time.monotonic() + _TIMEOUT_S
+    try:
+        client.reconnect()
+        sent = client.publish(receiver.topic, to_json(message), qos=1)
+        while not sent.is_published():
+            if client.loop(0.1) or time.monotonic() > deadline:
+                raise DeliveryError("the broker did not acknowledge the message")
+    except (OSError, RuntimeError) as error:
+        raise DeliveryError(f"cannot reach the broker: {error}") from None
+    finally:
+        client.disconnect()

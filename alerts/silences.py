@@ -1,0 +1,73 @@
+"""Planned work: nobody is told of alerts, and the period stays out of the baseline."""
+
+from dataclasses import astuple, dataclass
+from datetime import tzinfo
+from typing import Any
+
+from alerts.alert import NATURES
+from alerts.ledger import MOST_NOTE_CHARACTERS, NotFoundError
+from telemetry.clock import DAY, iso
+from telemetry.database import Database
+from telemetry.errors import InputError, suggest
+from telemetry.site.notify import Kind
+
+_LONGEST_DAYS = 366
+
+
+@dataclass(frozen=True)
+class Silence:
+    dma: str | None
+    """None for every DMA, and for the daemon's own alerts."""
+    kind: Kind | None
+    start_ms: int
+    end_ms: int
+    who: str
+    note: str
+
+    def concerns(self, dma: str | None, kind: Kind) -> bool:
+        return self.dma in (None, dma) and self.kind in (None, kind)
+
+    def to_json(self, key: int, zone: tzinfo) -> dict[str, Any]:
+        period = {"start": iso(self.start_ms, zone), "end": iso(self.end_ms, zone)}
+        return {
+            "id": key,
+            "dma": self.dma,
+            "kind": self.kind,
+            **period,
+            "by": self.who,
+            "note": self.note,
+        }
+
+
+def find_kind(name: str | None) -> Kind | None:
+    """No name means every kind."""
+    for kind in NATURES:
+        if kind == name:
+            return kind
+    if name:
+        raise InputError(f"there is no kind of alert '{name}'{suggest(name, NATURES)}")
+    return None
+
+
+class Silences:
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def add(self, silence: Silence) -> int:
+        if not 0 < silence.end_ms - silence.start_ms <= _LONGEST_DAYS * DAY:
+            raise InputError(f"a silence ends after it starts, and within {_LONGEST_DAYS} days")
+        if len(silence.note) > MOST_NOTE_CHARACTERS:
+            raise InputError(f"a note has at most {MOST_NOTE_CHARACTERS} characters")
+        sql = "INSERT INTO silence VALUES (NULL, ?, ?, ?, ?, ?, ?) RETURNING id"
+        return int(self._state.value(sql, astuple(silence)))
+
+    def end(self, key: int, now: int) -> None:
+        """The part that has passed stays out of the baseline."""
+        sql = "UPDATE silence SET end_ms = max(start_ms, min(end_ms, ?)) WHERE id = ? RETURNING id"
+        if not 0 < key < 2**63 or not self._state.rows(sql, (now, key)):
+            raise NotFoundError(f"there is no silence {key}")
+
+    def since(self, time_ms: int) -> dict[int, Silence]:
+        """Those that had not ended by then, by their numbers."""
+        sql = "SELECT * FROM silence WHERE end_ms > max(?, start_ms) ORDER BY start_ms"
+        return {row[0]: Silence(*row[1:]) for row in self._state.rows(sql, [time_ms])}

@@ -1,0 +1,1 @@
+"""Measurements, run by hand. They assert nothing about speed."""

@@ -1,0 +1,115 @@
+"""How many planted bursts are found, how soon, and how many alerts have no planted cause.
+
+python -m benchmarks.bursts FILE ZONE     a real inflow series, one column a DMA
+python -m benchmarks.bursts               a simulated town with overlapping leaks
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from collector.files.channels import load_file
+from collector.files.options import ReadOptions
+from nightflow.replay import replay
+from simulators.instruments import Town
+from simulators.town import Burst
+from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.readings import Series
+from telemetry.site import Site
+
+SHARES = (0.05, 0.1, 0.2, 0.4)
+SEEDS = range(101, 106)
+UNTOUCHED_MS, APART_MS, LASTS_MS, IN_TIME_MS = 56 * DAY, 28 * DAY, 3 * DAY, 2 * DAY
+
+
+def raised(site, series):
+    bursts = [alert for alert in replay(site, series).alerts if alert.incident.kind == "burst"]
+    return {
+        d.id: np.array([a.raised_ms for a in bursts if a.incident.dma == d.id]) for d in site.dmas
+    }
+
+
+def delay_h(alerts, onset):
+    later = alerts[(alerts >= onset) & (alerts <= onset + IN_TIME_MS)]
+    return (later[0] - onset) / HOUR if len(later) else np.nan
+
+
+def report(label, delays):
+    found = [delay for delay in delays if not np.isnan(delay)]
+    typical = f"{np.median(found):.1f} h" if found else "-"
+    print(f"{label}: {len(found) / len(delays):.0%} of {len(delays)} found, median {typical}")
+
+
+def draw_onsets(times, chance):
+    """One in each four weeks, wherever the next two days have nine tenths of their readings."""
+    blocks = np.arange(times[0] + UNTOUCHED_MS, times[-1] - APART_MS, APART_MS)
+    at = times.searchsorted(blocks + chance.integers(APART_MS // 2, size=len(blocks)))
+    expected = IN_TIME_MS / np.median(np.diff(times))
+    return np.unique(times[at][times.searchsorted(times[at] + IN_TIME_MS) - at >= 0.9 * expected])
+
+
+def real_series(path, zone):
+    loaded = load_file(path, zone, ReadOptions())
+    site, clean = loaded.site, raised(loaded.site, loaded.series)
+    spans = {dma.id: loaded.series[dma.inlets[0]].times[[0, -1]] for dma in site.dmas}
+    count = sum((clean[name] > first + UNTOUCHED_MS).sum() for name, (first, _) in spans.items())
+    years = sum(last - first - UNTOUCHED_MS for first, last in spans.values()) / (365 * DAY)
+    print(f"unexplained: {count / years:.1f} a DMA and year")
+    for share in SHARES:
+        delays = []
+        for seed in SEEDS:
+            chance, planted, onsets = np.random.default_rng(seed), {}, {}
+            for dma in site.dmas:
+                times, flow = loaded.series[dma.inlets[0]]
+                onsets[dma.id] = draw_onsets(times, chance)
+                age = times[:, None] - onsets[dma.id]
+                running = ((age >= 0) & (age < LASTS_MS)).any(axis=1)
+                planted[dma.inlets[0]] = Series(times, flow + share * flow.mean() * running)
+            alerts = raised(site, planted)
+            for name, own in onsets.items():
+                fair = [onset for onset in own if np.isnan(delay_h(clean[name], onset))]
+                delays += [delay_h(alerts[name], onset) for onset in fair]
+        report(f"{share:.0%} bursts", delays)
+
+
+def overlapping_leaks():
+    """Ten DMAs for a year, each with a new leak every 12 days or so that runs for 5 to 40."""
+    names = [f"d{number}" for number in range(10)]
+    channels = {"flow": {"unit": "L/s"}, "pressure": {"unit": "m"}}
+    site = Site.model_validate(
+        {
+            "timezone": "Europe/Madrid",
+            "device": [{"id": name, "channels": channels} for name in names],
+            "dma": [
+                {"id": n, "inlets": [f"{n}.flow"], "zone_pressure": [f"{n}.pressure"]}
+                for n in names
+            ],
+        }
+    )
+    town, chance = Town(site), np.random.default_rng(SEEDS[0])
+    times = np.arange(0, 365 * DAY, 15 * MINUTE) + 20_000 * DAY
+    leaks = []
+    for name, zone in town.zones.items():
+        zone.noise, mean = 0.1, zone.state(times).inflow_lps.mean()
+        onset = times[0] + 21 * DAY
+        while (onset := onset + int(chance.uniform(3, 21) * DAY)) < times[-1] - IN_TIME_MS:
+            share = chance.choice(SHARES[1:])
+            zone.bursts.append(Burst(onset, share * mean, onset + int(chance.uniform(5, 40) * DAY)))
+            leaks.append((name, share, onset))
+    alerts = raised(site, {name: Series(times, town.values(name, times)) for name in site.channels})
+    for share in SHARES[1:]:
+        report(
+            f"{share:.0%} leaks", [delay_h(alerts[n], onset) for n, s, onset in leaks if s == share]
+        )
+    explained = sum(not np.isnan(delay_h(alerts[name], onset)) for name, _, onset in leaks)
+    print(
+        f"other alerts: {(sum(map(len, alerts.values())) - explained) / len(names):.1f} a DMA and year"
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        real_series(Path(sys.argv[1]), sys.argv[2])
+    else:
+        overlapping_leaks()

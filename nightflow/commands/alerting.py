@@ -1,0 +1,153 @@
+"""Working with alerts, silences and receivers."""
+
+import getpass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from nightflow.commands import options as o
+from telemetry.errors import InputError, NightflowError, suggest
+
+if TYPE_CHECKING:
+    from alerts.alert import Alert
+
+app = typer.Typer()
+alerts = typer.Typer(help="List, acknowledge and resolve alerts.", no_args_is_help=True)
+app.add_typer(alerts, name="alerts")
+
+AlertId = Annotated[str, typer.Argument(metavar="ID")]
+Note = Annotated[str, typer.Option(help="Kept with it.")]
+Who = Annotated[str | None, typer.Option("--by", help="Default: your login name.")]
+
+
+@alerts.command("list")
+def list_alerts(
+    config: o.Config = o.SITE_FILE,
+    dma: o.DmaFilter = None,
+    everything: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Show the alerts that are not resolved."""
+    from alerts.ledger import Ledger
+    from nightflow import terminal
+
+    site, state = o.open_site_state(config)
+    statuses = () if everything else ("open", "acknowledged")
+    found = Ledger(state).search(dma=dma and site.dma(dma).id, statuses=statuses)[::-1]
+    if as_json:
+        terminal.print_json({"alerts": [alert.to_json(site) for alert in found]})
+    else:
+        terminal.print_alerts(found, site)
+
+
+@alerts.command()
+def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
+    """Say that someone is dealing with an alert. This stops its escalation."""
+    from alerts.ledger import Ledger
+    from telemetry.clock import Clock
+
+    _, state = o.open_site_state(config)
+    _confirm(Ledger(state).acknowledge(key, who or getpass.getuser(), note, Clock().now()))
+
+
+@alerts.command()
+def resolve(
+    key: AlertId,
+    config: o.Config = o.SITE_FILE,
+    outcome: Literal["leak_found", "legitimate_use", "meter_fault", "other"] = "other",
+    note: Note = "",
+    who: Who = None,
+) -> None:
+    """Close an alert, saying what it was."""
+    from alerts.ledger import Ledger
+    from telemetry.clock import Clock
+
+    _, state = o.open_site_state(config)
+    _confirm(Ledger(state).resolve(key, who or getpass.getuser(), outcome, note, Clock().now()))
+
+
+@app.command()
+def silence(
+    config: o.Config = o.SITE_FILE,
+    duration: Annotated[str | None, typer.Option("--for", help="Add one this long: 4h.")] = None,
+    dma: Annotated[str | None, typer.Option(help="Default: every DMA.")] = None,
+    kind: Annotated[str | None, typer.Option(help="Default: every kind of alert.")] = None,
+    since: Annotated[str | None, typer.Option("--from", help="Default: now.")] = None,
+    end: Annotated[int | None, typer.Option(metavar="NUMBER", help="End this one now.")] = None,
+    note: Note = "",
+    who: Who = None,
+) -> None:
+    """Hold alerts back during planned work. With no options, list the silences."""
+    from alerts.silences import Silence, Silences, find_kind
+    from nightflow import terminal
+    from telemetry.clock import Clock, parse_time, readable
+    from telemetry.units import parse_duration
+
+    site, state = o.open_site_state(config)
+    silences, now = Silences(state), Clock().now()
+    if end is not None:
+        silences.end(end, now)
+    elif duration:
+        start = parse_time(since, site.zone) if since else now
+        period = (start, start + parse_duration(duration))
+        silences.add(
+            Silence(
+                dma and site.dma(dma).id, find_kind(kind), *period, who or getpass.getuser(), note
+            )
+        )
+        now = min(now, start)
+    elif dma or kind or since or note:
+        raise InputError("say how long the silence lasts, such as --for 4h")
+    rows = [
+        [
+            str(key),
+            s.dma or "all",
+            s.kind or "all",
+            readable(s.start_ms, site.zone),
+            readable(s.end_ms, site.zone),
+            s.who,
+            s.note,
+        ]
+        for key, s in silences.since(now).items()
+    ]
+    terminal.print_table(["no.", "DMA", "kind", "from", "until", "by", "note"], rows, left=7)
+
+
+@app.command()
+def notify_test(
+    receiver: Annotated[str | None, typer.Argument(help="Default: each of them.")] = None,
+    config: o.Config = o.SITE_FILE,
+) -> None:
+    """Send a test message now, and say who took it."""
+    from alerts.receivers import sender_for
+    from alerts.receivers.http import DeliveryError
+    from telemetry.clock import Clock, iso
+
+    site, now = o.open_site(config), Clock().now()
+    chosen = [each for each in site.notify if receiver in (None, each.id)]
+    if not chosen:
+        hint = suggest(receiver or "", (each.id for each in site.notify))
+        raise InputError(f"the site file has no such [[notify]] table{hint}")
+    message = {
+        "id": f"test-{now}",
+        "dma": None,
+        "kind": "test",
+        "status": "open",
+        "raised_at": iso(now, site.zone),
+        "title": "Test from nightflow",
+        "summary": "This is a test. Nothing is wrong.",
+        "url": site.web.address,
+    }
+    failures = []
+    for each in chosen:
+        try:
+            sender_for(site, each)(message, now)
+            print(f"{each.id}: delivered")
+        except DeliveryError as error:
+            failures.append(f"{each.id}: {error}")
+    if failures:
+        raise NightflowError("\n".join(failures))
+
+
+def _confirm(alert: "Alert") -> None:
+    print(f"{alert.id} is {alert.status}: {alert.headline}")

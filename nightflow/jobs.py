@@ -1,0 +1,128 @@
+"""The analysis and its alerts, as jobs on APScheduler."""
+
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.blocking import BlockingScheduler
+
+from alerts.delivery.digest import queue_digests
+from alerts.delivery.dispatch import Dispatcher
+from alerts.detectors import silence
+from alerts.ledger import Ledger
+from alerts.receivers.http import DeliveryError, request
+from analytics.night_book import NightBook
+from nightflow.engine import Engine
+from telemetry.clock import SECOND, Clock
+from telemetry.errors import StoreError
+from telemetry.site import Site
+from telemetry.status import StatusBoard
+from telemetry.storage import Storage
+from telemetry.worker import Worker
+
+log = logging.getLogger(__name__)
+
+
+class Jobs(Worker):
+    """Each job asks what is due by the clock, so none has an hour that it could miss or repeat."""
+
+    def __init__(
+        self,
+        site: Site,
+        storage: Storage,
+        board: StatusBoard,
+        clock: Clock,
+        is_healthy: Callable[[], bool],
+    ) -> None:
+        super().__init__("analysis")
+        self._site = site
+        self._storage = storage
+        self._board = board
+        self._clock = clock
+        self._is_healthy = is_healthy
+        self._engine = Engine(site, storage.store, storage.state)
+        self._dispatcher = Dispatcher(site, storage.state)
+        self._silence = silence.SilenceWatch(site, clock.now())
+        self._nights_are_done = False
+        self._scheduler = BlockingScheduler(
+            timezone=UTC, executors={"default": ThreadPoolExecutor(6)}
+        )
+        self._every(0.25, self.watch)
+        self._every(1, self.nights)
+        self._every(0.25, self.dispatch)
+        self._every(2, self.listen)
+        self._every(10, self.digest)
+        if site.heartbeat:
+            self._every(site.heartbeat.every / SECOND, self.heartbeat)
+
+    def work(self) -> None:
+        self._scheduler.start()
+
+    def stop(self, timeout_s: float = 3.0) -> None:
+        self.stopping.set()
+        while self.is_alive():
+            if self._scheduler.running:
+                self._scheduler.shutdown(wait=False)
+            self.join(0.05)
+
+    def watch(self) -> None:
+        changes = self._storage.arrivals.unread("watch")
+        self._engine.judge_readings(self._clock.now(), changes.spans)
+        self._storage.arrivals.mark_read("watch", changes)
+
+    def nights(self) -> None:
+        changes = self._storage.arrivals.unread("nights")
+        self._engine.compute_nights(self._clock.now(), changes.spans)
+        self._storage.arrivals.mark_read("nights", changes)
+        self._nights_are_done = True
+        if self._storage.influx:
+            NightBook(self._storage.state).publish(self._storage.influx, self._site.zone)
+
+    def dispatch(self) -> None:
+        self._dispatcher.run(self._clock.now())
+
+    def listen(self) -> None:
+        now, ledger = self._clock.now(), Ledger(self._storage.state)
+        kinds = ", ".join("?" * len(silence.KINDS))
+        running = [
+            a.incident
+            for a in ledger.where(f"ended_ms IS NULL AND kind IN ({kinds})", silence.KINDS)
+        ]
+        ledger.record(
+            self._silence.detect(now, self._storage.arrivals.heard(), self._board.all(), running),
+            now,
+        )
+
+    def digest(self) -> None:
+        if self._nights_are_done:
+            queue_digests(self._site, self._storage.state, self._clock.now())
+
+    def heartbeat(self) -> None:
+        if self._site.heartbeat and self._is_healthy():
+            request(self._site.heartbeat.url)
+
+    def _every(self, seconds: float, job: Callable[[], None]) -> None:
+        self._scheduler.add_job(
+            self._guarded,
+            "interval",
+            [job],
+            seconds=seconds,
+            next_run_time=datetime.now(UTC),
+            coalesce=True,
+            misfire_grace_time=None,
+        )
+
+    def _guarded(self, job: Callable[[], None]) -> None:
+        """A job that fails leaves its work unread, for its next turn."""
+        try:
+            job()
+        except (StoreError, DeliveryError) as error:
+            self._board.failed("analysis", job.__name__, str(error))
+            self.stopping.wait(2)
+        except Exception as error:
+            log.exception("the %s job failed", job.__name__)
+            self._board.failed("analysis", job.__name__, repr(error))
+            self.stopping.wait(30)
+        else:
+            self._board.working("analysis", job.__name__)
