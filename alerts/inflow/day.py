@@ -11,6 +11,7 @@ from alerts.history import LEARNING_DAYS, History, days_with_readings
 from alerts.inflow.baseline import Baseline, learn
 from alerts.inflow.pressure import dry_or_refilling, leak_response
 from alerts.inflow.robust import zeroed
+from telemetry.clock import DAY
 from telemetry.readings import Flags, Floats, Span, Times
 from telemetry.site import Dma, Site
 from telemetry.site.model import WEEKDAYS
@@ -19,7 +20,8 @@ REFERENCE_DAYS = 5
 DAYS_SEEN = REFERENCE_DAYS + 2 + 1
 """The reference, the longest window of evidence, and the day itself."""
 DAYS_TO_LEARN = 14
-_KNOWN_FLOW_DOUBT = 0.3
+# An incident's flow is a rough figure until it has run for a while.
+_KNOWN_FLOW_DOUBT, _FIRM_AFTER_MS = 0.3, 3 * DAY
 
 
 class KnownFlow(NamedTuple):
@@ -98,10 +100,13 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
     for span in excluded:
         if span.last_ms > starts[0, 0] and span.first_ms <= starts[-1, -1] + history.slot_ms:
             flow[(starts + history.slot_ms > span.first_ms) & (starts < span.last_ms)] = np.nan
-    extra = np.zeros(flow.shape)
+    extra, unsure = np.zeros(flow.shape), np.zeros(flow.shape)
     for start_ms, end_ms, flow_lps in known:
         if end_ms > starts[0, 0]:
-            extra += flow_lps * ((starts >= start_ms) & (starts < end_ms))
+            running = flow_lps * ((starts >= start_ms) & (starts < end_ms))
+            extra += running
+            if min(end_ms, starts[-1, 0]) - start_ms < _FIRM_AFTER_MS:
+                unsure += running
     effect = change = np.zeros(flow.shape)
     if "pressure" in history.tables:
         pressure[flow != flow] = np.nan
@@ -115,7 +120,7 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
         return None
     seen = slice(-DAYS_SEEN, None)
     shape = baseline.shapes[rest[seen].astype(int)]
-    variance = baseline.noise**2 + (_KNOWN_FLOW_DOUBT * extra[seen]) ** 2
+    variance = baseline.noise**2 + (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2
     level = np.where(variance == variance, flow[seen] - shape, np.nan)
     return Day(
         baseline,

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from alerts.inflow.day import REFERENCE_DAYS, Subject, prepare_day
+from alerts.inflow.day import Subject, prepare_day
 from alerts.inflow.rise import THRESHOLD, standard_error
 from telemetry.site import Dma, Site
 
 _SMALL_SITE = 12
-_LEAST_MATCH = 0.65
+_LEAST_MATCH = 0.7
+_CLEAR = 0.6 * THRESHOLD
 
 
 def neighbours_of(site: Site, dma: Dma) -> list[str]:
@@ -24,12 +25,13 @@ def mirrored_lps(neighbour: Subject, onset_ms: int, end_ms: int, flow_lps: float
     if day is None:
         return None
     start, end = day.slot_at(onset_ms), day.slot_at(end_ms - day.slot_ms + 1)
-    before = day.mean(day.level, max(start - REFERENCE_DAYS * 24 * day.per_hour, 0), start)
+    day_before = max(start - 24 * day.per_hour, 0)
+    before = day.mean(day.level, day_before, start)
     fall = before - day.mean(day.level, start, end)
     weight = day.weight[start:end]
     error = standard_error(day, weight.sum(), int(np.count_nonzero(weight)))
-    clear = fall > THRESHOLD / 2 * error
-    # It must have fallen then, and not have been low already.
-    just_before = day.mean(day.level, max(start - max(end - start, 3 * day.per_hour), 0), start)
-    sudden = before - just_before < fall / 2
-    return fall if clear and sudden and _LEAST_MATCH < fall / flow_lps < 1 / _LEAST_MATCH else None
+    if not (fall > _CLEAR * error and _LEAST_MATCH < fall / flow_lps < 1 / _LEAST_MATCH):
+        return None
+    # Calling a burst a valve costs more than the reverse, so the two steps must coincide.
+    fell_at = day.change_point(before - day.level, day_before, end)
+    return fall if abs(fell_at - start) <= day.per_hour else None

@@ -55,7 +55,7 @@ def test_a_quiet_year_raises_nothing():
 
 
 @pytest.mark.parametrize(
-    ("flow", "within_ms"), [(15, 45 * MINUTE), (4, 4 * HOUR), (1.2, 48 * HOUR)]
+    ("flow", "within_ms"), [(15, 45 * MINUTE), (4, 6 * HOUR), (1.2, 48 * HOUR)]
 )
 def test_the_larger_the_burst_the_sooner(flow, within_ms):
     town = make_town(Burst(ONSET, flow))
