@@ -29,6 +29,7 @@ NATURES: dict[Kind, Nature] = {
     "gateway_down": Nature("major", "No readings through {subject}"),
     "broker_down": Nature("major", "The MQTT broker cannot be reached"),
     "store_down": Nature("major", "Readings are not reaching the store"),
+    "data_damaged": Nature("critical", "A damaged file, {subject}, was set aside"),
     "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
     "meter_fault": Nature("minor", "Meter fault at {subject}"),
     "device_silent": Nature("minor", "No readings from {subject}"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.meter_faults import unusable_flows
 from analytics.steps import UNKNOWN, Steps, held, weighted_sum
+from analytics.totals import flow_from_totals, tank_filling
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Flags, Series, Span, overall
 from telemetry.site import Dma, Site
@@ -39,8 +40,8 @@ class District:
 
     @cached_property
     def inflow(self) -> Steps:
-        """Net inflow in L/s = inlets − outlets; unknown while any of them is."""
-        signs = [1.0] * len(self.dma.inlets) + [-1.0] * len(self.dma.outlets)
+        """Net inflow in L/s = inlets − outlets − filling of tanks; unknown while any of them is."""
+        signs = [1.0 if name in self.dma.inlets else -1.0 for name in self.dma.meters]
         return weighted_sum([self.steps(name) for name in self.dma.meters], signs)
 
     @cached_property
@@ -63,16 +64,25 @@ class District:
         return overall(Span(int(t[0]), int(t[-1])) for t in times if len(t))
 
     def steps(self, name: str) -> Steps:
+        """A pressure, or a flow in L/s: totals and tank levels are turned into flows."""
         if name not in self._steps:
-            channel, series = self.site.channels[name], self.series[name]
-            is_flow = channel.measure.quantity == "flow"
-            faulty = self._faulty_flows(series) if is_flow else series.values < _VACUUM_M
-            self._steps[name] = held(
-                Series(series.times, np.where(faulty, np.nan, series.values)),
-                stamped_at_end=channel.stamp == "end",
-                max_gap_ms=channel.max_gap,
-            )
+            self._steps[name] = self._make_steps(name)
         return self._steps[name]
+
+    def _make_steps(self, name: str) -> Steps:
+        channel, series = self.site.channels[name], self.series[name]
+        for tank in self.dma.tanks:
+            if tank.level == name:
+                return tank_filling(series, tank.area_m2, channel.max_gap)
+        if channel.measure.quantity == "volume":
+            return flow_from_totals(series, channel)
+        is_flow = channel.measure.quantity == "flow"
+        faulty = self._faulty_flows(series) if is_flow else series.values < _VACUUM_M
+        return held(
+            Series(series.times, np.where(faulty, np.nan, series.values)),
+            stamped_at_end=channel.stamp == "end",
+            max_gap_ms=channel.max_gap,
+        )
 
     def known_at(self, time_ms: int) -> int:
         """When the last reading came that the inflow up to this time rests on."""
@@ -80,6 +90,7 @@ class District:
         for name in self.dma.meters:
             times = self.series[name].times
             after = int(times.searchsorted(time_ms))
-            ahead = self.site.channels[name].stamp == "end"
+            channel = self.site.channels[name]
+            ahead = channel.stamp == "end" or channel.measure.quantity != "flow"
             stamps += times[after : after + 1].tolist() if ahead else times[:after][-1:].tolist()
         return max(stamps, default=time_ms)

@@ -81,6 +81,12 @@ def held(series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None
     return from_periods(times, times + np.where(gaps <= longest, gaps, usual), values)
 
 
+def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> Steps:
+    """`values[i]` is the mean from reading i to the next. Over a gap it says too little."""
+    longest = max_gap_ms or np.minimum(usual_intervals(times)[1:], HOUR) * _LATE_FACTOR
+    return Steps(times, np.where(np.diff(times) <= longest, values, np.nan))
+
+
 def from_periods(starts: Times, ends: Times, values: Floats) -> Steps:
     """From periods in order of time that do not overlap."""
     if not len(starts):

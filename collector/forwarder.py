@@ -1,16 +1,19 @@
 """Moves readings from the spool into the store."""
 
 from collections.abc import Sequence
+from contextlib import closing, suppress
 
 from pydantic_core import to_json
 
+from collector.intake import Intake
 from telemetry.arrivals import summarise
-from telemetry.clock import Clock
+from telemetry.clock import DAY, Clock
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
 from telemetry.spool import Refusal
-from telemetry.status import StatusBoard
-from telemetry.storage import Storage
+from telemetry.state import get_setting, set_setting
+from telemetry.storage import READINGS_FILE, Storage
+from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
 _BATCH = 20_000
@@ -19,48 +22,87 @@ _LONGEST_WAIT_S = 5.0
 
 
 def store_readings(
-    storage: Storage, readings: Sequence[Reading], now: int, *, live: bool = False
+    storage: Storage,
+    readings: Sequence[Reading],
+    now: int,
+    *,
+    live: bool = False,
+    since_ms: int = 0,
 ) -> list[Refusal]:
-    """Write to the store and tell the analysis. Returns what the store will never take."""
+    """Write to the store and tell the analysis of what is from `since_ms` on.
+
+    Returns what the store will never take.
+    """
     rejections = storage.store.write(readings)
     if rejected := {rejection.reading for rejection in rejections}:
         readings = [reading for reading in readings if reading not in rejected]
+    if since_ms:
+        readings = [reading for reading in readings if reading[2] >= since_ms]
     storage.arrivals.record(summarise(readings), now if live else None)
     return [Refusal(now, "store", r.reading[0], r.reason, to_json(r.reading)) for r in rejections]
 
 
 class Forwarder(Worker):
-    def __init__(self, storage: Storage, board: StatusBoard, clock: Clock) -> None:
+    def __init__(self, storage: Storage, intake: Intake, clock: Clock) -> None:
         super().__init__("forwarder")
         self._storage = storage
-        self._board = board
+        self._intake = intake
+        self._board = intake.board
         self._clock = clock
         self._store_name = "InfluxDB" if storage.influx else "embedded"
+        self._history_is_carried = False
 
     def work(self) -> None:
         wait_s = _GATHER_S
         while not self.stopping.is_set():
             try:
-                wait_s = 0 if self.forward() >= _BATCH else _GATHER_S
+                busy = self.forward() >= _BATCH or self.carry_history()
+                wait_s = 0 if busy else _GATHER_S
             except StoreError as error:
-                self._board.failed(
-                    "store", self._store_name, f"{error}; readings wait in the spool"
-                )
+                if not self._intake.recovered_from(error):
+                    self._board.failed(
+                        "store", self._store_name, f"{error}; readings wait in the spool"
+                    )
                 wait_s = min(max(2 * wait_s, _GATHER_S), _LONGEST_WAIT_S)
             self.stopping.wait(wait_s)
-        try:
+        with suppress(StoreError):  # they stay in the spool for the next start
             self.forward()
-        except StoreError:
-            return  # they stay in the spool for the next start
 
     def forward(self) -> int:
         """Move one batch; a crash at any point only has it written twice."""
+        renewals = self._intake.renewals
         backlog = self._storage.spool.oldest(_BATCH)
         if not backlog.through:
             return 0
-        refusals = store_readings(self._storage, backlog.readings, self._clock.now(), live=True)
-        self._storage.spool.release(backlog, refusals)
+        refusals = self._store(backlog.readings, live=True)
+        if renewals == self._intake.renewals:  # or the batch numbers would be another file's
+            self._storage.spool.release(backlog, refusals)
+        return len(backlog.readings)
+
+    def carry_history(self) -> bool:
+        """Copy a part of what the embedded store took before there was InfluxDB. False when done."""
+        state, path = self._storage.state, self._storage.folder / READINGS_FILE
+        if self._history_is_carried or not path.exists():
+            return False
+        readings: list[Reading] = []
+        through = 0  # while the embedded store is in use, all of it is still to be carried
+        if self._storage.influx:
+            with closing(EmbeddedStore(path)) as embedded:
+                readings, through = embedded.chunks_after(
+                    get_setting(state, "carried") or 0, _BATCH
+                )
+            self._storage.spool.append((), self._store(readings, live=False))
+        set_setting(state, "carried", through)
+        self._history_is_carried = not readings
+        return bool(readings)
+
+    def _store(self, readings: Sequence[Reading], *, live: bool) -> list[Refusal]:
+        now = self._clock.now()
+        # Carried history has been analysed already, but for the weeks that today leans on.
+        refusals = store_readings(
+            self._storage, readings, now, live=live, since_ms=0 if live else now - 35 * DAY
+        )
         self._board.working("store", self._store_name)
         for refusal in refusals:
             self._board.failed("store", self._store_name, refusal.reason, down=False)
-        return len(backlog.readings)
+        return refusals

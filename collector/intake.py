@@ -1,29 +1,56 @@
 """The one way from a live source into the spool."""
 
+import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
+from telemetry.database import DamagedError
 from telemetry.errors import StoreError
+from telemetry.folder import Headroom
 from telemetry.readings import Reading
-from telemetry.spool import Refusal, Spool
+from telemetry.spool import Refusal
 from telemetry.status import StatusBoard
+from telemetry.storage import Storage
 
 
 class Intake:
-    def __init__(self, spool: Spool, board: StatusBoard) -> None:
+    def __init__(
+        self, storage: Storage, board: StatusBoard, on_damage: Callable[[DamagedError, Path], None]
+    ) -> None:
+        """`on_damage` is told of a damaged spool, and where it has been set aside."""
         self.board = board
         self.accepted: Counter[str] = Counter(modbus=0, mqtt=0)
         self.refused: Counter[str] = Counter(modbus=0, mqtt=0)
-        self._spool = spool
+        self.renewals = 0
+        self._spool = storage.spool
+        self._headroom = Headroom(storage.folder)
+        self._on_damage = on_damage
+        self._lock = threading.RLock()
 
     def commit(self, source: str, readings: Sequence[Reading], refusals: Sequence[Refusal]) -> bool:
         """False when nothing could be written: keep all of it and try again."""
-        try:
-            self._spool.append(readings, refusals)
-        except StoreError as error:
-            self.board.failed("spool", "disk", str(error))
-            return False
-        self.board.working("spool", "disk")
+        with self._lock:
+            try:
+                self._headroom.check()
+                self._spool.append(readings, refusals)
+            except StoreError as error:
+                if not self.recovered_from(error):
+                    self.board.failed("spool", "spool", str(error))
+                return False
+        self.board.working("spool", "spool")
         self.accepted[source] += len(readings)
         self.refused[source] += len(refusals)
+        return True
+
+    def recovered_from(self, error: StoreError) -> bool:
+        """If the error is that the spool is damaged, set it aside and start a new one."""
+        if not (isinstance(error, DamagedError) and error.path == self._spool.database.path):
+            return False
+        with self._lock:
+            try:
+                self.renewals += 1
+                self._on_damage(error, self._spool.database.renew())
+            except StoreError:
+                return False
         return True

@@ -1,13 +1,17 @@
-"""Wires the workers together, and starts and stops them."""
+"""Wires the workers together, and starts, reloads and stops them."""
 
 import logging
-import secrets
+from collections.abc import Collection
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Self
 
 from alerts.delivery.courier import Courier
 from alerts.delivery.outbox import Outbox
+from alerts.incident import Incident
+from alerts.ledger import Ledger
 from alerts.receivers import sender_for
+from collector.files.drop_folder import DropWatcher
 from collector.forwarder import Forwarder
 from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
@@ -16,6 +20,9 @@ from nightflow.jobs import Jobs
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from telemetry.clock import Clock
+from telemetry.database import DamagedError, set_aside
+from telemetry.errors import InputError
+from telemetry.folder import collector_id, locked
 from telemetry.site import Site
 from telemetry.status import StatusBoard
 from telemetry.storage import Storage
@@ -23,54 +30,110 @@ from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
 
+ROLES = ("collector", "analytics", "web")
+_FIXED_WHILE_RUNNING = ("data_dir", "influxdb", "web")
+
 
 class Daemon:
-    def __init__(self, site: Site, clock: Clock) -> None:
+    def __init__(self, site: Site, clock: Clock, roles: Collection[str] = ROLES) -> None:
         self.site = site
         self.clock = clock
-        self.storage = Storage(site)
+        self.roles = roles
         self.board = StatusBoard(clock)
-        self.intake = Intake(self.storage.spool, self.board)
-        self.workers: list[Worker] = []
+        self.workers: dict[str, Worker] = {}
         self._running = ExitStack()
 
     def __enter__(self) -> Self:
-        with ExitStack() as self._running:
-            self._running.enter_context(self.storage)
+        with ExitStack() as stack:
+            for role in self.roles:
+                stack.enter_context(locked(self.site.data_dir, role))
+            self.storage = stack.enter_context(self._open_storage())
+            self.intake = Intake(self.storage, self.board, self._report_damage)
             web = WebServer(self.site.web, make_app(self))
-            self._start(Forwarder(self.storage, self.board, self.clock))
-            self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
-            if broker := self.site.mqtt:
-                session = broker.client_id or self._session()
-                subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock)
-                self._start(subscriber)
-                subscriber.settled.wait(3)
-            for receiver in self.site.notify:
-                send, outbox = sender_for(self.site, receiver), Outbox(self.storage.state)
-                self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
-            self._start(
-                Jobs(
-                    self.site, self.storage, self.board, self.clock, lambda: not self.dead_workers()
-                )
-            )
+            stack.callback(lambda: self._stop(*reversed(self.workers)))
+            if "collector" in self.roles:
+                self._start(Forwarder(self.storage, self.intake, self.clock))
+                self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
+                self._start_mqtt()
+            self._start_site_workers()
             self._start(web)
-            log.info("collecting; health at http://%s:%d/healthz", *self.site.web.listen)
-            self._running = self._running.pop_all()
+            log.info("running as %s, at %s", " and ".join(self.roles), self.site.web.address)
+            self._running = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._running.close()
 
+    def reload(self, site: Site) -> None:
+        """Take a new site file. Connections and polls that it leaves unchanged go on."""
+        if fixed := [k for k in _FIXED_WHILE_RUNNING if getattr(site, k) != getattr(self.site, k)]:
+            raise InputError(f"a change to {' or '.join(fixed)} needs a restart")
+        old, self.site = self.site, site
+        self.storage.spool.limits = site.storage
+        self._stop(
+            *(n for n, w in self.workers.items() if isinstance(w, Jobs | Courier | DropWatcher))
+        )
+        self._start_site_workers()
+        if isinstance(poller := self.workers.get("modbus"), ModbusPoller):
+            poller.devices = site.devices
+            if (
+                isinstance(subscriber := self.workers.get("mqtt"), MqttSubscriber)
+                and site.mqtt == old.mqtt
+            ):
+                subscriber.use(site)
+            else:
+                self._stop("mqtt")
+                self.board.forget("broker")
+                self._start_mqtt()
+
     def dead_workers(self) -> list[str]:
-        return [worker.name for worker in self.workers if not worker.is_alive()]
+        return [name for name, worker in list(self.workers.items()) if not worker.is_alive()]
+
+    def _start_mqtt(self) -> None:
+        if broker := self.site.mqtt:
+            session = broker.client_id or collector_id(self.site.data_dir)
+            subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock)
+            self._start(subscriber)
+            subscriber.settled.wait(3)
+
+    def _start_site_workers(self) -> None:
+        site, shared = self.site, (self.storage, self.board, self.clock)
+        if "collector" in self.roles and site.drop:
+            self._start(DropWatcher(site, site.drop, *shared))
+        if "analytics" in self.roles:
+            for receiver in site.notify:
+                send, outbox = sender_for(site, receiver), Outbox(self.storage.state)
+                self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
+            self._start(Jobs(site, *shared, lambda: not self.dead_workers()))
 
     def _start(self, worker: Worker) -> None:
         worker.start()
-        self.workers.append(worker)
-        self._running.callback(worker.stop)
+        self.workers[worker.name] = worker
 
-    def _session(self) -> str:
-        state = self.storage.state
-        name = f"nightflow-{secrets.token_hex(6)}"
-        state.rows("INSERT OR IGNORE INTO setting VALUES ('mqtt_session', ?)", [name])
-        return str(state.value("SELECT value FROM setting WHERE name = 'mqtt_session'"))
+    def _stop(self, *names: str) -> None:
+        for name in names:
+            if worker := self.workers.pop(name, None):
+                worker.stop()
+
+    def _open_storage(self) -> Storage:
+        """A damaged file must not keep collection from starting."""
+        damaged: list[tuple[DamagedError, Path]] = []
+        while True:
+            try:
+                self.storage = Storage(self.site)
+                break
+            except DamagedError as error:
+                if error.path is None or "collector" not in self.roles or len(damaged) == 3:
+                    raise
+                damaged.append((error, set_aside(error.path, "damaged")))
+        for damage in damaged:
+            self._report_damage(*damage)
+        return self.storage
+
+    def _report_damage(self, error: DamagedError, kept: Path) -> None:
+        evidence = f"{error}. It is kept whole as {kept}, and a new file has taken its place."
+        log.error(evidence)
+        now = self.clock.now()
+        Ledger(self.storage.state).record(
+            [Incident("data_damaged", None, now, now, evidence, kept.name)], now
+        )

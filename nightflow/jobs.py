@@ -19,6 +19,7 @@ from telemetry.errors import StoreError
 from telemetry.site import Site
 from telemetry.status import StatusBoard
 from telemetry.storage import Storage
+from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -46,13 +47,16 @@ class Jobs(Worker):
         self._silence = silence.SilenceWatch(site, clock.now())
         self._nights_are_done = False
         self._scheduler = BlockingScheduler(
-            timezone=UTC, executors={"default": ThreadPoolExecutor(6)}
+            timezone=UTC, executors={"default": ThreadPoolExecutor(8)}
         )
         self._every(0.25, self.watch)
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
         self._every(2, self.listen)
+        self._every(2, self.save_statuses)
         self._every(10, self.digest)
+        if site.storage.retention:
+            self._every(3600, self.retention)
         if site.heartbeat:
             self._every(site.heartbeat.every / SECOND, self.heartbeat)
 
@@ -97,6 +101,13 @@ class Jobs(Worker):
     def digest(self) -> None:
         if self._nights_are_done:
             queue_digests(self._site, self._storage.state, self._clock.now())
+
+    def retention(self) -> None:
+        if self._site.storage.retention and isinstance(self._storage.store, EmbeddedStore):
+            self._storage.store.delete_before(self._clock.now() - self._site.storage.retention)
+
+    def save_statuses(self) -> None:
+        self._board.save(self._storage.state)
 
     def heartbeat(self) -> None:
         if self._site.heartbeat and self._is_healthy():

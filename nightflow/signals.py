@@ -1,4 +1,4 @@
-"""Turns SIGTERM and Ctrl-C into a request to stop."""
+"""Turns SIGTERM and Ctrl-C into a request to stop, and SIGHUP into one to reload."""
 
 import signal
 import time
@@ -7,8 +7,15 @@ import time
 class Signals:
     def __init__(self) -> None:
         self.stop = False
+        self.reload = False
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_stop)
+
+    def watch_reloads(self) -> None:
+        signal.signal(signal.SIGHUP, self._on_reload)
+
+    def _on_reload(self, *_: object) -> None:
+        self.reload = True
 
     def wait(self, seconds: float = float("inf")) -> bool:
         """True once asked to stop. It polls, since a handler must not take a lock."""

@@ -18,11 +18,17 @@ from telemetry.site.fields import is_loopback
 class Field:
     """A context manager. It starts a broker of its own when none listens at the site's address."""
 
-    def __init__(self, town: Town, clock: Clock, publish_every_ms: int = MINUTE) -> None:
+    def __init__(
+        self,
+        town: Town,
+        clock: Clock,
+        publish_every_ms: int = MINUTE,
+        serial_port: str | None = None,
+    ) -> None:
         self._town = town
         self._clock = clock
         self._every_ms = publish_every_ms
-        self.meters = Meters(town, clock)
+        self.meters = Meters(town, clock, serial_port)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="field", daemon=True)
         self._running = AsyncExitStack()

@@ -1,11 +1,17 @@
 """A town that fits a site file: what each of its channels would show."""
 
+from typing import Literal
+
 import numpy as np
 
 from simulators.town import Zone
 from telemetry.clock import DAY, MINUTE, SECOND
 from telemetry.readings import Floats, Times
 from telemetry.site import Channel, Dma, Site
+
+Fault = Literal["dead", "late", "asleep", "fault", "garbled", "clock"]
+"""Meters can be dead, answer late or miss one request, or send a fault value. Loggers can be
+dead, send a fault value, cut their payloads short, or have lost the time."""
 
 _SPARE = {"flow": 0.5, "pressure": 40.0, "level": 3.0, "volume": 0.5}
 _TOTAL_STEP_MS = MINUTE
@@ -17,6 +23,7 @@ class Town:
         self.zones = {dma.id: _zone(site, dma, index, seed) for index, dma in enumerate(site.dmas)}
         self._fed = {name: dma for dma in site.dmas for name in dma.inlets}
         self._gauged = {name: dma for dma in site.dmas for name in dma.pressures}
+        self.faults: dict[str, Fault] = {}
         self._totals: dict[str, tuple[int, float]] = {}
 
     def values(self, name: str, times: Times) -> Floats:

@@ -1,16 +1,20 @@
 """The site file's Modbus devices, served by real pymodbus servers."""
 
+import asyncio
+import math
 from collections import defaultdict
 from functools import partial
 from urllib.parse import urlsplit
 
+from pymodbus import FramerType
 from pymodbus.client.mixin import ModbusClientMixin
 from pymodbus.constants import ExcCodes
-from pymodbus.server import ModbusTcpServer
+from pymodbus.exceptions import NoSuchIdException
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.server.base import ModbusBaseServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from simulators.instruments import Town
+from simulators.instruments import Fault, Town
 from telemetry.clock import Clock
 from telemetry.errors import InputError
 from telemetry.site import Channel, Device
@@ -35,8 +39,22 @@ def encode(value: float, channel: Channel) -> list[int]:
     return words
 
 
+def _fault_value(channel: Channel) -> float:
+    """NaN, 0x8000 or 0xFFFF."""
+    kind = channel.type or ""
+    return (
+        math.nan
+        if "float" in kind
+        else -1
+        if kind.startswith("u")
+        else -(2 ** (16 * channel.words - 1))
+    )
+
+
 class Meters:
-    def __init__(self, town: Town, clock: Clock) -> None:
+    def __init__(self, town: Town, clock: Clock, serial_port: str | None = None) -> None:
+        """`serial_port` is the far end of the serial line that the site file names."""
+        self._serial_port = serial_port
         self._town = town
         self._clock = clock
         self._servers: list[ModbusBaseServer] = []
@@ -47,12 +65,7 @@ class Meters:
             if device.modbus:
                 buses[device.modbus.url][device.modbus.unit_id].append(device)
         for url, units in buses.items():
-            parts = urlsplit(url)
-            server = ModbusTcpServer(
-                [self._unit(unit_id, devices) for unit_id, devices in units.items()],
-                address=(parts.hostname or "", parts.port or 502),
-                ignore_missing_devices=True,
-            )
+            server = self._server(url, [self._unit(number, own) for number, own in units.items()])
             try:
                 await server.serve_forever(background=True)
             except RuntimeError:
@@ -63,15 +76,28 @@ class Meters:
         for server in self._servers:
             await server.shutdown()  # type: ignore[no-untyped-call]
 
+    def _server(self, url: str, units: list[SimDevice]) -> ModbusBaseServer:
+        parts = urlsplit(url)
+        if parts.scheme != "rtu":
+            framer = FramerType.SOCKET if parts.scheme == "tcp" else FramerType.RTU
+            address = (parts.hostname or "", parts.port or 502)
+            return ModbusTcpServer(
+                units, framer=framer, address=address, ignore_missing_devices=True
+            )
+        if not self._serial_port:
+            raise InputError(f"give --serial the other end of {parts.path}, such as a socat pair's")
+        return ModbusSerialServer(units, port=self._serial_port, ignore_missing_devices=True)
+
     def _unit(self, unit_id: int, devices: list[Device]) -> SimDevice:
         channels = {f"{d.id}.{name}": c for d in devices for name, c in d.channels.items()}
         first = min(channel.address or 0 for channel in channels.values())
         end = max((channel.address or 0) + channel.words for channel in channels.values())
         block = SimData(first, count=end - first, datatype=DataType.REGISTERS, readonly=True)
-        return SimDevice(unit_id, [block], action=partial(self._answer, channels))
+        return SimDevice(unit_id, [block], action=partial(self._answer, devices[0], channels))
 
     async def _answer(
         self,
+        device: Device,
         channels: dict[str, Channel],
         function: int,
         first: int,
@@ -80,10 +106,18 @@ class Meters:
         registers: list[int],
         _written: object,
     ) -> ExcCodes | None:
+        fault: Fault | None = self._town.faults.get(device.id)
+        if fault in ("late", "asleep"):
+            del self._town.faults[device.id]  # once
+        if fault in ("dead", "asleep"):
+            raise NoSuchIdException("the server then stays silent")
+        if fault == "late" and device.modbus:
+            await asyncio.sleep(1.4 * device.modbus.timeout_ms / 1000)
         registers[address - first : address - first + count] = [0] * count
         for name, channel in channels.items():
             if channel.table == _TABLES.get(function):
                 at = (channel.address or 0) - first
-                words = encode(self._town.raw(name, self._clock.now()), channel)
+                value = self._town.raw(name, self._clock.now())
+                words = encode(_fault_value(channel) if fault == "fault" else value, channel)
                 registers[at : at + len(words)] = words
         return None

@@ -10,13 +10,26 @@ from telemetry.clock import Clock, iso
 from telemetry.site import Device
 from telemetry.site.services import Broker
 
+_ENVELOPES = {
+    "chirpstack": ("object.", "time"),
+    "ttn": ("uplink_message.decoded_payload.", "received_at"),
+}
+
 
 def payload(town: Town, device: Device, time_ms: int) -> dict[str, Any]:
     message: dict[str, Any] = {}
-    if device.mqtt and device.mqtt.time:
-        _place(message, device.mqtt.time, iso(time_ms))
-    for name, channel in device.channels.items():
-        _place(message, channel.field or name, round(town.raw(f"{device.id}.{name}", time_ms), 5))
+    if source := device.mqtt:
+        fault = town.faults.get(device.id)
+        stamp = iso(0 if fault == "clock" else time_ms)
+        inside, envelope_time = _ENVELOPES.get(source.format, ("", None))
+        inside += f"{source.records}." if source.records else ""
+        fixed = {envelope_time: stamp, source.time and inside + source.time: stamp} | source.match
+        for path, value in fixed.items():
+            if path:
+                _place(message, path, value)
+        for name, channel in device.channels.items():
+            raw = -9999 if fault == "fault" else round(town.raw(f"{device.id}.{name}", time_ms), 5)
+            _place(message, inside + (channel.field or name), raw)
     return message
 
 
@@ -35,8 +48,11 @@ async def publish_forever(town: Town, broker: Broker, clock: Clock, every_ms: in
     try:
         while True:
             for device in town.site.devices:
-                if device.mqtt:
-                    client.publish(device.mqtt.topic, json.dumps(payload(town, device, due)), qos=1)
+                fault = town.faults.get(device.id)
+                if device.mqtt and device.mqtt.format != "sparkplug" and fault != "dead":
+                    text = json.dumps(payload(town, device, due))
+                    topic = device.mqtt.topic.replace("+", "any").replace("#", "any")
+                    client.publish(topic, text[:-3] if fault == "garbled" else text, qos=1)
             due += every_ms
             await asyncio.sleep(0)
             while clock.now() < due:

@@ -19,6 +19,8 @@ def make_client(broker: Broker, session: str | None = None) -> Client:
     if broker.username:
         password = broker.password.get_secret_value() if broker.password else None
         client.username_pw_set(broker.username, password)
+    if tls := broker.tls():
+        client.tls_set_context(tls)
     url = urlsplit(broker.url)
-    client.connect_async(url.hostname or "", url.port or 1883, keepalive=30)
+    client.connect_async(url.hostname or "", url.port or (8883 if tls else 1883), keepalive=30)
     return client

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,9 +16,27 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 class DamagedError(StoreError):
     """The file is no longer a sound database."""
 
+    def __init__(self, path: Path | None, detail: object) -> None:
+        super().__init__(f"{path} is damaged: {detail}")
+        self.path = path
+
 
 class NewerFormatError(NightflowError):
     """A later release wrote the file."""
+
+
+def set_aside(path: Path, why: str) -> Path:
+    """Move a database, with its write-ahead log, to a name that says why and when."""
+    kept = path.with_name(
+        f"{path.name}.{why}-{time.strftime('%Y%m%dT%H%M%S')}-{time.time_ns() % 1000}"
+    )
+    try:
+        for suffix in ("", "-wal", "-shm"):
+            if (part := Path(f"{path}{suffix}")).exists():
+                part.rename(f"{kept}{suffix}")
+    except OSError as error:
+        raise StoreError(f"cannot set {path} aside: {error.strerror}") from None
+    return kept
 
 
 class Database:
@@ -25,6 +44,7 @@ class Database:
 
     def __init__(self, path: Path | None, migrations: Sequence[str]) -> None:
         self.path = path
+        self._migrations = migrations
         self._local = threading.local()
         if path:
             try:
@@ -65,6 +85,21 @@ class Database:
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from error
 
+    def renew(self) -> Path:
+        """Set the file aside whole, and go on with an empty one."""
+        assert self.path
+        kept = set_aside(self.path, "damaged")
+        self._local = threading.local()
+        self._migrate(self._migrations)
+        return kept
+
+    def copy_to(self, other: "Database") -> None:
+        """A consistent copy, while both are in use."""
+        try:
+            self._connection().backup(other._connection())
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from error
+
     def close(self) -> None:
         """Close this thread's connection; other threads' close when they end."""
         if connection := self._local.__dict__.pop("connection", None):
@@ -82,7 +117,7 @@ class Database:
 
     def _explained(self, error: sqlite3.DatabaseError) -> StoreError:
         if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-            return DamagedError(f"{self.path} is damaged: {error}")
+            return DamagedError(self.path, error)
         return StoreError(f"cannot use {self.path}: {error}")
 
     def _migrate(self, migrations: Sequence[str]) -> None:

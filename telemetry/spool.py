@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from telemetry.database import Database
+from telemetry.database import DamagedError, Database
+from telemetry.errors import StoreError
 from telemetry.readings import Reading
+from telemetry.site.model import Limits
 
 MIGRATIONS = [
     """
     CREATE TABLE batch (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, size INTEGER NOT NULL, readings BLOB NOT NULL);
+        id INTEGER PRIMARY KEY AUTOINCREMENT, size INTEGER NOT NULL, end_byte INTEGER NOT NULL,
+        readings BLOB NOT NULL);
     CREATE TABLE refused (
         id INTEGER PRIMARY KEY AUTOINCREMENT, time_ms INTEGER NOT NULL, source TEXT NOT NULL,
         origin TEXT NOT NULL, reason TEXT NOT NULL, payload BLOB NOT NULL, end_byte INTEGER NOT NULL);
@@ -34,6 +37,10 @@ class Refusal(NamedTuple):
     reason: str
     payload: bytes
 
+    @property
+    def text(self) -> str:
+        return self.payload.decode(errors="backslashreplace")
+
 
 class Backlog(NamedTuple):
     readings: list[Reading]
@@ -41,17 +48,27 @@ class Backlog(NamedTuple):
 
 
 class Spool:
-    def __init__(self, path: Path, refused_limit: int = 50_000_000) -> None:
+    def __init__(self, path: Path, limits: Limits) -> None:
         self.database = Database(path, MIGRATIONS)
-        self._refused_limit = refused_limit
+        self.limits = limits
 
     def append(self, readings: Sequence[Reading], refusals: Sequence[Refusal] = ()) -> None:
         """When this returns, all of it survives a power cut."""
         with self.database.transaction() as connection:
+            # Each row notes the running total of bytes, so the size is known without a scan.
+            first, end = (
+                self.database.value(f"SELECT end_byte FROM batch ORDER BY id {order} LIMIT 1") or 0
+                for order in ("ASC", "DESC")
+            )
+            if readings and end - first >= self.limits.spool_limit:
+                raise StoreError(
+                    "the spool is at its limit ([storage] spool_limit); collection waits"
+                )
             for start in range(0, len(readings), _ROW_READINGS):
-                part = readings[start : start + _ROW_READINGS]
+                packed = to_json(part := readings[start : start + _ROW_READINGS])
+                end += len(packed)
                 connection.execute(
-                    "INSERT INTO batch (size, readings) VALUES (?, ?)", (len(part), to_json(part))
+                    "INSERT INTO batch VALUES (NULL, ?, ?, ?)", (len(part), end, packed)
                 )
             if refusals:
                 self._keep_aside(refusals)
@@ -69,7 +86,11 @@ class Spool:
         rows = self.database.rows(
             "SELECT readings FROM batch WHERE id > ? AND id <= ? ORDER BY id", (after, through)
         )
-        return Backlog([tuple(item) for (packed,) in rows for item in from_json(packed)], through)
+        try:
+            readings = [(c, q, t, v) for (packed,) in rows for c, q, t, v in from_json(packed)]
+        except (ValueError, TypeError) as error:
+            raise DamagedError(self.database.path, error) from None
+        return Backlog(readings, through)
 
     def waiting(self) -> Iterator[Reading]:
         after = 0
@@ -91,12 +112,20 @@ class Spool:
         rows = self.database.rows("SELECT * FROM refused ORDER BY id DESC LIMIT ?", [most])
         return {row[0]: Refusal(*row[1:-1]) for row in rows}
 
+    def retry(self, number: int, readings: Sequence[Reading], reason: str | None) -> None:
+        """Take what a refusal now gives. It stays, with its new reason, if it still has one."""
+        with self.database.transaction() as connection:
+            self.append(readings)
+            connection.execute("UPDATE refused SET reason = ? WHERE id = ?", (reason or "", number))
+            connection.execute("DELETE FROM refused WHERE id = ? AND reason = ''", [number])
+
     def _keep_aside(self, refusals: Sequence[Refusal]) -> None:
-        # Each row notes the running total of bytes, so the oldest can go without a scan.
         end = self.database.value("SELECT max(end_byte) FROM refused") or 0
         for refusal in refusals:
             end += len(refusal.payload) + len(refusal.origin) + len(refusal.reason) + 50
             self.database.rows(
                 "INSERT INTO refused VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*refusal, end)
             )
-        self.database.rows("DELETE FROM refused WHERE end_byte <= ?", [end - self._refused_limit])
+        self.database.rows(
+            "DELETE FROM refused WHERE end_byte <= ?", [end - self.limits.refused_limit]
+        )

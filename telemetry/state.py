@@ -1,6 +1,7 @@
 """The tables of `state.db`: everything but the readings themselves."""
 
 from pathlib import Path
+from typing import Any
 
 from telemetry.database import Database
 
@@ -56,3 +57,11 @@ MIGRATIONS = [
 
 def open_state(path: Path | None) -> Database:
     return Database(path, MIGRATIONS)
+
+
+def get_setting(state: Database, name: str) -> Any:
+    return state.value("SELECT value FROM setting WHERE name = ?", [name])
+
+
+def set_setting(state: Database, name: str, value: object) -> None:
+    state.rows("REPLACE INTO setting VALUES (?, ?)", (name, value))

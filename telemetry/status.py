@@ -56,6 +56,12 @@ class StatusBoard:
         if old:
             log.info("%s %s works again", kind, name)
 
+    def forget(self, kind: str) -> None:
+        """For parts that the site file no longer has."""
+        for status in self.all():
+            if status.kind == kind:
+                self.working(kind, status.name)
+
     def all(self) -> list[Status]:
         with self._lock:
             return list(self._all.values())

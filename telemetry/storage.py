@@ -17,9 +17,10 @@ SPOOL_FILE, READINGS_FILE = "spool.db", "readings.db"
 
 class Storage:
     def __init__(self, site: Site) -> None:
+        self.folder = site.data_dir
         self.state = open_state(site.data_dir / STATE_FILE)
         self.arrivals = ArrivalLog(self.state)
-        self.spool = Spool(site.data_dir / SPOOL_FILE)
+        self.spool = Spool(site.data_dir / SPOOL_FILE, site.storage)
         self.influx: InfluxStore | None = None
         if site.influxdb:
             from telemetry.stores import influx  # its client takes 0.3 s to import

@@ -44,7 +44,7 @@ class SilenceWatch:
         self._dma_of = dmas_by_device(site)
         self._links: dict[str, list[Device]] = defaultdict(list)
         for device in site.devices:
-            if device.modbus or device.mqtt or device.silent_after:
+            if device.is_live or device.silent_after:
                 link = device.modbus.url if device.modbus else "MQTT" if device.mqtt else device.id
                 self._links[link].append(device)
         self._watched = {device.id for devices in self._links.values() for device in devices}

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from collector.files.options import ReadOptions, Remarks
 from collector.files.table import Column, Progress, read_bytes, read_columns
-from collector.values import LARGEST
+from collector.values import plausible
 from telemetry.clock import find_zone
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Series
@@ -153,9 +153,10 @@ def _converted(
         )
     times, raw = column.series
     values = (raw * channel.scale + channel.offset if scaled else raw) * unit.factor
-    good = abs(raw) < LARGEST
+    good = plausible(channel, raw, values)
     if not good.all():
         remarks.warn(
-            "fault values", f"'{column.header}': {(~good).sum()} fault values are left out"
+            "fault values",
+            f"'{column.header}': {(~good).sum()} fault values or values out of range are left out",
         )
     return Series(times[good], values[good])

@@ -18,7 +18,12 @@ class Stored(NamedTuple):
 
 
 def store_file(
-    storage: Storage, loaded: Loaded, now: int, progress: Progress = lambda _: None
+    storage: Storage,
+    loaded: Loaded,
+    now: int,
+    progress: Progress = lambda _: None,
+    *,
+    live: bool = False,
 ) -> Stored:
     """Straight into the store: the file itself is the durable copy until this returns."""
     count, spans, batch = 0, {}, []
@@ -34,7 +39,7 @@ def store_file(
             (name, quantity, t, v) for t, v in zip(times.tolist(), values.tolist(), strict=True)
         ]
         if len(batch) >= _BATCH or done == len(loaded.series):
-            refusals = store_readings(storage, batch, now)
+            refusals = store_readings(storage, batch, now, live=live)
             if refusals:
                 storage.spool.append((), refusals)
                 text = f"{len(refusals)} readings are kept aside: {refusals[0].reason}"

@@ -1,9 +1,10 @@
-"""One connection to a meter or gateway, shared by the units behind it."""
+"""One connection or serial port, shared by the units on it, one request at a time."""
 
 import asyncio
 from urllib.parse import urlsplit
 
-from pymodbus.client import AsyncModbusTcpClient
+from pymodbus import FramerType
+from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
 from collector.modbus.requests import Request
@@ -32,32 +33,79 @@ class BadRegisterError(PollError):
 
 class Bus:
     def __init__(self, source: ModbusSource) -> None:
-        url = urlsplit(source.url)
         # The next poll reconnects; pymodbus's own attempts would back off to five minutes.
-        self._client = AsyncModbusTcpClient(
-            url.hostname or "",
-            port=url.port or 502,
-            timeout=source.timeout / SECOND,
-            retries=0,
-            reconnect_delay=0,
-        )
+        url = urlsplit(source.url)
+        self._is_rtu = url.scheme != "tcp"
+        self._client: AsyncModbusSerialClient | AsyncModbusTcpClient
+        if url.scheme == "rtu":
+            self._client = AsyncModbusSerialClient(
+                url.path,
+                baudrate=source.baud,
+                parity=source.parity[0].upper(),
+                stopbits=source.stop_bits,
+                retries=0,
+                reconnect_delay=0,
+            )
+        else:
+            framer = FramerType.RTU if self._is_rtu else FramerType.SOCKET
+            self._client = AsyncModbusTcpClient(
+                url.hostname or "",
+                port=url.port or 502,
+                framer=framer,
+                retries=0,
+                reconnect_delay=0,
+            )
+        # The silence that parts two RTU frames: three and a half characters of eleven bits.
+        self._frame_gap_s = max(38.5 / source.baud, 0.002) if url.scheme == "rtu" else 0
         self._turn = asyncio.Lock()
+        self._out_of_step: set[int] = set()
 
     async def read(self, source: ModbusSource, request: Request) -> list[int]:
+        for _ in range(source.retries):
+            try:
+                return await self._read_in_step(source, request)
+            except BadRegisterError:
+                raise
+            except PollError:
+                continue
+        return await self._read_in_step(source, request)
+
+    def close(self) -> None:
+        self._client.close()
+
+    async def _read_in_step(self, source: ModbusSource, request: Request) -> list[int]:
+        """An RTU reply does not say which request it answers.
+
+        After a unit has missed one, its next reply may be the late one. So that reply is thrown
+        away, and the unit is left alone until a second could have come too.
+        """
+        if source.unit_id in self._out_of_step:
+            await self._exchange(source, request)
+            await asyncio.sleep(source.timeout_ms / SECOND)
+            self._out_of_step.discard(source.unit_id)
+        return await self._exchange(source, request)
+
+    async def _exchange(self, source: ModbusSource, request: Request) -> list[int]:
+        client = self._client
         async with self._turn:
-            if not self._client.connected and not await self._client.connect():
-                raise PollError(f"cannot connect to {source.url}")
-            holding = request.table == "holding"
+            if pause_s := source.pause / SECOND + self._frame_gap_s:
+                await asyncio.sleep(pause_s)
+            client.ctx.comm_params.timeout_connect = source.timeout_ms / SECOND
+            await self._connect(source)
             send = (
-                self._client.read_holding_registers
-                if holding
-                else self._client.read_input_registers
+                client.read_holding_registers
+                if request.table == "holding"
+                else client.read_input_registers
             )
+            reply = None
             try:
                 reply = await send(request.address, count=request.count, device_id=source.unit_id)
             except (ModbusException, OSError):
-                self._client.close()
                 raise PollError(f"no answer from unit {source.unit_id} at {source.url}") from None
+            finally:
+                if reply is None or not (reply.isError() or len(reply.registers) == request.count):
+                    self._out_of_step |= {source.unit_id} if self._is_rtu else set()
+                    client.close()
         if reply.isError():
             code = reply.exception_code
             kind = BadRegisterError if code in (1, 2, 3) else PollError
@@ -66,5 +114,11 @@ class Bus:
             raise PollError(f"asked for {request.count} registers, got {len(reply.registers)}")
         return list(reply.registers)
 
-    def close(self) -> None:
-        self._client.close()
+    async def _connect(self, source: ModbusSource) -> None:
+        try:
+            connected = self._client.connected or await self._client.connect()
+        except Exception as error:  # noqa: BLE001 - serial drivers raise termios and value errors
+            raise PollError(f"cannot open {source.url} with these settings: {error}") from None
+        if not connected:
+            hint = "its path and permissions" if source.url.startswith("rtu:") else "its address"
+            raise PollError(f"cannot connect to {source.url}; check {hint}")

@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from typing import Any, cast
 
-from collector.mqtt.json_payload import JsonPayload
-from collector.mqtt.message import Message
+from paho.mqtt.matcher import MQTTMatcher
+
+from collector.mqtt.formats import FORMATS
+from collector.mqtt.message import MOST_BYTES, Message, Parsed
 from collector.values import accept
 from telemetry.clock import DAY, iso
 from telemetry.errors import InputError
 from telemetry.readings import Reading
 from telemetry.site import Device, Site
+from telemetry.site.devices import MqttSource
 from telemetry.spool import Refusal
 
 _YEAR_2000_MS = 946_684_800_000
@@ -18,20 +22,25 @@ _YEAR_2000_MS = 946_684_800_000
 class _Receiver:
     """One device's share of the decoding."""
 
-    def __init__(self, device: Device, site: Site) -> None:
+    def __init__(self, device: Device, source: MqttSource, site: Site) -> None:
         self.device_id = device.id
-        self._format = JsonPayload(device, site.zone)
+        fields = {name: channel.field or name for name, channel in device.channels.items()}
+        self.format = FORMATS[source.format](source, fields, site.zone)
         self._channels = {
             name: (f"{device.id}.{name}", channel) for name, channel in device.channels.items()
         }
         self._last_stamp = 0
 
-    def decode(self, message: Message, readings: list[Reading]) -> list[str]:
-        """Adds the good readings, and returns what is wrong with the rest."""
+    def decode(self, message: Message, readings: list[Reading]) -> Parsed | None:
+        """Adds the good readings, and notes what is wrong with the rest."""
         try:
-            parsed = self._format.parse(message)
+            if len(message.payload) > MOST_BYTES:
+                raise InputError(f"it is larger than {MOST_BYTES:,} bytes; only its start is kept")
+            parsed = self.format.parse(message)
         except InputError as error:
-            return [str(error)]
+            return Parsed(problems=[str(error)])
+        if parsed is None:
+            return None
         # Messages without a time that come in the same millisecond must not replace each other.
         stamp = self._last_stamp = max(message.received_ms, self._last_stamp + 1)
         for name, time_ms, raw in parsed.samples:
@@ -46,44 +55,72 @@ class _Receiver:
                 parsed.problems.append(f"{name}: {error}")
             else:
                 readings.append((full_name, channel.measure.quantity, time_ms or stamp, value))
-        return parsed.problems
+        return parsed
 
 
 class Decoder:
     def __init__(self, site: Site, on_problem: Callable[[str, str], None]) -> None:
         """`on_problem` gets the device and the reason for each refused message."""
         self._on_problem = on_problem
+        self.replies: list[tuple[str, bytes]] = []
+        """What the formats ask to have published."""
         self._receivers: dict[str, list[_Receiver]] = defaultdict(list)
         for device in site.devices:
             if device.mqtt:
-                self._receivers[device.mqtt.topic].append(_Receiver(device, site))
+                receiver = _Receiver(device, device.mqtt, site)
+                self._receivers[receiver.format.topic].append(receiver)
+        filters = dict.fromkeys([*(site.mqtt.subscribe if site.mqtt else ()), *self._receivers])
+        self._wildcards = cast(Any, MQTTMatcher)()
+        for topic in filters:
+            if "+" in topic or "#" in topic:
+                self._wildcards[topic] = topic
+        # A broker may send a message once for each filter that it matches.
+        self.topics = [
+            topic
+            for topic in filters
+            if not any(
+                o != topic and ("#" in o or "#" not in topic)
+                for o in self._wildcards.iter_match(topic)
+            )
+        ]
 
-    @property
-    def topics(self) -> list[str]:
-        return list(self._receivers)
+    def forget(self) -> None:
+        for receivers in self._receivers.values():
+            for receiver in receivers:
+                receiver.format.forget()
 
     def decode(self, messages: Iterable[Message]) -> tuple[list[Reading], list[Refusal]]:
         readings: list[Reading] = []
         refusals = []
         for message in messages:
-            receivers = self._receivers.get(message.topic)
-            reasons = [] if receivers else ["no device in the site file has this topic"]
-            for receiver in receivers or ():
-                if problems := receiver.decode(message, readings):
-                    more = f" (and {len(problems) - 1} more)" if problems[1:] else ""
-                    reasons.append(f"{receiver.device_id}: {problems[0]}{more}")
-                    self._on_problem(receiver.device_id, f"refused a message: {problems[0]}{more}")
-            if reasons:
-                refusals.append(
-                    Refusal(
-                        message.received_ms,
-                        "mqtt",
-                        message.topic,
-                        "; ".join(reasons),
-                        message.payload,
-                    )
+            if reason := self._decode(message, readings):
+                kept = (
+                    message.payload
+                    if len(message.payload) <= MOST_BYTES
+                    else message.payload[:10_000]
                 )
+                refusals.append(Refusal(message.received_ms, "mqtt", message.topic, reason, kept))
         return readings, refusals
+
+    def _decode(self, message: Message, readings: list[Reading]) -> str:
+        """Returns the reason to keep the message aside, if there is one."""
+        claimed, reasons = False, []
+        for topic in (message.topic, *self._wildcards.iter_match(message.topic)):
+            for receiver in self._receivers.get(topic, ()):
+                if (parsed := receiver.decode(message, readings)) is None:
+                    continue
+                claimed = True
+                if parsed.reply:
+                    self.replies.append(parsed.reply)
+                if problems := parsed.problems:
+                    text = problems[0] + (
+                        f" (and {len(problems) - 1} more)" if problems[1:] else ""
+                    )
+                    reasons.append(f"{receiver.device_id}: {text}")
+                    self._on_problem(receiver.device_id, f"refused a message: {text}")
+        return (
+            "; ".join(reasons[:3]) if claimed else "no device in the site file takes this message"
+        )
 
 
 def _number(raw: object) -> float:

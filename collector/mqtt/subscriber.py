@@ -15,8 +15,10 @@ from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
 from telemetry.broker import make_client
 from telemetry.clock import Clock
+from telemetry.readings import Reading
 from telemetry.site import Site
 from telemetry.site.services import Broker
+from telemetry.spool import Refusal
 from telemetry.worker import Worker
 
 _GROUP = 1000
@@ -35,7 +37,10 @@ class MqttSubscriber(Worker):
         self._intake = intake
         self._clock = clock
         self._decoder = Decoder(site, self._on_problem)
+        self._next_decoder: Decoder | None = None
         self._messages: list[Message] = []
+        self._readings: list[Reading] = []
+        self._refusals: list[Refusal] = []
         self._unacknowledged: list[int] = []
         self._subscribing: dict[int | None, list[str]] = {}
         self._refusal = ""
@@ -43,6 +48,10 @@ class MqttSubscriber(Worker):
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message
+
+    def use(self, site: Site) -> None:
+        """Go on with another site file, on the same connection."""
+        self._next_decoder = Decoder(site, self._on_problem)
 
     def work(self) -> None:
         while not self.stopping.is_set():
@@ -62,6 +71,9 @@ class MqttSubscriber(Worker):
 
     def _receive(self) -> None:
         while not self.stopping.is_set():
+            if self._next_decoder:
+                self._decoder, self._next_decoder = self._next_decoder, None
+                self._subscribe()
             if self._client.loop(0.2) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 return
             count = 0
@@ -73,27 +85,39 @@ class MqttSubscriber(Worker):
 
     def _commit(self) -> bool:
         if self._messages:
-            if not self._intake.commit("mqtt", *self._decoder.decode(self._messages)):
-                return False
-            for number in self._unacknowledged:
-                self._client.ack(number, 1)
+            readings, refusals = self._decoder.decode(self._messages)
+            self._readings += readings
+            self._refusals += refusals
             self._messages.clear()
-            self._unacknowledged.clear()
+        if self._readings or self._refusals:
+            if not self._intake.commit("mqtt", self._readings, self._refusals):
+                return False
+            self._readings, self._refusals = [], []
+        for number in self._unacknowledged:
+            self._client.ack(number, 1)
+        self._unacknowledged.clear()
+        while self._decoder.replies:
+            self._client.publish(*self._decoder.replies.pop())
         return True
 
     def _on_connect(
-        self, client: Client, _data: object, _flags: object, reason: ReasonCode, _: object
+        self, _client: Client, _data: object, _flags: object, reason: ReasonCode, _: object
     ) -> None:
         if reason.is_failure:
             self._refusal = f"refused the connection: {reason}"
             return
-        # Always: the broker may have forgotten the session, or the site file gained topics.
+        self._decoder.forget()
+        self._subscribe()  # always: the broker may have forgotten the session
+        self._intake.board.working("broker", self._url)
+
+    def _subscribe(self) -> None:
         topics = self._decoder.topics
         self._subscribing.clear()
         for start in range(0, len(topics), _TOPICS_A_REQUEST):
             part = topics[start : start + _TOPICS_A_REQUEST]
-            self._subscribing[client.subscribe([(topic, 1) for topic in part])[1]] = part
-        self._intake.board.working("broker", self._url)
+            self._subscribing[self._client.subscribe([(topic, 1) for topic in part])[1]] = part
+        if not topics:
+            self.settled.set()
 
     def _on_subscribe(
         self, _client: Client, _data: object, number: int, reasons: list[ReasonCode], _: object

@@ -51,15 +51,12 @@ def check(config: Config = SITE_FILE) -> None:
 
 @app.command()
 def run(config: Config = SITE_FILE) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the site file."""
     from nightflow.signals import Signals
 
     signals = Signals()  # first, so that a stop during start-up is orderly too
+    signals.watch_reloads()
 
-    from nightflow.daemon import Daemon
-    from nightflow.logs import start_logging
-    from telemetry.clock import Clock
+    from nightflow.service import serve
 
-    start_logging()
-    with Daemon(open_site(config), Clock()):
-        signals.wait()
+    serve(config, signals)

@@ -1,10 +1,11 @@
 """Trying nightflow without hardware."""
 
-from typing import Annotated
+from typing import Annotated, cast, get_args
 
 import typer
 
 from nightflow.commands.options import SITE_FILE, Config, open_site
+from telemetry.errors import InputError
 
 app = typer.Typer()
 
@@ -30,13 +31,20 @@ def simulate(
     burst: Annotated[
         list[str] | None, typer.Option(metavar="DMA=FLOW", help='Open a burst now: "north=5 L/s".')
     ] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DEVICE=FAULT", help="dead, late, asleep, fault, garbled or clock."),
+    ] = None,
+    serial: Annotated[
+        str | None, typer.Option(help="The far end of the site's serial line.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Another seed gives other noise.")] = 0,
 ) -> None:
     """Play the site file's devices on loopback, for `run` to collect from."""
     from nightflow.logs import start_logging
     from nightflow.signals import Signals
     from simulators.field import Field
-    from simulators.instruments import Town
+    from simulators.instruments import Fault, Town
     from simulators.town import Burst
     from telemetry.clock import Clock
     from telemetry.units import parse_amount, parse_duration
@@ -46,7 +54,13 @@ def simulate(
     town = Town(site, seed)
     for name, _, flow in (text.rpartition("=") for text in burst or ()):
         town.zones[site.dma(name).id].bursts.append(Burst(clock.now(), parse_amount(flow, "flow")))
-    with Field(town, clock, max(parse_duration(every), 10)):
+    for name, _, kind in (text.rpartition("=") for text in fault or ()):
+        if name not in {device.id for device in site.devices} or kind not in get_args(Fault):
+            raise InputError(
+                f"--fault is a device's id, =, and one of {', '.join(get_args(Fault))}"
+            )
+        town.faults[name] = cast(Fault, kind)
+    with Field(town, clock, max(parse_duration(every), 10), serial):
         live = sum(device.is_live for device in site.devices)
         print(f"Simulating {live} devices. In another terminal: nightflow run --config {config}")
         print("Ctrl-C stops.", flush=True)

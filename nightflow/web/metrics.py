@@ -14,7 +14,7 @@ from telemetry.errors import StoreError
 if TYPE_CHECKING:
     from nightflow.daemon import Daemon
 
-_KINDS = ("device", "broker", "store", "spool", "receiver", "analysis")
+_KINDS = ("device", "broker", "store", "spool", "receiver", "analysis", "files", "site")
 
 
 class _DaemonMetrics(Collector):

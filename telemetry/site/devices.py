@@ -3,10 +3,10 @@
 from functools import cached_property
 from typing import Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from telemetry.clock import MINUTE, SECOND
-from telemetry.site.fields import Duration, Name, Table, split_url
+from telemetry.site.fields import Duration, Name, Pause, Table, Topic, split_url
 from telemetry.units import Quantity, Unit, find_unit
 
 RegisterType = Literal[
@@ -23,6 +23,12 @@ class Channel(Table):
     offset: float = 0.0
     stamp: Literal["start", "end"] = "start"
     max_gap: Duration | None = None
+    min: float | None = None
+    max: float | None = None
+    fault_values: list[float] | None = None
+    rollover: PositiveFloat | None = None
+    pulses: bool = False
+    bidirectional: bool = False
 
     address: int | None = Field(None, alias="register", ge=0, le=65535)
     table: RegisterTable = "holding"
@@ -45,7 +51,29 @@ class Channel(Table):
             raise ValueError('a register needs its type, such as type = "float32"')
         if self.address is not None and self.address + self.words > 65536:
             raise ValueError("this value would end beyond the last register, 65535")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
+        if (self.rollover or self.pulses) and self.measure.quantity != "volume":
+            raise ValueError('rollover and pulses belong to a volume, such as unit = "m3"')
         return self
+
+    @cached_property
+    def faults(self) -> frozenset[float]:
+        """The raw numbers that mean "no value"."""
+        if self.fault_values is not None:
+            return frozenset(self.fault_values)
+        if self.type and "int" in self.type:
+            size = 2 ** (16 * self.words)
+            return frozenset([size - 1 if self.type.startswith("u") else -size // 2])
+        return frozenset([-9999, -99999, -32768])
+
+    @property
+    def rollover_m3(self) -> float | None:
+        """Where a total starts again at zero; an integer register's own limit by default."""
+        if self.rollover:
+            return self.rollover * self.measure.factor
+        is_integer = self.type and "int" in self.type
+        return 2.0 ** (16 * self.words) * self.scale * self.measure.factor if is_integer else None
 
     @cached_property
     def measure(self) -> Unit:
@@ -56,27 +84,55 @@ class Channel(Table):
         """How many 16-bit registers the value takes."""
         return int(self.type[-2:]) // 16 if self.type else 0
 
-    def convert(self, raw: float) -> float:
-        """From the number a device sends to the inner unit."""
-        return (raw * self.scale + self.offset) * self.measure.factor
-
 
 class ModbusSource(Table):
     url: str
     unit_id: int = Field(1, ge=0, le=255)
     every: Duration = MINUTE
-    timeout: Duration = 3 * SECOND
+    timeout: Duration | None = None
+    retries: int = Field(1, ge=0, le=10)
+    pause: Pause = 0
+    baud: int = Field(9600, ge=300, le=1_000_000)
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: int = Field(1, ge=1, le=2)
 
     @field_validator("url")
     @classmethod
     def _usable_url(cls, url: str) -> str:
-        split_url(url, "tcp")
+        if not (url.startswith("rtu:///") and len(url) > len("rtu:///")):
+            try:
+                parts = split_url(url, "tcp", "rtu+tcp")
+            except ValueError as error:
+                raise ValueError(f"{error} or rtu:///dev/ttyUSB0") from None
+            return (
+                f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{'' if parts.port else ':502'}"
+            )
         return url
+
+    @property
+    def timeout_ms(self) -> int:
+        """By default short enough that a dead unit leaves its bus time for the others."""
+        return self.timeout or min(max(self.every * 2 // 5, SECOND // 2), 3 * SECOND)
 
 
 class MqttSource(Table):
-    topic: str = Field(min_length=1)
+    topic: Topic
+    format: Literal["json", "chirpstack", "ttn", "sparkplug"] = "json"
     time: str | None = None
+    records: str | None = None
+    interval: str | None = None
+    match: dict[str, str | int] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sparkplug_topic(self) -> Self:
+        levels = self.topic.split("/")
+        if self.format == "sparkplug":
+            named = "".join(levels[:2] + levels[3:])
+            if levels[0] != "spBv1.0" or len(levels) not in (4, 5) or set(named) & set("+#"):
+                raise ValueError(
+                    "a Sparkplug topic is spBv1.0/GROUP/+/NODE, with /DEVICE if it is one"
+                )
+        return self
 
 
 class Device(Table):

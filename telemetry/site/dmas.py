@@ -31,10 +31,16 @@ def _parse_window(text: object) -> DailyWindow:
 Window = Annotated[DailyWindow, BeforeValidator(_parse_window)]
 
 
+class Tank(Table):
+    level: str
+    area_m2: PositiveFloat
+
+
 class Dma(Table):
     id: Name
     inlets: list[str] = Field(min_length=1)
     outlets: list[str] = Field(default_factory=list)
+    tanks: list[Tank] = Field(default_factory=list)
     zone_pressure: list[str] = Field(default_factory=list)
     zone_pressure_weights: list[PositiveFloat] | None = None
     inlet_pressure: str | None = None
@@ -69,7 +75,7 @@ class Dma(Table):
     @property
     def meters(self) -> list[str]:
         """The channels that make up the net inflow."""
-        return [*self.inlets, *self.outlets]
+        return [*self.inlets, *self.outlets, *(tank.level for tank in self.tanks)]
 
     @property
     def pressures(self) -> list[str]:

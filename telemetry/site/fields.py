@@ -1,5 +1,6 @@
 """Kinds of value that the tables of the site file share."""
 
+import re
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -54,8 +55,34 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
+def _topic(text: str) -> str:
+    levels = text.split("/")
+    if not text.isprintable() or not 0 < len(text) < 1000:
+        raise ValueError("a topic has 1 to 999 printable characters")
+    if "#" in levels[:-1] or any(len(level) > 1 and set(level) & set("+#") for level in levels):
+        raise ValueError("+ stands for one whole level of a topic, and # for all the last ones")
+    return text
+
+
+def _existing(path: Path) -> Path:
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    return path
+
+
+def _parse_size(text: object) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([kMG])B", str(text))
+    if not match:
+        raise ValueError('must be a size such as "500 MB" or "2 GB"')
+    return int(float(match[1]) * 1000 ** (1 + "kMG".index(match[2])))
+
+
 Name = Annotated[str, AfterValidator(_name)]
+Topic = Annotated[str, AfterValidator(_topic)]
 LocalPath = Annotated[Path, AfterValidator(_beside_site_file)]
+LocalFile = Annotated[LocalPath, AfterValidator(_existing)]
+Size = Annotated[int, Field(gt=0), BeforeValidator(_parse_size)]
+"""Bytes."""
 Pause = Annotated[int, BeforeValidator(parse_duration)]
 """Milliseconds, zero allowed."""
 Duration = Annotated[int, Field(gt=0), BeforeValidator(parse_duration)]

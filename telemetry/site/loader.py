@@ -1,9 +1,7 @@
 """Reads a site file, and reports every mistake in it with its place."""
 
-import codecs
 import os
 import re
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
@@ -15,6 +13,8 @@ from telemetry.errors import InputError, suggest
 from telemetry.site.model import Site
 from telemetry.site.places import LineFinder, Mistake, Place, describe
 from telemetry.site.references import check_references
+from telemetry.site.shorthand import Shorthand
+from telemetry.site.text import parse_toml, read_text
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SERVER_TABLES = ("web", "influxdb", "mqtt", "notify", "heartbeat")
@@ -26,41 +26,32 @@ class SiteError(InputError):
 
 def load_site(path: Path, *, offline: bool = False) -> Site:
     """With `offline`, the tables that name servers are left out, so no secret need be set."""
-    text = _read_text(path)
     try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise SiteError(f"{path}: not valid TOML: {error}") from None
-    environment = _Environment()
-    document = {
-        key: value if offline and key in _SERVER_TABLES else environment.expand(value, (key,))
-        for key, value in document.items()
-    }
+        text = read_text(path)
+        written = parse_toml(path, text)
+    except InputError as error:
+        raise SiteError(
+            f"{error}{'' if path.exists() else '; `nightflow init` writes one'}"
+        ) from None
+    folder, environment = path.absolute().parent, _Environment()
+    shorthand, left_out = Shorthand(folder), _SERVER_TABLES if offline else ()
+    document = shorthand.expand(written)
+    wanted = {k: environment.expand(v, (k,)) for k, v in document.items() if k not in left_out}
+    document |= wanted
     mistakes = [*environment.unset, *check_references(document)]
-    wanted = {k: v for k, v in document.items() if not (offline and k in _SERVER_TABLES)}
     try:
-        site = Site.model_validate(wanted, context={"folder": path.absolute().parent})
+        site = Site.model_validate(wanted, context={"folder": folder})
     except ValidationError as error:
         unset = {mistake.place for mistake in environment.unset}
         mistakes += [_explain(e) for e in error.errors() if e["loc"] not in unset]
     else:
-        if not mistakes:
+        if not mistakes and not shorthand.mistakes:
             return site
-    raise SiteError(environment.hide(_report(path, text, document, mistakes)))
-
-
-def _read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        hint = "; `nightflow init` writes one" if isinstance(error, FileNotFoundError) else ""
-        raise SiteError(f"cannot read the site file {path}: {error.strerror}{hint}") from None
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return raw.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise SiteError(f"{path}:{line}: not UTF-8 text; save the file as UTF-8") from None
+    found = [(m.place, describe(m.place, written), m.message) for m in shorthand.mistakes]
+    found += [
+        (shorthand.as_written(m.place), describe(m.place, document), m.message) for m in mistakes
+    ]
+    raise SiteError(environment.hide(_report(path, text, found)))
 
 
 class _Environment:
@@ -125,10 +116,12 @@ def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
         yield from [annotation] if issubclass(annotation, BaseModel) else []
 
 
-def _report(path: Path, text: str, document: dict[str, Any], mistakes: list[Mistake]) -> str:
+def _report(path: Path, text: str, mistakes: list[tuple[Place, str, str]]) -> str:
     finder = LineFinder(text)
-    placed = [(finder.line(mistake.place), mistake) for mistake in dict.fromkeys(mistakes)]
+    placed = [
+        (finder.line(place) or 0, where, what) for place, where, what in dict.fromkeys(mistakes)
+    ]
     return "\n".join(
-        f"{path}{f':{line}' if line else ''}: {describe(place, document)}: {message}"
-        for line, (place, message) in sorted(placed, key=lambda item: item[0] or 0)
+        f"{path}{f':{line}' if line else ''}: {f'{where}: ' if where else ''}{what}"
+        for line, where, what in sorted(placed, key=lambda item: item[0])
     )

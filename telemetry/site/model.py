@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from telemetry.clock import find_zone
+from telemetry.clock import DAY, find_zone
 from telemetry.errors import InputError, suggest
 from telemetry.site.devices import Channel, Device
 from telemetry.site.dmas import Dma
-from telemetry.site.fields import LocalPath, Table
+from telemetry.site.fields import Duration, LocalPath, Size, Table
 from telemetry.site.notify import Heartbeat, Notify
 from telemetry.site.services import Broker, Influx, Web
 
@@ -25,12 +25,38 @@ class Costs(Table):
     water_per_m3: float | None = Field(None, ge=0)
 
 
+class Limits(Table):
+    spool_limit: Size = 2_000_000_000
+    refused_limit: Size = 50_000_000
+    retention: Duration | None = None
+
+    @field_validator("retention")
+    @classmethod
+    def _leaves_a_baseline(cls, retention: int) -> int:
+        if retention < 60 * DAY:
+            raise ValueError('must be at least "60d": the detectors learn from those weeks')
+        return retention
+
+
+class DropFolder(Table):
+    folder: LocalPath
+    unit: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    columns: str | None = None
+    valid: str | None = None
+
+
 class Site(Table):
     timezone: str
     data_dir: LocalPath = Field(Path("data"), validate_default=True)
     high_income: bool = True
     weekend: list[Weekday] = Field(default_factory=lambda: list(WEEKDAYS[5:]))
     holidays: list[date] = Field(default_factory=list)
+    storage: Limits = Limits()
+    drop: DropFolder | None = None
     costs: Costs = Costs()
     heartbeat: Heartbeat | None = None
     web: Web = Web()

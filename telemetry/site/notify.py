@@ -22,6 +22,7 @@ Kind = Literal[
     "gateway_down",
     "broker_down",
     "store_down",
+    "data_damaged",
 ]
 Severity = Literal["minor", "major", "critical"]
 ReceiverType = Literal["webhook", "alertmanager", "mqtt", "apprise"]

@@ -8,8 +8,8 @@ from telemetry.site.places import Mistake, Place
 from telemetry.units import FACTORS, find_unit
 
 _DMA_CHANNELS = {
-    "inlets": ("flow",),
-    "outlets": ("flow",),
+    "inlets": ("flow", "volume"),
+    "outlets": ("flow", "volume"),
     "zone_pressure": ("pressure",),
     "inlet_pressure": ("pressure",),
     "critical_pressure": ("pressure",),
@@ -24,10 +24,18 @@ def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
         for key, wanted in _DMA_CHANNELS.items():
             for name in _names(dma.get(key)):
                 yield from _check_channel(("dma", index, key), name, wanted, quantities)
+        for _, tank in tables(dma, "tanks"):
+            for name in _names(tank.get("level")):
+                yield from _check_channel(
+                    ("dma", index, "tanks"), name, ("level", "pressure"), quantities
+                )
     for kind, key in (("device", "mqtt"), ("notify", "topic")):
         for index, table in tables(document, kind):
             if key in table and "mqtt" not in document:
                 yield Mistake((kind, index, key), "needs an [mqtt] table with the broker's url")
+    if "influxdb" in document and isinstance(limits := document.get("storage"), dict):
+        if "retention" in limits:
+            yield Mistake(("storage", "retention"), "set it in InfluxDB, which holds the readings")
     dmas = {name for _, dma in tables(document, "dma") for name in _names(dma.get("id"))}
     for kind, key in (("dma", "neighbours"), ("notify", "dmas")):
         for index, table in tables(document, kind):

@@ -1,12 +1,14 @@
 """The tables that name servers: `[web]`, `[influxdb]` and `[mqtt]`."""
 
 import socket
-from typing import Annotated
+import ssl
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from telemetry.clock import SECOND
-from telemetry.site.fields import Address, Duration, Name, Table, split_url
+from telemetry.errors import InputError
+from telemetry.site.fields import Address, Duration, LocalFile, Name, Table, Topic, split_url
 
 
 def _parse_listen(text: object) -> Address:
@@ -45,6 +47,7 @@ class Influx(Table):
     token: SecretStr | None = None
     username: str | None = None
     password: SecretStr | None = None
+    ca_file: LocalFile | None = None
     timeout: Duration = 15 * SECOND
 
     @field_validator("url")
@@ -58,8 +61,32 @@ class Broker(Table):
     client_id: str | None = Field(None, min_length=1)
     username: str | None = None
     password: SecretStr | None = None
+    ca_file: LocalFile | None = None
+    cert_file: LocalFile | None = None
+    key_file: LocalFile | None = None
+    subscribe: list[Topic] = Field(default_factory=list)
 
     @field_validator("url")
     @classmethod
     def _usable_url(cls, url: str) -> str:
-        return _without_password(url, "mqtt")
+        return _without_password(url, "mqtt", "mqtts")
+
+    @model_validator(mode="after")
+    def _usable_certificates(self) -> Self:
+        if (self.ca_file or self.cert_file) and not self.url.startswith("mqtts:"):
+            raise ValueError("certificates need an mqtts:// url")
+        self.tls()
+        return self
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not self.url.startswith("mqtts:"):
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"cannot load ca_file, cert_file or key_file as PEM: {error}"
+            ) from None
+        return context

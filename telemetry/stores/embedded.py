@@ -70,6 +70,23 @@ class EmbeddedStore:
     def quantities(self) -> dict[str, str]:
         return dict(self.database.rows("SELECT name, quantity FROM channel"))
 
+    def chunks_after(self, number: int, most: int) -> tuple[list[Reading], int]:
+        """A part of everything stored, and the number to ask for the next part with."""
+        rows = self.database.rows(
+            "SELECT chunk.rowid, name, quantity, pairs FROM chunk CROSS JOIN channel"
+            " ON channel.id = chunk.channel WHERE chunk.rowid > ? ORDER BY chunk.rowid LIMIT ?",
+            (number, most // _CHUNK),
+        )
+        readings = [
+            (name, kind, t, v) for _, name, kind, pairs in rows for t, v in _PAIR.iter_unpack(pairs)
+        ]
+        return readings, rows[-1][0] if rows else number
+
+    def delete_before(self, time_ms: int) -> None:
+        for (channel,) in self.database.rows("SELECT id FROM channel"):
+            sql = "DELETE FROM chunk WHERE channel = ?1 AND first_ms < ?2 AND last_ms < ?2"
+            self.database.rows(sql, (channel, time_ms))
+
     def close(self) -> None:
         self.database.close()
 

@@ -34,7 +34,12 @@ class InfluxHttp:
             password = settings.password.get_secret_value() if settings.password else ""
             token = f"{settings.username}:{password}"
         self._client = InfluxDBClient(
-            settings.url, token, timeout=settings.timeout, auth_basic=basic, org="-"
+            settings.url,
+            token,
+            timeout=settings.timeout,
+            auth_basic=basic,
+            ssl_ca_cert=settings.ca_file and str(settings.ca_file),
+            org="-",
         )
 
     def write(self, lines: Sequence[str]) -> None:

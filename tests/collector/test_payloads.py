@@ -67,3 +67,68 @@ def test_messages_without_a_time_never_replace_each_other():
 def test_a_retained_message_counts_only_with_a_time_of_its_own():
     assert decode(record(), mqtt="", retained=True) == ([], [])
     assert decode(record(), retained=True) == ([(THEN, 40)], [])
+
+
+@pytest.mark.parametrize(
+    ("mqtt", "payload"),
+    [
+        ('format = "chirpstack"', {"time": "2026-03-01T02:00:00+00:00", "object": {"p": 4}}),
+        (
+            'format = "ttn"',
+            {
+                "received_at": "2026-03-01T02:00:00.000123456Z",
+                "uplink_message": {"decoded_payload": {"p": 4}},
+            },
+        ),
+        ('time = "t"\nrecords = "log"', {"battery": 3.6, "log": [{"t": THEN, "p": 4}]}),
+        ('time = "t"\ninterval = "15min"', {"t": THEN - 900_000, "p": [None, 4]}),
+        ('time = "t"\ninterval = "dt"', {"t": THEN - 120_000, "dt": 60, "p": [None, None, 4]}),
+        ('time = "t"\nmatch = { serial = 7 }', {"serial": "7", "t": THEN, "p": 4}),
+    ],
+)
+def test_envelopes_and_batches(mqtt, payload):
+    assert decode(payload, mqtt=mqtt, channel='field = "p"') == ([(THEN, 40)], [])
+
+
+def test_a_bare_number():
+    assert decode(b"4", b"1.5\n", mqtt="")[0] == [(NOW, 40), (NOW + 1, 15)]
+
+
+def test_another_devices_message_is_kept_aside():
+    assert "no device" in decode(record(), mqtt="match = { serial = 7 }")[1][0]
+    assert "no device" in decode(record(), topic="other")[1][0]
+
+
+def test_wildcards_match_and_overlapping_filters_are_subscribed_once():
+    devices = [
+        f'[[device]]\nid = "{name}"\nmqtt.topic = "{topic}"\nchannels.p.unit = "m"\n'
+        for name, topic in (("a", "x/+/a"), ("b", "x/1/b"), ("c", "y/c"))
+    ]
+    decoder = Decoder(
+        make_site('[mqtt]\nurl = "mqtt://127.0.0.1"\nsubscribe = ["x/#"]\n' + "".join(devices)),
+        None,
+    )
+    readings, _ = decoder.decode([Message(topic, b"1", NOW) for topic in ("x/9/a", "x/1/b")])
+    assert ([reading[0] for reading in readings], decoder.topics) == (
+        ["a.p", "b.p"],
+        ["x/#", "y/c"],
+    )
+
+
+def test_ranges_and_fault_values():
+    channel = 'field = "v.0", min = 0, max = 16, fault_values = [9.99]'
+    readings, reasons = decode(*(record(value=v) for v in (-1, 17, 9.99, 16)), channel=channel)
+    assert (readings, len(reasons)) == ([(THEN, 160)], 3)
+
+
+@pytest.mark.parametrize(
+    ("payload", "said"),
+    [
+        (b"[" * 100_000, "recursion limit"),
+        (b" " * 4_000_001, "larger than"),
+        ([0] * 100_001, "more than"),
+    ],
+    ids=["nesting", "size", "batch"],
+)
+def test_limits(payload, said):
+    assert said in decode(payload)[1][0]

@@ -99,7 +99,7 @@ def test_dead_servers_and_meters_leave_it_healthy(tmp_path):
 def test_a_dead_worker_fails_the_health_check(tmp_path):
     site = load_site(write_site(tmp_path))
     with Daemon(site, Clock()) as daemon:
-        next(worker for worker in daemon.workers if worker.name == "forwarder").stop()
+        daemon.workers["forwarder"].stop()
         answer = urllib3.request("GET", f"http://127.0.0.1:{site.web.listen.port}/healthz")
     assert (answer.status, answer.json()["dead"]) == (503, ["forwarder"])
 

@@ -1,0 +1,41 @@
+"""Reads a device once, and decodes its registers in every way, for commissioning."""
+
+from typing import NamedTuple, get_args
+
+from collector.modbus.bus import BadRegisterError, Bus
+from collector.modbus.registers import decode
+from collector.modbus.requests import Request
+from telemetry.site import Channel
+from telemetry.site.devices import ByteOrder, ModbusSource
+
+ORDERS: tuple[ByteOrder, ...] = get_args(ByteOrder)
+
+
+class Sighting(NamedTuple):
+    name: str
+    channel: Channel
+    address: int
+    words: list[int]
+    problem: str = ""
+
+    def value(self, order: ByteOrder) -> float:
+        """In the channel's own unit."""
+        raw = decode(self.words, self.channel.type or "uint16", order)
+        return raw * self.channel.scale + self.channel.offset
+
+
+async def probe(source: ModbusSource, channels: dict[str, Channel]) -> list[Sighting]:
+    """Each channel at its own address and one to either side, as manuals often count from one."""
+    bus, sightings = Bus(source), []
+    try:
+        for name, channel in channels.items():
+            own = channel.address or 0
+            for address in range(max(own - 1, 0), min(own + 1, 65536 - channel.words) + 1):
+                try:
+                    words = await bus.read(source, Request(channel.table, address, channel.words))
+                    sightings.append(Sighting(name, channel, address, words))
+                except BadRegisterError as error:
+                    sightings.append(Sighting(name, channel, address, [], str(error)))
+    finally:
+        bus.close()
+    return sightings

@@ -1,0 +1,48 @@
+"""Tries what was refused again, with the site file as it is now."""
+
+from typing import NamedTuple
+
+from pydantic_core import from_json
+
+from collector.modbus.registers import decode
+from collector.mqtt.decoder import Decoder
+from collector.mqtt.message import Message
+from collector.values import accept
+from telemetry.errors import InputError
+from telemetry.readings import Reading
+from telemetry.site import Site
+from telemetry.spool import Refusal, Spool
+
+
+class Retried(NamedTuple):
+    taken: int
+    still_refused: int
+
+
+def retry_refused(site: Site, spool: Spool) -> Retried:
+    decoder, taken = Decoder(site, lambda *_: None), 0
+    refusals = spool.refused()
+    for number, refusal in reversed(refusals.items()):
+        readings, reason = _again(site, decoder, refusal)
+        spool.retry(number, readings, reason)
+        taken += reason is None
+    return Retried(taken, len(refusals) - taken)
+
+
+def _again(site: Site, decoder: Decoder, refusal: Refusal) -> tuple[list[Reading], str | None]:
+    if refusal.source == "mqtt":
+        decoder.forget()  # a later Sparkplug birth does not explain an earlier alias
+        readings, refused = decoder.decode(
+            [Message(refusal.origin, refusal.payload, refusal.time_ms)]
+        )
+        return readings, refused[0].reason if refused else None
+    if refusal.source == "store":
+        return [tuple(from_json(refusal.payload))], None
+    channel, words = site.channels.get(refusal.origin), from_json(refusal.payload)
+    if channel is None or channel.type is None or channel.words != len(words):
+        return [], "the site file has no channel of this name and size"
+    try:
+        value = accept(channel, decode(words, channel.type, channel.order))
+    except InputError as error:
+        return [], str(error)
+    return [(refusal.origin, channel.measure.quantity, refusal.time_ms, value)], None

@@ -1,0 +1,147 @@
+"""Commissioning meters, refused messages, and backups."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from nightflow.commands import options as o
+from telemetry.errors import InputError, suggest
+
+app = typer.Typer()
+refused = typer.Typer(help="List and retry what could not be stored.", no_args_is_help=True)
+app.add_typer(refused, name="refused")
+
+
+@app.command()
+def probe(
+    device: Annotated[str, typer.Argument(help="A device of the site file, or a Modbus URL.")],
+    config: o.Config = o.SITE_FILE,
+    register: Annotated[
+        int | None, typer.Option(min=0, max=65532, help="Try every type at this address.")
+    ] = None,
+    table: Literal["holding", "input"] = "holding",
+    unit_id: Annotated[int, typer.Option(min=0, max=255, help="With a URL.")] = 1,
+) -> None:
+    """Read a Modbus device once, and show its registers decoded in every order."""
+    import asyncio
+    from typing import get_args
+
+    from collector.modbus.probe import ORDERS
+    from collector.modbus.probe import probe as read_once
+    from nightflow import terminal
+    from nightflow.logs import start_logging
+    from telemetry.site.devices import Channel, ModbusSource, RegisterType
+
+    start_logging()
+    channels: dict[str, Channel] = {}
+    if "://" in device:
+        try:
+            source = ModbusSource(url=device, unit_id=unit_id)
+        except ValueError:
+            raise InputError(
+                "a URL is tcp://HOST:PORT, rtu+tcp://HOST:PORT or rtu:///dev/..."
+            ) from None
+        register = register or 0
+    else:
+        known = {
+            d.id: (d.modbus, d.channels)
+            for d in o.open_site(config, offline=True).devices
+            if d.modbus
+        }
+        if device not in known:
+            raise InputError(f"there is no Modbus device '{device}'{suggest(device, known)}")
+        source, channels = known[device]
+    if register is not None:
+        raw = {"unit": "m", "register": register, "table": table}
+        channels = {
+            kind: Channel.model_validate(raw | {"type": kind}) for kind in get_args(RegisterType)
+        }
+    rows = []
+    for seen in asyncio.run(read_once(source, channels)):
+        own = register is None and seen.address == seen.channel.address
+        label = seen.name if register is not None else f"{seen.name} ({seen.channel.unit})"
+        values = [
+            f"{'*' * (own and order == seen.channel.order)}{seen.value(order):.7g}"
+            if seen.words
+            else "-"
+            for order in ORDERS
+        ]
+        rows.append(
+            [
+                label,
+                str(seen.address),
+                " ".join(f"{w:04X}" for w in seen.words) or "refused",
+                *values,
+            ]
+        )
+    terminal.print_table(["channel", "register", "words", *ORDERS], rows, left=3)
+    if register is None:
+        print("* is how the site file reads it now. Compare it with the meter's own display.")
+
+
+@refused.command("list")
+def list_refused(
+    config: o.Config = o.SITE_FILE,
+    last: Annotated[int, typer.Option(min=1, help="How many of the newest.")] = 50,
+    as_json: o.Json = False,
+) -> None:
+    """Show what was kept aside, and why."""
+    from nightflow import terminal
+    from telemetry.clock import iso
+    from telemetry.spool import Spool
+    from telemetry.storage import SPOOL_FILE
+
+    site = o.open_site(config, offline=True)
+    found = [
+        {
+            "time": iso(r.time_ms, site.zone),
+            "origin": r.origin,
+            "reason": r.reason,
+            "payload": r.text,
+        }
+        for r in Spool(site.data_dir / SPOOL_FILE, site.storage).refused(last).values()
+    ]
+    if as_json:
+        terminal.print_json({"refused": found})
+        return
+    for each in reversed(found):
+        print(terminal.plain(f"{each['time']}  {each['origin']}  {each['reason']}"))
+        print(f"  {terminal.plain(each['payload'][:200])}")
+    if not found:
+        print("Nothing is kept aside.")
+
+
+@refused.command()
+def retry(config: o.Config = o.SITE_FILE) -> None:
+    """Try it all again, after the site file has been mended."""
+    from collector.retry import retry_refused
+    from telemetry.spool import Spool
+    from telemetry.storage import SPOOL_FILE
+
+    site = o.open_site(config, offline=True)
+    result = retry_refused(site, Spool(site.data_dir / SPOOL_FILE, site.storage))
+    print(f"{result.taken} taken, for the daemon to store; {result.still_refused} still refused.")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="A new zip file.")], config: o.Config = o.SITE_FILE
+) -> None:
+    """Copy the data folder into one file. The daemon may be running."""
+    from telemetry.backup import back_up
+
+    back_up(o.open_site(config, offline=True), file)
+    print(f"Wrote {file}. It holds neither the site file nor what is in InfluxDB.")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(help="A backup.")], config: o.Config = o.SITE_FILE
+) -> None:
+    """Add a backup's readings, and put its alerts, nights and users back."""
+    from telemetry import backup
+    from telemetry.clock import Clock
+
+    count = backup.restore(o.open_site(config), file, Clock().now())
+    print(f"Restored {count:,} readings, and the alerts, nights and users of {file}.")

@@ -1,0 +1,37 @@
+"""The daemon as a process."""
+
+import logging
+import os
+from pathlib import Path
+
+from nightflow.daemon import Daemon
+from nightflow.logs import start_logging
+from nightflow.signals import Signals
+from telemetry.clock import Clock
+from telemetry.errors import InputError
+from telemetry.site import load_site
+
+log = logging.getLogger(__name__)
+
+
+def serve(config: Path, signals: Signals) -> None:
+    start_logging()
+    with Daemon(load_site(config), Clock()) as daemon:
+        while not signals.wait(0.2):
+            if signals.reload:
+                signals.reload = False
+                _reload(daemon, config)
+    log.info("stopped")
+    # All is on disk. Python would wait for a job that hangs on a dead server.
+    os._exit(0)
+
+
+def _reload(daemon: Daemon, config: Path) -> None:
+    try:
+        daemon.reload(load_site(config))
+    except InputError as error:
+        log.error("not reloaded:\n%s", error)
+        daemon.board.failed("site", "file", "has mistakes; the old one stays in use")
+    else:
+        daemon.board.working("site", "file")
+        log.info("reloaded %s", config)

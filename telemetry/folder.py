@@ -1,0 +1,62 @@
+"""The data folder of a running daemon: its lock, its name, and its free space."""
+
+import fcntl
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from telemetry.errors import NightflowError, StoreError
+
+NAME_FILE = "collector-id"
+_LEAST_FREE_BYTES = 32_000_000
+
+
+@contextmanager
+def locked(folder: Path, role: str) -> Iterator[None]:
+    """One process for each role. The system drops the lock however the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o750)
+        file = (folder / f"{role}.lock").open("a")
+    except OSError as error:
+        raise NightflowError(f"cannot use the data folder {folder}: {error.strerror}") from None
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise NightflowError(f"another nightflow is already running on {folder}") from None
+        yield
+
+
+def collector_id(folder: Path) -> str:
+    """Names the MQTT session, so it must outlive restarts, and differ between collectors."""
+    path = folder / NAME_FILE
+    if not path.exists() or not path.stat().st_size:
+        with path.open("w") as file:
+            file.write(f"nightflow-{secrets.token_hex(6)}")
+            file.flush()
+            os.fsync(file.fileno())
+    return path.read_text(errors="ignore").strip()
+
+
+class Headroom:
+    """Keeps a little of the disk, to give back for the alert when the rest is full."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._reserve = folder / "reserve"
+        self._is_held = False
+
+    def check(self) -> None:
+        with suppress(OSError):  # the write that follows will say what is wrong
+            disk = shutil.disk_usage(self._folder)
+            least = min(_LEAST_FREE_BYTES, disk.total // 5)
+            if disk.free < least:
+                self._is_held = False
+                self._reserve.unlink(missing_ok=True)
+                raise StoreError(f"the disk of {self._folder} is full; collection waits")
+            if not self._is_held and disk.free > 2 * least:
+                self._reserve.write_bytes(os.urandom(least // 8))
+                self._is_held = True

@@ -1,0 +1,120 @@
+"""Writes out the site file's shorthands: `each` repeats a table, `profile` fills in a device."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from telemetry.errors import InputError, suggest
+from telemetry.site.places import Mistake, Place
+from telemetry.site.text import parse_toml, read_text
+
+PROFILES = Path(__file__).with_name("profiles")
+_PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}]+)\}")
+
+
+class Shorthand:
+    def __init__(self, folder: Path) -> None:
+        self.mistakes: list[Mistake] = []
+        """Their places are those of the file as written."""
+        self._folder = folder
+        self._origins: dict[str, list[int]] = {}
+        self._profiles: dict[str, dict[str, Any]] = {}
+
+    def expand(self, document: dict[str, Any]) -> dict[str, Any]:
+        expanded = dict(document)
+        for kind in ("device", "dma"):
+            if isinstance(document.get(kind), list):
+                expanded[kind], self._origins[kind] = [], []
+                for index, table in enumerate(document[kind]):
+                    try:
+                        tables = self._repeated(table)
+                        tables = (
+                            [self._with_profile(t) for t in tables] if kind == "device" else tables
+                        )
+                    except InputError as error:
+                        self.mistakes.append(Mistake((kind, index), str(error)))
+                        continue
+                    expanded[kind] += tables
+                    self._origins[kind] += [index] * len(tables)
+        return expanded
+
+    def as_written(self, place: Place) -> Place:
+        if len(place) > 1 and isinstance(place[1], int) and place[0] in self._origins:
+            return (place[0], self._origins[str(place[0])][place[1]], *place[2:])
+        return place
+
+    def _repeated(self, table: Any) -> list[Any]:
+        if not isinstance(table, dict) or "each" not in table:
+            return [table]
+        template = {key: value for key, value in table.items() if key != "each"}
+        rows = table["each"]
+        rows = _read_rows(self._folder / rows) if isinstance(rows, str) else rows
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            raise InputError("`each` is the name of a CSV file, or a list of tables")
+        return [_filled(template, {k.lower(): v for k, v in row.items()}) for row in rows]
+
+    def _with_profile(self, device: Any) -> Any:
+        if not isinstance(device, dict) or "profile" not in device:
+            return device
+        name = str(device["profile"])
+        if name not in self._profiles:
+            self._profiles[name] = self._read_profile(name)
+        merged = _merged(self._profiles[name], {k: v for k, v in device.items() if k != "profile"})
+        if isinstance(channels := merged.get("channels"), dict):
+            # A unit that is set on the meter is never assumed: without one, the channel is unused.
+            used = {k: c for k, c in channels.items() if not isinstance(c, dict) or "unit" in c}
+            if (main := next(iter(channels), None)) and not used:
+                raise InputError(
+                    f'this meter\'s units are set on site: add channels.{main}.unit = "..."'
+                )
+            merged["channels"] = used
+        return merged
+
+    def _read_profile(self, name: str) -> dict[str, Any]:
+        built_in = {path.stem: path for path in PROFILES.glob("*.toml")}
+        if not name.endswith(".toml") and name not in built_in:
+            hint = suggest(name, built_in) or f"; use {', '.join(sorted(built_in))} or a .toml file"
+            raise InputError(f"there is no profile '{name}'{hint}")
+        path = built_in.get(name) or self._folder / name
+        return parse_toml(path, read_text(path))
+
+
+def _merged(base: Any, own: Any) -> Any:
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {key: _merged(base.get(key), value) for key, value in own.items()}
+    return own
+
+
+def _read_rows(path: Path) -> list[dict[str, str]]:
+    text = read_text(path).strip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
+    header, rows = [name.strip() for name in next(reader, ())], []
+    for row in reader:
+        if any(cells := [cell.strip() for cell in row]):
+            if len(cells) < len(header) or any(cells[len(header) :]):
+                raise InputError(
+                    f"{path}:{reader.line_num}: {len(cells)} cells under {len(header)} headers"
+                )
+            rows.append(dict(zip(header, cells, strict=False)))
+    if not rows:
+        raise InputError(f"{path} has no rows under its header")
+    return rows
+
+
+def _filled(value: Any, row: dict[str, Any]) -> Any:
+    """Replaces `{column}`. A key or list item that needs an empty cell is left out."""
+    if isinstance(value, dict):
+        return {k: found for k, v in value.items() if (found := _filled(v, row)) is not None}
+    if isinstance(value, list):
+        return [found for item in value if (found := _filled(item, row)) is not None]
+    if not isinstance(value, str):
+        return value
+    for name in _PLACEHOLDER.findall(value):
+        if name.lower() not in row:
+            raise InputError(f"`each` has no column '{name}'{suggest(name, row)}")
+        if row[name.lower()] == "":
+            return None
+    return _PLACEHOLDER.sub(lambda match: str(row[match[1].lower()]), value)

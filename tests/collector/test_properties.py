@@ -1,0 +1,116 @@
+"""Whatever comes in, the result is right or a clear refusal."""
+
+import json
+import math
+from contextlib import suppress
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from collector.files.channels import load_bytes
+from collector.files.options import ReadOptions
+from collector.modbus.registers import decode
+from collector.mqtt.decoder import Decoder
+from collector.mqtt.message import Message
+from simulators.modbus_meters import encode
+from telemetry.clock import HOUR, to_datetime
+from telemetry.errors import InputError
+from telemetry.site import Channel
+from tests.support.sites import make_site, ms
+
+NOW = ms("2026-03-13T00:00Z")
+NUMBERS = {
+    "float32": st.floats(width=32, allow_nan=False),
+    "float64": st.floats(allow_nan=False),
+} | {
+    f"{u}int{bits}": st.integers(0 if u else -(2 ** (bits - 1)), 2 ** (bits - (not u)) - 1)
+    for u in ("", "u")
+    for bits in (16, 32, 64)
+}
+SOURCES = [
+    'time = "t"\ninterval = "dt"',
+    'records = "p"',
+    'format = "chirpstack"',
+    'format = "ttn"',
+    'format = "sparkplug"',
+]
+TOPIC = "spBv1.0/g/NBIRTH/n"
+SITES = [
+    make_site(
+        f'[[device]]\nid = "a"\nchannels.p.unit = "bar"\n[device.mqtt]\ntopic = "{TOPIC}"\n{s}'
+    )
+    for s in SOURCES
+]
+DOCUMENTS = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8) | st.just(NOW),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["t", "p", "dt", "object", "time"]), inner)
+    ),
+    max_leaves=8,
+)
+
+
+@given(st.sampled_from(list(NUMBERS)), st.sampled_from(["ABCD", "CDAB", "BADC", "DCBA"]), st.data())
+def test_registers_decode_what_pymodbus_encodes(kind, order, data):
+    channel = Channel(unit="m", register=0, type=kind, order=order)
+    words = encode(data.draw(NUMBERS[kind]), channel)
+    assert encode(decode(words, kind, order), channel) == words
+
+
+@given(st.binary(max_size=40) | DOCUMENTS.map(lambda document: json.dumps(document).encode()))
+def test_any_payload_gives_sound_readings_or_is_kept_whole(payload):
+    for site in SITES:
+        readings, refusals = Decoder(site, lambda *_: None).decode([Message(TOPIC, payload, NOW)])
+        assert all(
+            type(v) is float and math.isfinite(v) and 0 < t < 2 * NOW for *_, t, v in readings
+        )
+        assert [refusal.payload for refusal in refusals] in ([], [payload])
+
+
+@given(
+    st.lists(st.integers(-(10**8), 10**8), min_size=2, max_size=20),
+    st.sampled_from([(",", "."), (";", ","), ("\t", ","), (";", ".")]),
+    st.sampled_from(["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M %p", "%d %b %y %H:%M"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_a_table_reads_the_same_in_any_dress(hundredths, marks, form, encoding):
+    times = [NOW + n * 7 * HOUR for n in range(len(hundredths))]
+    cells = [f"{n / 100:.2f}".replace(".", marks[1]) for n in hundredths]
+    rows = [
+        f"{to_datetime(t):{form}}{marks[0]}{cell}" for t, cell in zip(times, cells, strict=True)
+    ]
+    raw = "\r\n".join([f"time{marks[0]}a (L/s)", *rows]).encode(encoding)
+    series = load_bytes(raw, "UTC", ReadOptions()).series["a.flow"]
+    assert (series.times.tolist(), series.values.tolist()) == (times, [n / 100 for n in hundredths])
+
+
+PIECES = [
+    "t,a (L/s)\n",
+    "2026-03-13 10:00",
+    "13/03/26",
+    "1.5",
+    "1,5",
+    ",",
+    ";",
+    "\n",
+    '"',
+    "24:00",
+    "x",
+    "-",
+    "1e999",
+    "0001-01-01",
+    "status",
+]
+
+
+@given(
+    st.binary(max_size=60)
+    | st.lists(st.sampled_from(PIECES), max_size=25).map(lambda p: "".join(p).encode())
+)
+def test_any_file_is_read_or_refused_with_a_message(raw):
+    with suppress(InputError):
+        for times, values in load_bytes(
+            raw, "Europe/Rome", ReadOptions(unit="L/s")
+        ).series.values():
+            assert (times[1:] > times[:-1]).all() and all(map(math.isfinite, values))
