@@ -10,15 +10,11 @@ from alerts.alert import Alert, Outcome
 from alerts.incident import Incident
 from telemetry.clock import DAY
 from telemetry.database import Database
-from telemetry.errors import InputError
+from telemetry.errors import InputError, NotFoundError
 
 MOST_NOTE_CHARACTERS = 4000
 _NEWS_MS = 2 * DAY
 _NEWS_WHILE_LIVE_MS = 7 * DAY
-
-
-class NotFoundError(InputError):
-    pass
 
 
 class Event(NamedTuple):

@@ -5,10 +5,10 @@ from datetime import tzinfo
 from typing import Any
 
 from alerts.alert import NATURES
-from alerts.ledger import MOST_NOTE_CHARACTERS, NotFoundError
+from alerts.ledger import MOST_NOTE_CHARACTERS
 from telemetry.clock import DAY, iso
 from telemetry.database import Database
-from telemetry.errors import InputError, suggest
+from telemetry.errors import InputError, NotFoundError, suggest
 from telemetry.site.notify import Kind
 
 _LONGEST_DAYS = 366

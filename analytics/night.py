@@ -24,6 +24,9 @@ class Night:
     night_leakage_lps: float | None = None
     night_day_factor_h: float | None = None
     real_losses_m3: float | None = None
+    background_leakage_lps: float | None = None
+    recoverable_lps: float | None = None
+    recoverable_m3: float | None = None
     mean_inflow_lps: float | None = None
     mean_pressure_m: float | None = None
     night_flow_index_pct: float | None = None

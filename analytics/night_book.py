@@ -21,9 +21,12 @@ class NightBook:
     def save(self, nights: Sequence[Night]) -> None:
         with self._state.transaction() as connection:
             connection.executemany(
-                "INSERT INTO night VALUES (?1, ?2, ?3, 0, NULL) ON CONFLICT (dma, date)"
-                " DO UPDATE SET figures = ?3, published = 0 WHERE figures != ?3",
-                [(night.dma, night.date, to_json(night.to_json())) for night in nights],
+                "INSERT INTO night VALUES (?1, ?2, ?3, 0, NULL, ?4) ON CONFLICT (dma, date)"
+                " DO UPDATE SET figures = ?3, mnf_lps = ?4, published = 0 WHERE figures != ?3",
+                [
+                    (night.dma, night.date, to_json(night.to_json()), night.mnf_lps)
+                    for night in nights
+                ],
             )
 
     def between(self, dma: str, first: date = date.min, last: date = date.max) -> list[Night]:
@@ -33,12 +36,28 @@ class NightBook:
         )
         return [Night(**from_json(figures)) for (figures,) in rows]
 
-    def latest(self, dma: str, count: int) -> list[Night]:
+    def latest(self, dma: str, count: int, through: date = date.max) -> list[Night]:
         """Oldest first."""
         rows = self._state.rows(
-            "SELECT figures FROM night WHERE dma = ? ORDER BY date DESC LIMIT ?", (dma, count)
+            "SELECT figures FROM night WHERE dma = ? AND date <= ? ORDER BY date DESC LIMIT ?",
+            (dma, through.isoformat(), count),
         )
         return [Night(**from_json(figures)) for (figures,) in reversed(rows)]
+
+    def minima(self, dma: str, first: date) -> dict[str, float | None]:
+        """The MNF by date from then on, without the cost of reading each night whole."""
+        sql = "SELECT date, mnf_lps FROM night WHERE dma = ? AND date >= ?"
+        return dict(self._state.rows(sql, (dma, first.isoformat())))
+
+    def page(
+        self, dma: str | None, first: date, last: date, limit: int, offset: int
+    ) -> list[Night]:
+        rows = self._state.rows(
+            f"SELECT figures FROM night WHERE {'dma = ?1' if dma else '?1 IS NULL'}"
+            " AND date BETWEEN ?2 AND ?3 ORDER BY dma, date LIMIT ?4 OFFSET ?5",
+            (dma, first.isoformat(), last.isoformat(), limit, offset),
+        )
+        return [Night(**from_json(figures)) for (figures,) in rows]
 
     def progress(self) -> dict[str, date]:
         """For each DMA, the last night that the worker has been through."""

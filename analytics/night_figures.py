@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics import ili, leakage, n1_routine
+from analytics import background, ili, leakage, n1_routine
 from analytics.district import District
 from analytics.night import Night, night_window
 from analytics.night_flow import LEAST_HOUR_SHARE, minimum_night_flow, night_flow_index_pct
@@ -63,6 +63,7 @@ def compute_nights(
                 night.night_flow_index_pct = index
             _add_day(night, dma, pressures.hourly_m[i])
             _add_indicators(night, dma, site.high_income)
+        _add_recoverable(night, dma)
         nights.append(night)
     return nights
 
@@ -181,3 +182,19 @@ def _add_indicators(night: Night, dma: Dma, high_income: bool) -> None:
             night.assumed.append("service_pipe_km")
         if dma.connections < ili.LEAST_CONNECTIONS:
             night.notes.append("under 3,000 connections the ILI is indicative only")
+
+
+def _add_recoverable(night: Night, dma: Dma) -> None:
+    pressure_m, night_lps = night.night_pressure_m or dma.average_pressure, night.night_leakage_lps
+    if not (
+        dma.connections and dma.mains_km and pressure_m and night_lps is not None and night_lps >= 0
+    ):
+        return
+    night.background_leakage_lps = dma.condition_factor * background.unavoidable_lps(
+        dma.mains_km, dma.connections, dma.service_pipe_km or 0, pressure_m
+    )
+    night.recoverable_lps = max(night_lps - night.background_leakage_lps, 0.0)
+    if night.night_day_factor_h is not None:
+        night.recoverable_m3 = leakage.real_losses_m3(
+            night.recoverable_lps, night.night_day_factor_h
+        )

@@ -1,7 +1,10 @@
 """The real daemon, collecting from a simulated town in which a main bursts."""
 
 import logging
+import os
+import sys
 import time
+import webbrowser
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -56,6 +59,8 @@ def run_demo(signals: Signals, *, once: bool) -> None:
         town, dma = Town(site), site.dma(_BURST_DMA)
         burst_ms = (Clock().now() // HOUR - 3) * HOUR
         town.zones[dma.id].bursts.append(Burst(burst_ms, _BURST_LPS))
+        repaired_ms = burst_ms - 9 * DAY
+        town.zones["hillside"].bursts.append(Burst(repaired_ms - 4 * DAY, 3.0, repaired_ms))
         print(f"Loading {_HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
         _load_history(town, burst_ms - 30 * MINUTE)
         clock = CatchingUpClock(burst_ms - 30 * MINUTE)
@@ -68,7 +73,11 @@ def run_demo(signals: Signals, *, once: bool) -> None:
             )
             _show_result(daemon, signals)
             if not once:
-                print(f"\nIts site file is {path}. Ctrl-C stops everything.", flush=True)
+                print(
+                    f"\nThe console is at {site.web.address}. Ctrl-C stops everything.", flush=True
+                )
+                if sys.stdout.isatty() and (sys.platform == "darwin" or "DISPLAY" in os.environ):
+                    webbrowser.open(site.web.address)
                 signals.wait()
 
 
@@ -87,7 +96,7 @@ def _load_history(town: Town, end_ms: int) -> None:
 def _show_result(daemon: Daemon, signals: Signals) -> None:
     site, state = daemon.site, daemon.storage.state
     deadline = time.monotonic() + _PATIENCE_S
-    while not (alerts := Ledger(state).search(kind="burst")):
+    while not (alerts := Ledger(state).search(kind="burst", statuses=["open"])):
         if signals.wait(0.2):
             return
         if time.monotonic() > deadline:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TextIO
 
+from analytics.night import Night
 from telemetry.clock import DAY, iso
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Series, Span, overall
@@ -18,6 +19,14 @@ _READ_MS = 366 * DAY
 def text_cell(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running the text as a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
+
+
+def export_nights(nights: Sequence[Night], out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(Night.__slots__)
+    for night in nights:
+        values = ("; ".join(v) if isinstance(v, list) else v for v in night.to_json().values())
+        writer.writerow(text_cell(v) if isinstance(v, str) else v for v in values)
 
 
 def export_readings(
@@ -35,7 +44,10 @@ def export_readings(
     for name, quantity, time_ms, value in storage.spool.waiting():
         waiting[name][time_ms] = value
         quantities[name] = quantity
-    quantities = storage.store.quantities() | quantities
+    if only and all(name in site.channels for name in only):
+        quantities = {name: site.channels[name].measure.quantity for name in only}
+    else:
+        quantities = storage.store.quantities() | quantities
     for name in only or ():
         if name not in quantities and name not in site.channels:
             raise InputError(f"there is no channel '{name}'{suggest(name, site.channels)}")

@@ -58,6 +58,8 @@ def parse_time(text: str, zone: tzinfo) -> int:
         moment = datetime.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"'{text}' is not a time; write it as 2026-03-01T08:30") from None
+    if not 1971 <= moment.year < 2200:
+        raise InputError(f"'{text}' is outside the years 1971 to 2199")
     return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=zone))
 
 

@@ -12,6 +12,10 @@ class InputError(NightflowError, ValueError):
     """A file, setting or argument cannot be used; the message names the cause."""
 
 
+class NotFoundError(InputError):
+    """What was asked for by name does not exist."""
+
+
 class StoreError(NightflowError):
     """A store cannot be read or written now; trying again later may work."""
 

@@ -24,7 +24,7 @@ MIGRATIONS = [
 
     CREATE TABLE night (
         dma TEXT, date TEXT, figures BLOB NOT NULL, published INTEGER NOT NULL,
-        published_fields TEXT,
+        published_fields TEXT, mnf_lps REAL,
         PRIMARY KEY (dma, date));
     CREATE INDEX night_unpublished ON night (dma) WHERE NOT published;
     CREATE TABLE night_progress (dma TEXT PRIMARY KEY, through TEXT NOT NULL);
@@ -51,6 +51,11 @@ MIGRATIONS = [
         attempts INTEGER NOT NULL DEFAULT 0, sent_ms INTEGER);
     CREATE INDEX outbox_waiting ON outbox (receiver, id) WHERE sent_ms IS NULL;
     CREATE INDEX outbox_by_alert ON outbox (alert, receiver);
+
+    CREATE TABLE user (name TEXT PRIMARY KEY, role TEXT NOT NULL, password_hash TEXT NOT NULL);
+    CREATE TABLE credential (
+        digest TEXT PRIMARY KEY, user TEXT NOT NULL, kind TEXT NOT NULL, expires_ms INTEGER);
+    CREATE TABLE audit (time_ms INTEGER NOT NULL, who TEXT NOT NULL, what TEXT NOT NULL);
     """
 ]
 

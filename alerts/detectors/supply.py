@@ -11,12 +11,12 @@ from alerts.detectors.scene import Scene
 from alerts.history import LEARNING_DAYS
 from alerts.incident import Incident
 from alerts.inflow.pressure import out_of_supply
-from alerts.inflow.robust import medians, trailing
+from alerts.inflow.robust import quantiles, trailing
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind
 
-_LEAST_DAYS = 3
+_LEAST_DAYS = 5
 _LOW_SHARE, _HIGH_SHARE, _MARGIN_M = 0.8, 1.15, 3.0
 _REVERSE_SHARE = 0.03
 
@@ -69,8 +69,8 @@ def detect(scene: Scene) -> list[Incident]:
 
 def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[_Condition]:
     dma, days = scene.subject.dma, (len(lowest), 1)
-    usual_low = _usual(np.fmin.reduce(lowest, axis=1))
-    usual_high = _usual(np.fmax.reduce(highest, axis=1))
+    usual_low = _usual(np.fmin.reduce(lowest, axis=1), 0.2)
+    usual_high = _usual(np.fmax.reduce(highest, axis=1), 0.8)
     low = np.minimum(_LOW_SHARE * usual_low, usual_low - _MARGIN_M)
     high = np.maximum(_HIGH_SHARE * usual_high, usual_high + _MARGIN_M)
     low = low if dma.min_pressure is None else np.full(days, dma.min_pressure)
@@ -90,10 +90,10 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
     ]
 
 
-def _usual(daily: Floats) -> Floats:
+def _usual(daily: Floats, share: float = 0.5) -> Floats:
     earlier = trailing(daily[:-1], LEARNING_DAYS)
     enough = (earlier == earlier).sum(axis=0) >= _LEAST_DAYS
-    return np.where(enough, medians(earlier), np.nan)[:, None]
+    return np.where(enough, quantiles(earlier, share), np.nan)[:, None]
 
 
 def _is_habit(flags: Flags, known: Flags) -> Flags:

@@ -1,6 +1,5 @@
 """Working with alerts, silences and receivers."""
 
-import getpass
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -43,11 +42,7 @@ def list_alerts(
 @alerts.command()
 def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
     """Say that someone is dealing with an alert. This stops its escalation."""
-    from alerts.ledger import Ledger
-    from telemetry.clock import Clock
-
-    _, state = o.open_site_state(config)
-    _confirm(Ledger(state).acknowledge(key, who or getpass.getuser(), note, Clock().now()))
+    _confirm(o.desk(*o.open_site_state(config), who).acknowledge(key, note))
 
 
 @alerts.command()
@@ -59,11 +54,7 @@ def resolve(
     who: Who = None,
 ) -> None:
     """Close an alert, saying what it was."""
-    from alerts.ledger import Ledger
-    from telemetry.clock import Clock
-
-    _, state = o.open_site_state(config)
-    _confirm(Ledger(state).resolve(key, who or getpass.getuser(), outcome, note, Clock().now()))
+    _confirm(o.desk(*o.open_site_state(config), who).resolve(key, outcome, note))
 
 
 @app.command()
@@ -78,24 +69,18 @@ def silence(
     who: Who = None,
 ) -> None:
     """Hold alerts back during planned work. With no options, list the silences."""
-    from alerts.silences import Silence, Silences, find_kind
+    from alerts.silences import Silences
     from nightflow import terminal
-    from telemetry.clock import Clock, parse_time, readable
-    from telemetry.units import parse_duration
+    from telemetry.clock import Clock, readable
 
     site, state = o.open_site_state(config)
     silences, now = Silences(state), Clock().now()
     if end is not None:
-        silences.end(end, now)
+        o.desk(site, state, who).end_silence(end)
+        now = Clock().now()
     elif duration:
-        start = parse_time(since, site.zone) if since else now
-        period = (start, start + parse_duration(duration))
-        silences.add(
-            Silence(
-                dma and site.dma(dma).id, find_kind(kind), *period, who or getpass.getuser(), note
-            )
-        )
-        now = min(now, start)
+        _, added = o.desk(site, state, who).silence(dma, kind, since, duration, note)
+        now = min(now, added.start_ms)
     elif dma or kind or since or note:
         raise InputError("say how long the silence lasts, such as --for 4h")
     rows = [

@@ -23,6 +23,7 @@ def replay(
         str | None, typer.Option(help="With no site file: each flow column is a DMA.")
     ] = None,
     as_json: o.Json = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a report.")] = None,
     unit: o.UnitOption = None,
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
@@ -53,6 +54,12 @@ def replay(
             terminal.warn(f"{file}: DMA {dma.id} has no readings of {', '.join(absent)}")
     if not any(NightBook(result.state).latest(dma.id, 1) for dma in loaded.site.dmas):
         terminal.warn(f"{file}: no DMA has a whole night in this file")
+    if html:
+        from nightflow.report import write_report
+        from nightflow.views.queries import Queries
+
+        queries = Queries(loaded.site, result.state, result.source, result.end_ms)
+        write_report(html, queries, loaded.site.dmas, 0, result.end_ms, loaded.remarks.warnings)
     if as_json:
         terminal.print_json(result.to_json())
     else:
@@ -161,6 +168,30 @@ def nights(
         terminal.print_json({"nights": [night.to_json() for night in found]})
     else:
         terminal.print_nights(found)
+
+
+@app.command()
+def report(
+    file: Annotated[Path, typer.Argument(help="The HTML file to write.")] = Path("report.html"),
+    config: o.Config = o.SITE_FILE,
+    dma: o.DmaFilter = None,
+    since: o.Since = None,
+    until: o.Until = None,
+) -> None:
+    """Write a printable leakage report. By default it covers the last 30 nights."""
+    from nightflow.report import write_report
+    from nightflow.views.queries import Queries
+    from telemetry.clock import DAY, Clock
+    from telemetry.storage import Storage
+
+    site, now = o.open_site(config), Clock().now()
+    start, end = o.period(site, since, until)
+    dmas = [site.dma(dma)] if dma else site.dmas
+    with Storage(site) as storage:
+        queries = Queries(site, storage.state, storage.store, now)
+        end = min(end, max((queries.last_reading_ms(each) for each in dmas), default=now))
+        write_report(file, queries, dmas, start or end - 30 * DAY, end)
+    print(f"Wrote {file}.")
 
 
 def _warn(file: Path, loaded: "Loaded") -> None:

@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
+import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 if TYPE_CHECKING:
+    from nightflow.desk import Desk
     from telemetry.database import Database
     from telemetry.site import Site
 
@@ -45,6 +47,13 @@ def open_site_state(path: Path) -> tuple["Site", "Database"]:
 
     site = open_site(path, offline=True)
     return site, open_state(site.data_dir / STATE_FILE)
+
+
+def desk(site: "Site", state: "Database", who: str | None = None) -> "Desk":
+    from nightflow.desk import Desk
+    from telemetry.clock import Clock
+
+    return Desk(site, state, who or getpass.getuser(), Clock().now())
 
 
 def period(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:

@@ -1,30 +1,84 @@
-"""Health and metrics."""
+"""The web application: health and metrics for every role, and the console for `web`."""
 
 from typing import TYPE_CHECKING
 
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
 
+from nightflow.accounts import Accounts
+from nightflow.web import alert_pages, api, assets, device_pages, dma_pages, login, upload
+from nightflow.web.guard import Guard, require_csrf_token
 from nightflow.web.metrics import make_registry
+from nightflow.web.visit import Visit
+from telemetry.errors import InputError, NightflowError, NotFoundError
+from telemetry.site.fields import is_loopback
 
 if TYPE_CHECKING:
     from nightflow.daemon import Daemon
 
+CONSOLE_ROUTES = [
+    part.router for part in (api, assets, login, dma_pages, alert_pages, device_pages, upload)
+]
+
 
 def make_app(daemon: "Daemon") -> FastAPI:
-    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
+    has_console = "web" in daemon.roles
+    app = FastAPI(
+        title="nightflow",
+        version="1",
+        docs_url=None,
+        redoc_url=None,
+        openapi_url="/openapi.json" if has_console else None,
+        dependencies=[Depends(require_csrf_token)],
+    )
+    app.state.daemon, app.state.throttle = daemon, login.Throttle()
+    app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(Guard, daemon=daemon)
     registry = make_registry(daemon)
 
-    @app.get("/healthz")
+    @app.get("/healthz", include_in_schema=False)
     async def health() -> Response:
         dead = daemon.dead_workers()
         return JSONResponse(
             {"status": "failing" if dead else "ok", "dead": dead}, 503 if dead else 200
         )
 
-    @app.get("/metrics")
+    @app.get("/metrics", include_in_schema=False)
     def metrics() -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
+    if has_console:
+        host = daemon.site.web.listen.host
+        if not is_loopback(host) and not Accounts(daemon.storage.state).users():
+            raise InputError(
+                f"the console would be open to anyone who can reach {host}."
+                " Add a user first: nightflow users add NAME --role operator"
+            )
+        for router in CONSOLE_ROUTES:
+            app.include_router(router)
+        for kind in (NightflowError, HTTPException, RequestValidationError):
+            app.add_exception_handler(kind, _explain)
     return app
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status, reason = error.status_code, error.detail
+    elif isinstance(error, RequestValidationError):
+        status, reason = 422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors())
+    else:
+        status = (
+            404
+            if isinstance(error, NotFoundError)
+            else 400
+            if isinstance(error, InputError)
+            else 503
+        )
+        reason = str(error)
+    if request.url.path.startswith(("/api/", "/charts/")):
+        return JSONResponse({"detail": reason}, status)
+    return Visit(request).page("problem.html", status, reason=reason)

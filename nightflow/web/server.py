@@ -5,7 +5,7 @@ import socket
 import uvicorn
 from fastapi import FastAPI
 
-from telemetry.errors import NightflowError
+from telemetry.errors import InputError, NightflowError
 from telemetry.site.services import Web
 from telemetry.worker import Worker
 
@@ -27,8 +27,16 @@ class WebServer(Worker):
             access_log=False,
             server_header=False,
             ws="none",
+            ssl_certfile=web.cert_file,
+            ssl_keyfile=web.key_file,
+            forwarded_allow_ips=web.proxies,
             timeout_graceful_shutdown=2,
         )
+        try:
+            config.load()
+        except OSError as error:
+            self._socket.close()
+            raise InputError(f"cannot load the [web] cert_file and key_file: {error}") from None
         self._server = uvicorn.Server(config)
 
     def work(self) -> None:

@@ -50,6 +50,8 @@ class Dma(Table):
     mains_km: PositiveFloat | None = None
     service_pipe_km: float | None = Field(None, ge=0)
 
+    condition_factor: float = Field(1.0, ge=1)
+
     night_window: Window = DailyWindow(2 * HOUR, 5 * HOUR)
     night_use: Flow | None = None
     n1: float | None = Field(None, gt=0, le=3)

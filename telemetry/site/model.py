@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from telemetry.clock import DAY, find_zone
-from telemetry.errors import InputError, suggest
+from telemetry.errors import NotFoundError, suggest
 from telemetry.site.devices import Channel, Device
 from telemetry.site.dmas import Dma
 from telemetry.site.fields import Duration, LocalPath, Size, Table
@@ -59,7 +59,7 @@ class Site(Table):
     drop: DropFolder | None = None
     costs: Costs = Costs()
     heartbeat: Heartbeat | None = None
-    web: Web = Web()
+    web: Web = Field(default_factory=Web)
     influxdb: Influx | None = None
     mqtt: Broker | None = None
     devices: list[Device] = Field(default_factory=list, alias="device")
@@ -90,5 +90,5 @@ class Site(Table):
 
     def dma(self, name: str) -> Dma:
         if name not in self.dma_by_id:
-            raise InputError(f"there is no DMA '{name}'{suggest(name, self.dma_by_id)}")
+            raise NotFoundError(f"there is no DMA '{name}'{suggest(name, self.dma_by_id)}")
         return self.dma_by_id[name]

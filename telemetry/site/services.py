@@ -27,13 +27,17 @@ def _without_password(url: str, *schemes: str) -> str:
 class Web(Table):
     listen: Annotated[Address, BeforeValidator(_parse_listen)] = Address("127.0.0.1", 8080)
     public_url: str | None = None
+    cert_file: LocalFile | None = None
+    key_file: LocalFile | None = None
+    proxies: list[str] = Field(default_factory=lambda: ["127.0.0.1", "::1"])
 
     @property
     def address(self) -> str:
         """Where links to the console point."""
         host, port = self.listen
         host = socket.gethostname() if host in ("0.0.0.0", "::") else host
-        return self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        scheme = "https" if self.cert_file else "http"
+        return self.public_url or f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
 
     @field_validator("public_url")
     @classmethod

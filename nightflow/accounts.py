@@ -1,0 +1,101 @@
+"""Users, their sessions and API tokens, and the record of who did what."""
+
+import hashlib
+import secrets
+import threading
+from typing import Literal, NamedTuple
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+
+from telemetry.clock import DAY
+from telemetry.database import Database
+from telemetry.errors import InputError, NotFoundError
+
+Role = Literal["viewer", "operator"]
+
+SESSION_MS = 14 * DAY
+_SHORTEST_PASSWORD = 10
+# OWASP's least for Argon2id, and one at a time, so that logins cannot exhaust a small server.
+_HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+_HASHING = threading.Lock()
+
+
+class User(NamedTuple):
+    name: str
+    role: Role
+
+
+class Accounts:
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def users(self) -> list[User]:
+        return [User(*row) for row in self._state.rows("SELECT name, role FROM user ORDER BY name")]
+
+    def put(self, user: User, password: str) -> None:
+        """Add or change a user. A change ends their sessions."""
+        if not user.name.strip() or not user.name.isprintable() or len(user.name) > 100:
+            raise InputError("a user's name has 1 to 100 printable characters")
+        if len(password) < _SHORTEST_PASSWORD:
+            raise InputError(f"a password has at least {_SHORTEST_PASSWORD} characters")
+        with self._state.transaction() as connection:
+            connection.execute(
+                "REPLACE INTO user VALUES (?, ?, ?)", (*user, _HASHER.hash(password))
+            )
+            connection.execute(
+                "DELETE FROM credential WHERE user = ? AND kind = 'session'", [user.name]
+            )
+
+    def remove(self, name: str) -> None:
+        self._require(name)
+        with self._state.transaction() as connection:
+            connection.execute("DELETE FROM user WHERE name = ?", [name])
+            connection.execute("DELETE FROM credential WHERE user = ?", [name])
+
+    def log_in(self, name: str, password: str, now: int) -> str | None:
+        """A session's secret. An unknown name takes as long to refuse as a wrong password."""
+        stored = self._state.value("SELECT password_hash FROM user WHERE name = ?", [name])
+        with _HASHING:
+            if stored is None:
+                _HASHER.hash(password)
+                return None
+            try:
+                _HASHER.verify(stored, password)
+            except VerificationError:
+                return None
+        self._state.rows("DELETE FROM credential WHERE expires_ms < ?", [now])
+        return self._issue(name, "session", now + SESSION_MS)
+
+    def log_out(self, secret: str) -> None:
+        self._state.rows("DELETE FROM credential WHERE digest = ?", [_digest(secret)])
+
+    def new_token(self, name: str) -> str:
+        """It has its user's role, and replaces their earlier token."""
+        self._require(name)
+        with self._state.transaction() as connection:
+            connection.execute("DELETE FROM credential WHERE user = ? AND kind = 'token'", [name])
+            return self._issue(name, "token", None)
+
+    def holder(self, secret: str, kind: Literal["session", "token"], now: int) -> User | None:
+        rows = self._state.rows(
+            "SELECT name, role FROM credential JOIN user ON name = user"
+            " WHERE digest = ? AND kind = ? AND (expires_ms IS NULL OR expires_ms > ?)",
+            (_digest(secret), kind, now),
+        )
+        return User(*rows[0]) if rows else None
+
+    def _issue(self, name: str, kind: str, expires_ms: int | None) -> str:
+        secret = secrets.token_urlsafe(32)
+        self._state.rows(
+            "INSERT INTO credential VALUES (?, ?, ?, ?)", (_digest(secret), name, kind, expires_ms)
+        )
+        return secret
+
+    def _require(self, name: str) -> None:
+        if all(user.name != name for user in self.users()):
+            raise NotFoundError(f"there is no user '{name}'")
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

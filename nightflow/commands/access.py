@@ -1,0 +1,73 @@
+"""Who may use the console and the API."""
+
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from nightflow.commands import options as o
+
+app = typer.Typer()
+users = typer.Typer(help="Users and API tokens of the console.", no_args_is_help=True)
+app.add_typer(users, name="users")
+
+
+@users.command()
+def add(
+    name: str, config: o.Config = o.SITE_FILE, role: Literal["viewer", "operator"] = "viewer"
+) -> None:
+    """Add a user, or set their password and role anew. The password may come on standard input."""
+    from nightflow.accounts import Accounts, User
+
+    site, state = o.open_site_state(config)
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    Accounts(state).put(User(name, role), password)
+    o.desk(site, state).record(f"set the password of {name}, as {role}")
+    print(f"{name} may log in, as {role}.")
+
+
+@users.command()
+def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
+    """Remove a user, with their sessions and token."""
+    from nightflow.accounts import Accounts
+
+    site, state = o.open_site_state(config)
+    Accounts(state).remove(name)
+    o.desk(site, state).record(f"removed the user {name}")
+    print(f"Removed {name}.")
+
+
+@users.command()
+def token(name: str, config: o.Config = o.SITE_FILE) -> None:
+    """Print a new API token for a user. Their earlier one stops working."""
+    from nightflow.accounts import Accounts
+
+    site, state = o.open_site_state(config)
+    print(Accounts(state).new_token(name))
+    o.desk(site, state).record(f"made a token for {name}")
+
+
+@users.command("list")
+def list_users(config: o.Config = o.SITE_FILE) -> None:
+    """Show the users and their roles."""
+    from nightflow import terminal
+    from nightflow.accounts import Accounts
+
+    terminal.print_table(["name", "role"], Accounts(o.open_site_state(config)[1]).users(), left=2)
+
+
+@users.command()
+def log(config: o.Config = o.SITE_FILE, last: Annotated[int, typer.Option(min=1)] = 50) -> None:
+    """Show who did what."""
+    from nightflow import terminal
+    from nightflow.desk import audit_trail
+    from telemetry.clock import readable
+
+    site, state = o.open_site_state(config)
+    rows = [
+        (readable(time_ms, site.zone), who, what) for time_ms, who, what in audit_trail(state, last)
+    ]
+    terminal.print_table(["when", "who", "what"], rows, left=3)

@@ -1,0 +1,61 @@
+"""A leakage report as one HTML file that needs nothing else."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nightflow.views.detail import detail
+from nightflow.views.display import DEFAULT_UNITS
+from nightflow.views.queries import Queries
+from nightflow.views.rendering import STATIC, plotly_js, render
+from nightflow.views.timeline import LONGEST_MS, timeline
+from telemetry.clock import DAY, local_date
+from telemetry.errors import InputError
+from telemetry.readings import overall
+from telemetry.site import Dma
+
+_MOST_SECTIONS = 50
+
+
+def write_report(
+    path: Path,
+    queries: Queries,
+    dmas: list[Dma],
+    start_ms: int,
+    end_ms: int,
+    warnings: Sequence[str] = (),
+) -> None:
+    """Every DMA is ranked; the fifty that lose most get a section of their own."""
+    site, units = queries.site, DEFAULT_UNITS
+    if not start_ms:
+        span = overall(queries.source.span(name) for dma in dmas for name in dma.meters)
+        start_ms = span.first_ms if span else end_ms - DAY
+    if start_ms >= end_ms:
+        raise InputError("there are no readings in that period")
+    first, last = local_date(start_ms, site.zone), local_date(end_ms, site.zone)
+    summaries, sections = queries.summaries(dmas, last), []
+    for summary in summaries[:_MOST_SECTIONS]:
+        dma, nights = site.dma(summary.id), queries.book.between(summary.id, first, last)
+        shown = detail(queries, dma, nights, nights[-1] if nights else None, units)
+        chart = timeline(queries, dma, max(start_ms, end_ms - LONGEST_MS), end_ms, units)
+        alerts = [
+            alert
+            for alert in queries.ledger.search(dma=dma.id)
+            if alert.incident.onset_ms < end_ms and alert.incident.until_ms > start_ms
+        ]
+        sections.append((shown, chart, alerts))
+    page = render(
+        "report.html",
+        site=site,
+        units=units,
+        first=first,
+        last=last,
+        summaries=summaries,
+        sections=sections,
+        warnings=warnings,
+        css=(STATIC / "console.css").read_text("utf-8"),
+        scripts=[file.read_text("utf-8") for file in (plotly_js(), STATIC / "charts.js")],
+    )
+    try:
+        path.write_text(page, "utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

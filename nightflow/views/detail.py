@@ -1,0 +1,36 @@
+"""All that is shown of one DMA's night, on its page and in the report."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from analytics.night import Night
+from nightflow.views import night_charts
+from nightflow.views.display import Units
+from nightflow.views.queries import Queries
+from nightflow.views.traces import Chart
+from nightflow.views.workings import Working, workings
+from telemetry.errors import StoreError
+from telemetry.site import Dma
+
+
+class Detail(NamedTuple):
+    dma: Dma
+    nights: Sequence[Night]
+    night: Night | None = None
+    workings: Sequence[Working] = ()
+    history: Chart | None = None
+    day_split: Chart | None = None
+    n1_fit: Chart | None = None
+
+
+def detail(
+    queries: Queries, dma: Dma, nights: Sequence[Night], night: Night | None, units: Units
+) -> Detail:
+    if night is None:
+        return Detail(dma, nights)
+    try:
+        split = night_charts.day_split(queries, dma, night, units)
+    except StoreError:
+        split = None  # the figures are worth showing while InfluxDB is down
+    history, fit = night_charts.history(nights, units), night_charts.n1_fit(queries, night, units)
+    return Detail(dma, nights, night, workings(night, dma, units), history, split, fit)

@@ -1,0 +1,93 @@
+"""Charts of a DMA's nights. Each is None when there is nothing to draw."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+
+from analytics import n1_routine
+from analytics.district import District
+from analytics.leakage import leakage_lps
+from analytics.night import Night, dates, night_window
+from analytics.night_figures import fits_n1
+from nightflow.views import traces as t
+from nightflow.views.display import Units
+from nightflow.views.queries import Queries
+from telemetry.clock import DAY, HOUR
+from telemetry.readings import Span
+from telemetry.site import Dma
+
+
+def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
+    if not nights:
+        return None
+    by_date = {night.date: night for night in nights}
+    days = [
+        day.isoformat() for day in dates(*(date.fromisoformat(nights[i].date) for i in (0, -1)))
+    ]
+    mode = "lines+markers" if len(days) < 90 else "lines"
+    traces = []
+    for label, field, colour in (
+        ("Minimum night flow", "mnf_lps", t.BLUE),
+        ("Night leakage", "night_leakage_lps", t.RED),
+        ("Background", "background_leakage_lps", t.GREY),
+    ):
+        values = [getattr(by_date.get(day), field, None) for day in days]
+        if any(value is not None for value in values):
+            traces.append(t.line(label, days, t.scaled(values, units.flow), colour, mode=mode))
+    return t.chart(traces, units.flow.unit, xaxis={"type": "date"}, yaxis={"rangemode": "tozero"})
+
+
+def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart | None:
+    if night.real_losses_m3 is None or night.night_leakage_lps is None:
+        return None
+    end_ms = night_window(dma, date.fromisoformat(night.date), queries.site.zone)[1]
+    district = District.read(
+        queries.source, queries.site, dma, Span(end_ms - DAY, end_ms), queries.now
+    )
+    hours = np.arange(end_ms - DAY, end_ms, HOUR)
+    inflow = district.inflow.covered_mean(hours, hours + HOUR, 0.5)
+    leakage = np.full(24, night.real_losses_m3 / 86.4)
+    if night.night_pressure_m and "night_day_factor_h" not in night.assumed:
+        pressure = district.zone_pressure.covered_mean(hours, hours + HOUR, 0.5)
+        leakage = leakage_lps(night.night_leakage_lps, night.night_pressure_m, pressure, night.n1)
+    x = t.wall_clock(hours + HOUR // 2, queries.site.zone)
+    traces = [
+        t.bars("Leakage", x, t.scaled(leakage + 0 * inflow, units.flow), t.RED),
+        t.bars("Use", x, t.scaled(inflow - leakage, units.flow), t.BLUE),
+    ]
+    return t.chart(
+        traces, units.flow.unit, barmode="relative", xaxis={"type": "date", "tickformat": "%H:%M"}
+    )
+
+
+def n1_fit(queries: Queries, night: Night, units: Units) -> t.Chart | None:
+    day = date.fromisoformat(night.date)
+    nights = queries.book.between(night.dma, day - timedelta(days=n1_routine.NIGHTS - 1), day)
+    points = np.array(
+        [(n.night_pressure_m, n.night_leakage_lps) for n in nights if fits_n1(n)], np.float64
+    )
+    if len(points) < 2:
+        return None
+    pressure, leakage = points.T
+    traces = []
+    if None not in (fit := (night.n1_routine, night.n1_routine_low, night.n1_routine_high)):
+        n1, *ends = (exponent or 0 for exponent in fit)
+        centre_m, grid = float(np.median(pressure)), np.linspace(pressure.min(), pressure.max(), 25)
+        centre_lps = float(np.median(leakage / (pressure / centre_m) ** n1))
+        middle, low, high = (
+            t.scaled(leakage_lps(centre_lps, centre_m, grid, e), units.flow) for e in (n1, *ends)
+        )
+        x = (grid / units.pressure.factor).tolist()
+        traces = [t.band("95% interval", x, low, high), t.line(f"N1 = {n1:.2f}", x, middle, t.RED)]
+    traces.append(
+        t.line(
+            "Nights",
+            t.scaled(pressure, units.pressure),
+            t.scaled(leakage, units.flow),
+            t.BLUE,
+            mode="markers",
+        )
+    )
+    xaxis = {"title": {"text": f"Night pressure, {units.pressure.unit}"}}
+    return t.chart(traces, f"Night leakage, {units.flow.unit}", xaxis=xaxis, hovermode="closest")

@@ -1,0 +1,148 @@
+"""The one set of questions that the pages, the API and the report ask."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, timedelta
+from statistics import median
+from typing import Any
+
+from alerts.alert import Alert
+from alerts.detectors.silence import dmas_by_device, patience_ms
+from alerts.ledger import Ledger
+from alerts.silences import Silences
+from alerts.watch import watch_progress
+from analytics.night import Night, last_night
+from analytics.night_book import NightBook
+from telemetry.arrivals import ArrivalLog
+from telemetry.clock import HOUR, iso
+from telemetry.database import Database
+from telemetry.readings import overall
+from telemetry.site import Dma, Site
+from telemetry.status import saved_statuses
+from telemetry.stores.contract import Source
+from telemetry.units import INNER_UNIT
+
+ACTIVE = ("open", "acknowledged")
+SPARK_NIGHTS = 30
+_SEVERITIES = ("critical", "major", "minor")
+
+
+@dataclass
+class DmaSummary:
+    id: str
+    night: Night | None
+    """The latest, which `is_stale` if that is not last night."""
+    is_stale: bool
+    change_lps: float | None
+    """Its MNF against the median of the seven nights before."""
+    minima: list[float | None]
+    cost_per_day: float | None
+    active_alerts: int
+    is_learning: bool
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        night = self.night or Night("", "")
+        figures = (night.recoverable_m3, night.real_losses_m3, night.mnf_lps)
+        return tuple(-1 if figure is None else figure for figure in figures)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "night": self.night and self.night.to_json(),
+            "stale": self.is_stale,
+            "mnf_change_lps": self.change_lps and round(self.change_lps, 4),
+            "cost_per_day": self.cost_per_day and round(self.cost_per_day, 2),
+            "active_alerts": self.active_alerts,
+            "learning": self.is_learning,
+        }
+
+
+class Queries:
+    def __init__(self, site: Site, state: Database, source: Source, now: int) -> None:
+        self.site = site
+        self.state = state
+        self.source = source
+        self.now = now
+        self.book = NightBook(state)
+        self.ledger = Ledger(state)
+        self.silences = Silences(state)
+
+    def active_alerts(self) -> list[Alert]:
+        """What nobody has taken on first, then by severity, then the newest."""
+        alerts = self.ledger.search(statuses=ACTIVE)
+        return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
+
+    def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
+        """Ranked by recoverable loss."""
+        counts = Counter(alert.incident.dma for alert in self.ledger.search(statuses=ACTIVE))
+        progress, price = watch_progress(self.state), self.site.costs.water_per_m3
+        found = []
+        for dma in dmas:
+            night = next(iter(self.book.latest(dma.id, 1, through)), None)
+            minima = self._minima(night) if night else []
+            week = [flow for flow in minima[-8:-1] if flow is not None]
+            mnf, losses = (night.mnf_lps, night.real_losses_m3) if night else (None, None)
+            # An hour's grace, for the readings that close the night to come in.
+            due = min(last_night(dma, self.now - HOUR, self.site.zone), through).isoformat()
+            found.append(
+                DmaSummary(
+                    dma.id,
+                    night,
+                    is_stale=night is not None and night.date < due,
+                    change_lps=None if mnf is None or not week else mnf - median(week),
+                    minima=minima,
+                    cost_per_day=None if losses is None or price is None else losses * price,
+                    active_alerts=counts[dma.id],
+                    is_learning=dma.id not in progress or progress[dma.id].is_learning,
+                )
+            )
+        return sorted(found, key=lambda summary: summary.rank, reverse=True)
+
+    def last_reading_ms(self, dma: Dma) -> int:
+        """Where charts end by default, so that old history shows too."""
+        latest = ArrivalLog(self.state).latest(dma.meters).values()
+        if latest:
+            return min(max(reading.time_ms for reading in latest) + HOUR, self.now)
+        span = overall(self.source.span(name) for name in dma.meters)
+        return min(span.last_ms + HOUR, self.now) if span else self.now
+
+    def devices(self) -> list[dict[str, Any]]:
+        """Those in trouble first."""
+        log, zone = ArrivalLog(self.state), self.site.zone
+        latest, heard = log.latest(self.site.channels), log.heard()
+        statuses, dma_of = saved_statuses(self.state), dmas_by_device(self.site)
+        found = []
+        for device in self.site.devices:
+            status, own = statuses.get(("device", device.id)), heard.get(device.id)
+            state = "ok" if own else "waiting" if device.is_live else "files"
+            if own and (device.is_live or device.silent_after):
+                state = "silent" if self.now - own.last_ms > patience_ms(device, own) else state
+            channels = []
+            for name, channel in device.channels.items():
+                last, quantity = latest.get(f"{device.id}.{name}"), channel.measure.quantity
+                reading = {"time": last and iso(last.time_ms, zone), "value": last and last.value}
+                channels.append(
+                    {"name": name, "quantity": quantity, "unit": INNER_UNIT[quantity]} | reading
+                )
+            found.append(
+                {
+                    "id": device.id,
+                    "dma": dma_of.get(device.id),
+                    "source": "modbus" if device.modbus else "mqtt" if device.mqtt else "files",
+                    "state": "failing" if status and status.failing_since_ms else state,
+                    "last_seen": own and iso(own.last_ms, zone),
+                    "errors": status.errors if status else 0,
+                    "last_error": status and status.last_error,
+                    "channels": channels,
+                }
+            )
+        return sorted(found, key=lambda device: device["state"] in ("ok", "files"))
+
+    def _minima(self, night: Night) -> list[float | None]:
+        first = date.fromisoformat(night.date) - timedelta(days=SPARK_NIGHTS - 1)
+        minima: list[float | None] = [None] * SPARK_NIGHTS
+        for day, flow in self.book.minima(night.dma, first).items():
+            if (index := (date.fromisoformat(day) - first).days) < SPARK_NIGHTS:
+                minima[index] = flow
+        return minima

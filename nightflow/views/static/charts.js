@@ -1,0 +1,89 @@
+// Draws the charts that the server describes. A timeline asks again for each period it shows.
+"use strict";
+
+const HOUR_MS = 3600000;
+const LONGEST_MS = 790 * 24 * HOUR_MS;
+
+function draw(element, { data, layout }) {
+  const style = getComputedStyle(document.documentElement);
+  const colour = (name) => style.getPropertyValue(name).trim();
+  const axis = { gridcolor: colour("--line"), zerolinecolor: colour("--line"), automargin: true };
+  const themed = {
+    font: { family: "system-ui, sans-serif", size: 12, color: colour("--muted") },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top", traceorder: "normal" },
+    showlegend: true,
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: colour("--card"), font: { color: colour("--ink") } },
+    // On a phone, a finger on the chart should scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    ...layout,
+    xaxis: { ...axis, ...layout.xaxis },
+    yaxis: { ...axis, fixedrange: true, ...layout.yaxis },
+  };
+  if (layout.yaxis2) themed.yaxis2 = { ...axis, fixedrange: true, ...layout.yaxis2 };
+  const doubleClick = element.dataset.dma ? false : "reset";
+  return Plotly.react(element, data, themed, { responsive: true, displayModeBar: false, doubleClick });
+}
+
+// Times here are the site's wall clock, handled as if they were UTC.
+const toMs = (text) => Date.parse(`${text.replace(" ", "T").padEnd(16, "0000-01-01T00:00".slice(text.length))}Z`);
+const toText = (ms) => new Date(ms).toISOString().slice(0, 19);
+
+function follow(element) {
+  const card = element.closest(".card");
+  const buttons = card.querySelectorAll("[data-hours]");
+  const end = toMs(element.dataset.to);
+  let latestRequest = 0;
+
+  function say(text) {
+    Plotly.purge(element);
+    element.classList.add("empty");
+    element.textContent = text;
+  }
+
+  async function show(from, to) {
+    const request = ++latestRequest;
+    const query = new URLSearchParams({
+      dma: element.dataset.dma,
+      from: toText(Math.max(Math.min(from, to - HOUR_MS / 4), to - LONGEST_MS)),
+      to: toText(to),
+    });
+    card.querySelector("[data-readings]")?.setAttribute("href", `/downloads/readings.csv?${query}`);
+    let chart;
+    try {
+      chart = await (await fetch(`/charts/timeline?${query}`)).json();
+    } catch {
+      chart = { detail: "no contact with nightflow" };
+    }
+    if (request !== latestRequest) return;
+    if (chart.detail) return say(`The chart cannot be drawn: ${chart.detail}`);
+    if (!chart.data.some((trace) => trace.y.some((y) => y !== null))) return say("No readings in this period.");
+    if (element.classList.contains("empty")) element.textContent = "";
+    element.classList.remove("empty");
+    await draw(element, chart);
+    element.removeAllListeners("plotly_relayout");
+    element.on("plotly_relayout", (change) => {
+      if (!change["xaxis.range[0]"]) return;
+      buttons.forEach((button) => (button.ariaPressed = "false"));
+      show(toMs(change["xaxis.range[0]"]), toMs(change["xaxis.range[1]"]));
+    });
+  }
+
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      buttons.forEach((other) => (other.ariaPressed = String(other === button)));
+      show(end - button.dataset.hours * HOUR_MS, end);
+    });
+  }
+  const reset = () => show(toMs(element.dataset.from), end);
+  element.addEventListener("dblclick", reset);
+  reset();
+}
+
+for (const element of document.querySelectorAll(".chart")) {
+  if (element.dataset.dma) follow(element);
+  else draw(element, JSON.parse(element.querySelector("script").textContent));
+}

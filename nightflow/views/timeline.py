@@ -1,0 +1,121 @@
+"""The chart of a DMA's inflow and pressures over time, from an hour to a year."""
+
+import numpy as np
+
+from alerts.detectors.burst import known_flows
+from alerts.inflow.day import DAYS_SEEN, Subject, prepare_day
+from alerts.watch import excluded_periods, read_history
+from analytics.district import District
+from analytics.steps import Steps
+from nightflow.views import traces as t
+from nightflow.views.display import Scale, Units
+from nightflow.views.queries import Queries
+from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.errors import InputError
+from telemetry.readings import Span
+from telemetry.site import Dma
+
+LONGEST_MS = 800 * DAY
+_BAND_MS = 45 * DAY
+_MOST_POINTS = 1500
+_BUCKETS_MS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, DAY)
+
+
+def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Units) -> t.Chart:
+    if not 0 < end_ms - start_ms <= LONGEST_MS:
+        raise InputError(
+            f"a chart ends after it starts, and spans at most {LONGEST_MS // DAY} days"
+        )
+    site, period = queries.site, Span(start_ms, end_ms)
+    district = District.read(queries.source, site, dma, period, queries.now)
+    bucket_ms = next(b for b in _BUCKETS_MS if (end_ms - start_ms) / b <= _MOST_POINTS)
+    starts = np.arange(start_ms // bucket_ms * bucket_ms, end_ms, bucket_ms)
+    x = t.wall_clock(starts, site.zone)
+
+    def means(steps: Steps, scale: Scale) -> list[float | None]:
+        return t.scaled(steps.covered_mean(starts, starts + bucket_ms, 0.5), scale)
+
+    traces = _expected(queries, dma, period, units.flow) if end_ms - start_ms <= _BAND_MS else []
+    name = "Inflow" if bucket_ms < DAY else "Inflow, daily mean"
+    traces.append(t.line(name, x, means(district.inflow, units.flow), t.BLUE))
+    pressures = [("Zone pressure", district.zone_pressure, t.GREEN)] if dma.zone_pressure else []
+    for label, channel, colour in (
+        ("Inlet", dma.inlet_pressure, t.VIOLET),
+        ("Critical point", dma.critical_pressure, t.AMBER),
+    ):
+        pressures += [(label, district.steps(channel), colour)] if channel else []
+    traces += [
+        t.line(label, x, means(steps, units.pressure), colour, yaxis="y2")
+        for label, steps, colour in pressures
+    ]
+    lower = (
+        {"yaxis2": {"title": {"text": units.pressure.unit}, "domain": [0, 0.28]}}
+        if pressures
+        else {}
+    )
+    return t.chart(
+        traces,
+        units.flow.unit,
+        xaxis={
+            "type": "date",
+            "range": t.wall_clock(period, site.zone),
+            "anchor": "y2" if pressures else "y",
+        },
+        yaxis={"domain": [0.35 if pressures else 0, 1], "rangemode": "tozero"},
+        shapes=_alert_marks(queries, dma, period),
+        **lower,
+    )
+
+
+def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.Trace]:
+    """What the detector expected on each day, within two standard deviations."""
+    history, _ = read_history(queries.source, queries.site, dma, period, queries.now)
+    since_ms = int(history.starts(0, 1)[0, 0])
+    incidents = queries.ledger.incidents(dma.id, since_ms)
+    excluded = excluded_periods(dma, incidents, list(queries.silences.since(since_ms).values()))
+    subject, known = (
+        Subject(queries.site, dma, history, dma.n1 or 1.0, excluded),
+        known_flows(dma.id, incidents),
+    )
+    first, end = history.row(period.first_ms), history.row(min(period.last_ms, queries.now)) + 1
+    if end <= first:
+        return []
+    starts = history.starts(first, end)
+    middle, noise = np.full((2, *starts.shape), np.nan)
+    for row in range(first, end):
+        if day := prepare_day(subject, row, known):
+            own = (day.shape + day.pressure_effect).reshape(DAYS_SEEN, -1)[-1]
+            middle[row - first], noise[row - first] = day.baseline.level + own, day.baseline.noise
+    if np.isnan(middle).all():
+        return []
+    low, high = (t.scaled((middle + side * noise).ravel(), scale) for side in (-2, 2))
+    return [t.band("Expected", t.wall_clock(starts.ravel(), queries.site.zone), low, high)]
+
+
+def _alert_marks(queries: Queries, dma: Dma, period: Span) -> list[dict[str, object]]:
+    marks: list[dict[str, object]] = []
+    for incident in queries.ledger.incidents(dma.id, period.first_ms):
+        if incident.onset_ms < period.last_ms and incident.kind != "device_silent":
+            edges = (
+                max(incident.onset_ms, period.first_ms),
+                min(incident.until_ms, period.last_ms, queries.now),
+            )
+            x0, x1 = t.wall_clock(edges, queries.site.zone)
+            is_burst = incident.kind == "burst"
+            label = {
+                "text": incident.kind.replace("_", " "),
+                "textposition": "top right",
+                "font": {"size": 11},
+            }
+            colour = t.RED_WASH if is_burst else "rgba(214,138,28,0.12)"
+            box = {
+                "type": "rect",
+                "yref": "paper",
+                "x0": x0,
+                "x1": x1,
+                "y0": 0,
+                "y1": 1,
+                "line": {"width": 0},
+            }
+            marks.append(box | {"fillcolor": colour, "layer": "below", "label": label})
+    return marks

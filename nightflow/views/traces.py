@@ -1,0 +1,86 @@
+"""Building blocks of plotly.js charts."""
+
+import html
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+
+from nightflow.views.display import Scale
+from telemetry.clock import DAY, SECOND, to_datetime
+from telemetry.readings import Floats, Times
+
+Chart = dict[str, Any]
+Trace = dict[str, Any]
+
+BLUE, GREY, RED, AMBER, GREEN, VIOLET = (
+    "#2878b8",
+    "#8794a1",
+    "#d1453b",
+    "#d68a1c",
+    "#2f9273",
+    "#8868c0",
+)
+BAND, RED_WASH = "rgba(135,148,161,0.25)", "rgba(209,69,59,0.12)"
+
+
+def chart(traces: list[Trace], y_title: str, **layout: Any) -> Chart:
+    layout["yaxis"] = {"title": {"text": y_title}} | layout.get("yaxis", {})
+    return {"data": traces, "layout": layout}
+
+
+def line(name: str, x: Sequence[Any], y: Sequence[Any], colour: str, **more: Any) -> Trace:
+    """plotly reads tags in names, so they are escaped."""
+    style = {"color": colour, "width": 1.6} | more.pop("line", {})
+    trace = {"name": html.escape(name, quote=False), "x": x, "y": y, "mode": "lines", "line": style}
+    return trace | {"marker": {"color": colour, "size": 5}} | more
+
+
+def bars(name: str, x: Sequence[Any], y: Sequence[Any], colour: str) -> Trace:
+    return {
+        "type": "bar",
+        "name": html.escape(name, quote=False),
+        "x": x,
+        "y": y,
+        "marker": {"color": colour},
+    }
+
+
+def band(name: str, x: Sequence[Any], low: Sequence[Any], high: Sequence[Any]) -> Trace:
+    """One closed shape for each stretch that is known, since a plain fill would bridge gaps."""
+    outline_x: list[Any] = []
+    outline_y: list[Any] = []
+    start = 0
+    for end in [*(i for i, value in enumerate(low) if value is None), len(low)]:
+        if end > start:
+            outline_x += [*x[start:end], *x[start:end][::-1], None]
+            outline_y += [*high[start:end], *low[start:end][::-1], None]
+        start = end + 1
+    return line(
+        name,
+        outline_x,
+        outline_y,
+        BAND,
+        line={"width": 0},
+        fill="toself",
+        fillcolor=BAND,
+        hoverinfo="skip",
+    )
+
+
+def scaled(values: Floats | Sequence[float | None], scale: Scale) -> list[float | None]:
+    shown = np.round(np.array(values, np.float64) / scale.factor, scale.digits + 1)
+    return [None if value != value else value for value in shown.tolist()]
+
+
+def wall_clock(times: Times | Sequence[int], zone: tzinfo) -> list[int]:
+    """plotly knows no time zones, so it is given local time as if it were UTC."""
+    offsets: dict[int, int] = {}
+    shifted = []
+    for time_ms in np.asarray(times).tolist():
+        if (key := time_ms // (DAY // 48)) not in offsets:
+            offset = to_datetime(time_ms, zone).utcoffset()
+            offsets[key] = int(offset.total_seconds()) * SECOND if offset else 0
+        shifted.append(time_ms + offsets[key])
+    return shifted

@@ -1,0 +1,107 @@
+"""The overview, a DMA's page, and their charts and downloads."""
+
+import io
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic_core import to_json
+
+from nightflow.export import export_nights, export_readings
+from nightflow.views.detail import detail
+from nightflow.views.queries import DmaSummary
+from nightflow.views.timeline import LONGEST_MS, timeline
+from nightflow.web.visit import Visiting
+from telemetry.clock import DAY, parse_time
+from telemetry.errors import InputError, NotFoundError
+
+router = APIRouter(include_in_schema=False)
+
+Since = Annotated[str, Query(alias="from")]
+Until = Annotated[str, Query(alias="to")]
+
+_SORTS: dict[str, Callable[[DmaSummary], Any]] = {
+    "mnf": lambda row: row.night and row.night.mnf_lps,
+    "change": lambda row: row.change_lps,
+    "losses": lambda row: row.night and row.night.real_losses_m3,
+    "ili": lambda row: row.night and row.night.ili,
+    "n1": lambda row: row.night and row.night.n1,
+    "cost": lambda row: row.cost_per_day,
+    "quality": lambda row: row.is_stale or not row.night or row.night.quality != "good",
+}
+
+
+@router.get("/")
+def overview(visit: Visiting, sort: str = "recoverable", q: str = "") -> Response:
+    rows = visit.queries.summaries(
+        [dma for dma in visit.site.dmas if q.casefold() in dma.id.casefold()]
+    )
+    if sort == "name":
+        rows.sort(key=lambda row: row.id.casefold())
+    elif key := _SORTS.get(sort):
+        rows.sort(key=lambda row: (key(row) is not None, key(row) or 0), reverse=True)
+    nights = [row.night for row in rows if row.night and not row.is_stale]
+    totals = {
+        name: [value for night in nights if (value := getattr(night, name)) is not None]
+        for name in ("real_losses_m3", "recoverable_m3")
+    }
+    return visit.page(
+        "overview.html",
+        rows=rows,
+        totals=totals,
+        alerts=visit.queries.active_alerts(),
+        sort=sort,
+        q=q,
+    )
+
+
+@router.get("/dmas/{name:path}")
+def dma_page(visit: Visiting, name: str, night: date | None = None) -> Response:
+    queries, dma = visit.queries, visit.site.dma(name)
+    nights = queries.book.latest(dma.id, 366)
+    chosen = queries.book.between(dma.id, night, night) if night else nights[-1:]
+    if night and not chosen:
+        raise NotFoundError(f"{dma.id} has no figures for {night}")
+    return visit.page(
+        "dma.html",
+        detail=detail(queries, dma, nights, chosen[0] if chosen else None, visit.units),
+        summary=queries.summaries([dma])[0],
+        alerts=queries.ledger.search(dma=dma.id, limit=20),
+        end_ms=queries.last_reading_ms(dma),
+    )
+
+
+@router.get("/charts/timeline")
+def timeline_chart(visit: Visiting, dma: str, since: Since, until: Until) -> Response:
+    start_ms, end_ms = (parse_time(text, visit.site.zone) for text in (since, until))
+    chart = timeline(visit.queries, visit.site.dma(dma), start_ms, end_ms, visit.units)
+    return Response(to_json(chart), media_type="application/json")
+
+
+@router.get("/downloads/nights.csv")
+def nights_csv(visit: Visiting, dma: str | None = None) -> Response:
+    """All the nights of one DMA, or the latest of each."""
+    book, out = visit.queries.book, io.StringIO()
+    if dma:
+        export_nights(book.between(visit.site.dma(dma).id), out)
+    else:
+        export_nights([night for each in visit.site.dmas for night in book.latest(each.id, 1)], out)
+    return _download(out, "nights.csv")
+
+
+@router.get("/downloads/readings.csv")
+def readings_csv(visit: Visiting, dma: str, since: Since, until: Until) -> Response:
+    start_ms, end_ms = (parse_time(text, visit.site.zone) for text in (since, until))
+    if end_ms - start_ms > LONGEST_MS:
+        raise InputError(
+            f"a download spans at most {LONGEST_MS // DAY} days; `nightflow export` has no limit"
+        )
+    out = io.StringIO()
+    export_readings(visit.site, visit.storage, visit.site.dma(dma).channels, start_ms, end_ms, out)
+    return _download(out, "readings.csv")
+
+
+def _download(text: io.StringIO, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(text.getvalue(), headers=headers, media_type="text/csv")

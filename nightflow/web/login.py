@@ -1,0 +1,90 @@
+"""Logging in and out."""
+
+import re
+import threading
+from collections import deque
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Query, Response
+from fastapi.responses import RedirectResponse
+
+from nightflow.accounts import SESSION_MS, Accounts
+from nightflow.desk import Desk
+from nightflow.web.guard import SESSION_COOKIE
+from nightflow.web.visit import Visiting
+from telemetry.clock import MINUTE, SECOND
+
+router = APIRouter(include_in_schema=False)
+
+_REMEMBERED_MS = 10 * MINUTE
+
+
+class Throttle:
+    """Five tries for a name from one address, so that a stranger cannot easily lock its owner out."""
+
+    def __init__(self) -> None:
+        self._tries: deque[tuple[int, str, str]] = deque(maxlen=10_000)
+        self._lock = threading.Lock()
+
+    def admit(self, address: str, name: str, now: int) -> bool:
+        with self._lock:
+            recent = [(a, n) for time_ms, a, n in self._tries if now - time_ms < _REMEMBERED_MS]
+            from_there, for_name = (
+                sum(a == address for a, _ in recent),
+                sum(n == name for _, n in recent),
+            )
+            if recent.count((address, name)) >= 5 or from_there >= 30 or for_name >= 50:
+                return False
+            self._tries.append((now, address, name))
+            return True
+
+    def forgive(self, address: str, name: str) -> None:
+        with self._lock:
+            self._tries = deque(
+                (t for t in self._tries if t[1:] != (address, name)), self._tries.maxlen
+            )
+
+
+@router.get("/login")
+def login_page(visit: Visiting, target: Annotated[str, Query(alias="next")] = "/") -> Response:
+    return visit.page("login.html", target=target, problem=None)
+
+
+@router.post("/login")
+def log_in(
+    visit: Visiting,
+    name: Annotated[str, Form(max_length=100)] = "",
+    password: Annotated[str, Form()] = "",
+    target: Annotated[str, Form()] = "/",
+) -> Response:
+    request, state = visit.request, visit.storage.state
+    throttle: Throttle = request.app.state.throttle
+    address = request.client.host if request.client else ""
+    if not throttle.admit(address, name, visit.now):
+        return visit.page(
+            "login.html", 429, target=target, problem="Too many tries. Wait ten minutes."
+        )
+    accounts = Accounts(state)
+    secret = accounts.log_in(name, password, visit.now)
+    # An unknown name may be a password typed in the wrong box.
+    who = name if any(user.name == name for user in accounts.users()) else "(unknown)"
+    Desk(visit.site, state, who, visit.now).record(
+        f"{'logged' if secret else 'failed to log'} in from {address}"
+    )
+    if not secret:
+        return visit.page("login.html", 401, target=target, problem="Wrong name or password.")
+    throttle.forgive(address, name)
+    response = RedirectResponse(target if re.fullmatch(r"/(?!/)[\w%./~-]*", target) else "/", 303)
+    is_secure = request.url.scheme == "https"
+    response.set_cookie(
+        SESSION_COOKIE, secret, SESSION_MS // SECOND, secure=is_secure, httponly=True
+    )
+    return response
+
+
+@router.post("/logout")
+def log_out(visit: Visiting) -> Response:
+    Accounts(visit.storage.state).log_out(visit.request.state.session or "")
+    response = RedirectResponse("/login", 303)
+    response.delete_cookie(SESSION_COOKIE)
+    return response

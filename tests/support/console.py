@@ -1,0 +1,57 @@
+"""A daemon with a burst in it, and a browser."""
+
+from contextlib import contextmanager
+
+import httpx
+from playwright.sync_api import sync_playwright
+
+from collector.forwarder import store_readings
+from nightflow.daemon import Daemon
+from nightflow.engine import Engine
+from simulators.instruments import Town
+from simulators.town import Burst
+from telemetry.clock import DAY, HOUR, Clock
+from telemetry.site import load_site
+from telemetry.storage import Storage
+from tests.support.servers import program
+from tests.support.sites import NORTH, as_readings, history, write_site
+
+ODD_NAME = "=<img src=x onerror=alert(1)> a/b & 'c'"
+SITE = f'{NORTH}[[dma]]\nid = "{ODD_NAME}"\ninlets = ["odd.flow"]\n[[device]]\nid = "odd"\nchannels.flow.unit = "L/s"\n'
+
+
+@contextmanager
+def console(folder, text=SITE, burst=True):
+    """An HTTP client of a running daemon."""
+    site, now = load_site(write_site(folder, text)), Clock().now()
+    if burst:
+        town = Town(site)
+        town.zones["north"].bursts.append(Burst(now - 20 * HOUR, 8))
+        with Storage(site) as storage:
+            store_readings(storage, as_readings(site, history(town, now - 20 * DAY, now)), now)
+            Engine(site, storage.store, storage.state).advance(
+                now, storage.arrivals.unread("watch").spans
+            )
+    with (
+        Daemon(site, Clock()) as daemon,
+        httpx.Client(base_url=site.web.address, trust_env=False) as client,
+    ):
+        client.daemon = daemon
+        yield client
+
+
+@contextmanager
+def browser(**options):
+    """A page whose `problems` lists what its console complained of."""
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program("chromium", "chromium"))
+        page = chromium.new_page(**options)
+        page.problems = []
+        page.on(
+            "console",
+            lambda message: message.type == "error" and page.problems.append(message.text),
+        )
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda what: page.problems.append(str(what)))
+        yield page
+        chromium.close()
