@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytics.n1_steps import PLAUSIBLE
+
 NIGHTS = 30
 _LEAST_CHANGE = 0.02
 _LEAST_CHANGES = 4
-_PLAUSIBLE = (0.3, 3.0)
 _WIDEST_INTERVAL = 0.5
 
 
@@ -24,9 +25,7 @@ class N1Fit(NamedTuple):
 
     @property
     def is_tight(self) -> bool:
-        return (
-            self.high - self.low <= _WIDEST_INTERVAL and _PLAUSIBLE[0] <= self.n1 <= _PLAUSIBLE[1]
-        )
+        return self.high - self.low <= _WIDEST_INTERVAL and PLAUSIBLE[0] <= self.n1 <= PLAUSIBLE[1]
 
 
 def fit_n1(pressure_m: Sequence[float], leakage_lps: Sequence[float]) -> N1Fit | None:

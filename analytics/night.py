@@ -7,7 +7,7 @@ from typing import Any, Literal
 from telemetry.clock import HOUR, local_date, local_ms
 from telemetry.site import Dma
 
-N1Source = Literal["configured", "routine", "default"]
+N1Source = Literal["configured", "step_test", "valve_steps", "routine", "default"]
 Quality = Literal["good", "partial", "suspect", "missing"]
 
 
@@ -24,6 +24,8 @@ class Night:
     night_leakage_lps: float | None = None
     night_day_factor_h: float | None = None
     real_losses_m3: float | None = None
+    real_losses_low_m3: float | None = None
+    real_losses_high_m3: float | None = None
     background_leakage_lps: float | None = None
     recoverable_lps: float | None = None
     recoverable_m3: float | None = None
@@ -32,6 +34,8 @@ class Night:
     night_flow_index_pct: float | None = None
     uarl_m3: float | None = None
     ili: float | None = None
+    ili_low: float | None = None
+    ili_high: float | None = None
     ili_band: str | None = None
     losses_l_per_connection_day: float | None = None
     losses_m3_per_km_day: float | None = None
@@ -40,6 +44,8 @@ class Night:
     n1_routine: float | None = None
     n1_routine_low: float | None = None
     n1_routine_high: float | None = None
+    n1_valve_steps: float | None = None
+    """What this day's switching of a time-controlled valve gave."""
     coverage_pct: float = 0.0
     quality: Quality = "missing"
     assumed: list[str] = field(default_factory=list)

@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from analytics import background, ili, leakage, n1_routine
 from analytics.district import District
+from analytics.n1_choice import NO_SUPPLY_M, choose_n1, fits_n1
 from analytics.night import Night, night_window
-from analytics.night_flow import LEAST_HOUR_SHARE, minimum_night_flow, night_flow_index_pct
+from analytics.night_flow import LEAST_HOUR_SHARE, Minima, minimum_night_flow, night_flow_index_pct
+from analytics.night_use import HOUSEHOLD_LPH, night_use_lps
+from analytics.pressure_steps import PressureSteps
+from analytics.study_book import Study, n1_study
+from analytics.uncertainty import losses_range_m3
 from telemetry.clock import DAY, HOUR, iso
-from telemetry.readings import Floats, Times
+from telemetry.readings import Floats, Span, Times
 from telemetry.site import Dma
 
 LEAST_DAY_SHARE = 0.8
 _GOOD_WINDOW_SHARE = 0.9
-_HOUSEHOLD_NIGHT_USE_LPS = 1.7 / 3600
-_NO_SUPPLY_M = 1.0
+_ASSUMED_USE_ERROR, _ASSUMED_FACTOR_ERROR = 0.5, 0.2
 
 
 class _Pressures(NamedTuple):
@@ -27,53 +31,84 @@ class _Pressures(NamedTuple):
     all_loggers: list[bool]
 
 
+class Computed(NamedTuple):
+    nights: list[Night]
+    noticed: list[Study]
+    """The pressure step tests found among these nights."""
+
+
 def compute_nights(
-    district: District, days: Sequence[date], earlier: Sequence[Night] = ()
-) -> list[Night]:
-    """`earlier` are the nights before these, for the routine estimate of N1."""
-    site, dma = district.site, district.dma
+    district: District,
+    days: Sequence[date],
+    earlier: Sequence[Night],
+    tests: Sequence[Study],
+    shut: Sequence[Span],
+) -> Computed:
+    """`earlier` nights and saved N1 `tests` lead to N1. While valves were `shut`, inflow is unknown."""
+    site, dma, inflow = district.site, district.dma, district.inflow.without(shut)
     starts, ends = np.array([night_window(dma, day, site.zone) for day in days]).T
-    minima = minimum_night_flow(district.inflow, starts, ends)
-    means, shares = district.inflow.mean(ends - DAY, ends)
-    pressures = _pressures(district, minima.start_ms, ends)
-    points = [night for night in earlier if fits_n1(night)]
-    nights = []
+    minima = minimum_night_flow(inflow, starts, ends)
+    means, shares = inflow.mean(ends - DAY, ends)
+    pressures, steps = _pressures(district, minima.start_ms, ends), PressureSteps(district)
+
+    def at_minimum(names: list[str]) -> Floats:
+        hour = minima.start_ms, minima.start_ms + HOUR
+        return np.array(
+            [np.zeros(len(days)), *(district.steps(n).covered_mean(*hour, 0.5) for n in names)]
+        )
+
+    large_users = at_minimum(dma.large_users).sum(axis=0)
+    meter_errors = dma.meter_accuracy * np.sqrt(np.nansum(at_minimum(dma.meters) ** 2, axis=0))
+    recent = [night for night in earlier if fits_n1(night)]
+    accepted = {test.date: test.figures["n1"] for test in tests if test.figures["accepted"]}
+    judged = {test.date for test in tests if not test.figures["noticed"]}
+    computed = Computed([], [])
     for i, day in enumerate(days):
         night = Night(dma.id, day.isoformat(), coverage_pct=100 * float(shares[i]))
-        whole_day = shares[i] >= LEAST_DAY_SHARE
-        night.mean_inflow_lps = float(means[i]) if whole_day else None
-        if math.isnan(minima.flow_lps[i]):
-            night.notes.append("too little of the night's inflow is known")
-        else:
-            night.mnf_lps = float(minima.flow_lps[i])
-            night.mnf_start = iso(int(minima.start_ms[i]), site.zone)
-            night.quality = "good"
-            if minima.window_share[i] < _GOOD_WINDOW_SHARE:
-                _partial(night, f"{minima.window_share[i]:.0%} of the night window is known")
-            if not whole_day:
-                _partial(night, f"{shares[i]:.0%} of the day is known: no daily figures")
+        night.mean_inflow_lps = float(means[i]) if shares[i] >= LEAST_DAY_SHARE else None
+        _add_minimum(night, minima, i, site.zone)
+        if night.mnf_lps is not None:
             _add_pressure(night, dma, float(pressures.night_m[i]), pressures.all_loggers[i])
-            _add_leakage(night, dma, night.mnf_lps)
+            _add_leakage(night, dma, night.mnf_lps, float(large_users[i]))
+        if fits_n1(night):
+            night.n1_valve_steps = steps.valve_n1(
+                ends[i], night.night_leakage_lps or 0, night.night_pressure_m or 0
+            )
+            test = steps.noticed_test(starts[i], ends[i], night.night_use_lps or 0)
+            if test and night.date not in judged and "night_use" not in night.assumed:
+                computed.noticed.append(
+                    n1_study(dma.id, night.date, test, accepted=True, noticed=True)
+                )
+                accepted[night.date] = test.n1
+                night.notes.append(f"a pressure step test gave N1 = {test.n1:.2f}")
+            recent.append(night)
         oldest = (day - timedelta(days=n1_routine.NIGHTS)).isoformat()
-        points = [n for n in points if n.date > oldest] + ([night] if fits_n1(night) else [])
-        _add_n1(night, dma, points)
+        recent = [other for other in recent if other.date > oldest]
+        n1_error = choose_n1(night, dma, recent, accepted)
         if night.mnf_lps is not None and night.mean_inflow_lps is not None:
-            if night.mean_inflow_lps > 0 and night.mnf_lps >= 0:
-                index = night_flow_index_pct(night.mnf_lps, night.mean_inflow_lps)
-                night.night_flow_index_pct = index
             _add_day(night, dma, pressures.hourly_m[i])
+            _add_range(night, dma, pressures.hourly_m[i], float(meter_errors[i]), n1_error)
             _add_indicators(night, dma, site.high_income)
         _add_recoverable(night, dma)
-        nights.append(night)
-    return nights
+        computed.nights.append(night)
+    return computed
 
 
-def fits_n1(night: Night) -> bool:
-    return (
-        (night.night_leakage_lps or 0) > 0
-        and (night.night_pressure_m or 0) > _NO_SUPPLY_M
-        and "zone_pressure" not in night.assumed
+def _add_minimum(night: Night, minima: Minima, index: int, zone: tzinfo) -> None:
+    if math.isnan(minima.flow_lps[index]):
+        night.notes.append("too little of the night's inflow is known")
+        return
+    night.mnf_lps, night.mnf_start = (
+        float(minima.flow_lps[index]),
+        iso(int(minima.start_ms[index]), zone),
     )
+    night.quality = "good"
+    if minima.window_share[index] < _GOOD_WINDOW_SHARE:
+        _partial(night, f"{minima.window_share[index]:.0%} of the night window is known")
+    if night.mean_inflow_lps is None:
+        _partial(night, f"{night.coverage_pct:.0f}% of the day is known: no daily figures")
+    elif night.mean_inflow_lps > 0 and night.mnf_lps >= 0:
+        night.night_flow_index_pct = night_flow_index_pct(night.mnf_lps, night.mean_inflow_lps)
 
 
 def _pressures(district: District, mnf_starts: Times, ends: Times) -> _Pressures:
@@ -112,12 +147,15 @@ def _add_pressure(night: Night, dma: Dma, pressure_m: float, all_loggers: bool) 
         _partial(night, "no zone pressure in the hour of minimum flow")
 
 
-def _add_leakage(night: Night, dma: Dma, mnf_lps: float) -> None:
-    night.night_use_lps = dma.night_use
-    if dma.night_use is None and dma.connections:
-        night.night_use_lps = dma.connections * _HOUSEHOLD_NIGHT_USE_LPS
+def _add_leakage(night: Night, dma: Dma, mnf_lps: float, large_users_lps: float) -> None:
+    if math.isnan(large_users_lps):
+        _partial(night, "a large user's flow is unknown in the hour of minimum flow")
+    elif dma.night_use:
+        night.night_use_lps = night_use_lps(dma.night_use, large_users_lps)
+    elif dma.connections:
+        night.night_use_lps = dma.connections * HOUSEHOLD_LPH / 3600
         night.assumed.append("night_use")
-    if night.night_pressure_m is not None and night.night_pressure_m <= _NO_SUPPLY_M:
+    if night.night_pressure_m is not None and night.night_pressure_m <= NO_SUPPLY_M:
         night.quality = "suspect"
         night.notes.append("no pressure at night, so the night flow says nothing of leakage")
     elif night.night_use_lps is not None:
@@ -127,25 +165,11 @@ def _add_leakage(night: Night, dma: Dma, mnf_lps: float) -> None:
         night.notes.append("the night flow is below the night use: check the meters and night_use")
 
 
-def _add_n1(night: Night, dma: Dma, points: Sequence[Night]) -> None:
-    fit = n1_routine.fit_n1(
-        [n.night_pressure_m or 0 for n in points], [n.night_leakage_lps or 0 for n in points]
-    )
-    if fit:
-        night.n1_routine, night.n1_routine_low, night.n1_routine_high = fit
-    if dma.n1:
-        night.n1, night.n1_source = dma.n1, "configured"
-    elif fit and fit.is_tight:
-        night.n1, night.n1_source = fit.n1, "routine"
-    else:
-        night.assumed.append("n1")
-
-
 def _add_day(night: Night, dma: Dma, hourly_m: Floats) -> None:
     known = hourly_m[~np.isnan(hourly_m)]
     if len(known) >= 24 * LEAST_DAY_SHARE and night.night_pressure_m is not None:
         night.mean_pressure_m = float(np.maximum(known, 0).mean())
-        if night.night_pressure_m > _NO_SUPPLY_M:
+        if night.night_pressure_m > NO_SUPPLY_M:
             factor = leakage.night_day_factor_h(hourly_m, night.night_pressure_m, night.n1)
             night.night_day_factor_h = factor
     else:
@@ -159,6 +183,24 @@ def _add_day(night: Night, dma: Dma, hourly_m: Floats) -> None:
     night_lps = night.night_leakage_lps
     if night.night_day_factor_h is not None and night_lps is not None and night_lps >= 0:
         night.real_losses_m3 = leakage.real_losses_m3(night_lps, night.night_day_factor_h)
+
+
+def _add_range(
+    night: Night, dma: Dma, hourly_m: Floats, meter_error_lps: float, n1_error: float
+) -> None:
+    factor_h, night_lps = night.night_day_factor_h, night.night_leakage_lps
+    if night.real_losses_m3 is None or factor_h is None or night_lps is None:
+        return
+    factor_error_h = _ASSUMED_FACTOR_ERROR * factor_h
+    if night.night_pressure_m and "night_day_factor_h" not in night.assumed:
+        other_n1 = max(night.n1 - n1_error, 0.05)
+        factor_error_h = abs(
+            leakage.night_day_factor_h(hourly_m, night.night_pressure_m, other_n1) - factor_h
+        )
+    use_error = _ASSUMED_USE_ERROR if "night_use" in night.assumed else dma.night_use_accuracy
+    night.real_losses_low_m3, night.real_losses_high_m3 = losses_range_m3(
+        night_lps, factor_h, meter_error_lps, use_error * (night.night_use_lps or 0), factor_error_h
+    )
 
 
 def _add_indicators(night: Night, dma: Dma, high_income: bool) -> None:
@@ -177,6 +219,8 @@ def _add_indicators(night: Night, dma: Dma, high_income: bool) -> None:
         )
         night.uarl_m3 = uarl / 1000
         night.ili = ili.leakage_index(night.real_losses_m3, uarl)
+        night.ili_low = ili.leakage_index(night.real_losses_low_m3 or 0, uarl)
+        night.ili_high = ili.leakage_index(night.real_losses_high_m3 or 0, uarl)
         night.ili_band = ili.band(night.ili, high_income=high_income)
         if dma.service_pipe_km is None:
             night.assumed.append("service_pipe_km")

@@ -6,6 +6,7 @@ import numpy as np
 
 from analytics.steps import Steps
 from telemetry.clock import HOUR, MINUTE
+from telemetry.errors import InputError
 from telemetry.readings import Floats, Times
 
 LEAST_HOUR_SHARE = 0.8
@@ -39,3 +40,14 @@ def minimum_night_flow(inflow: Steps, starts: Times, ends: Times) -> Minima:
 def night_flow_index_pct(mnf_lps: float, mean_inflow_lps: float) -> float:
     """100 × MNF / mean inflow (Ochoa). Over 20% calls for a search; it is no share of losses."""
     return 100 * mnf_lps / mean_inflow_lps
+
+
+def corrected_index_pct(
+    mnf_lps: float, mean_lps: float, large_night_lps: float, large_mean_lps: float
+) -> float:
+    """The index with industry and tanks taken off: their night flow above, their mean below."""
+    if not 0 <= large_night_lps <= mnf_lps or not 0 <= large_mean_lps < mean_lps:
+        raise InputError(
+            "industry and tanks cannot take more than the DMA's inflow, at night or on average"
+        )
+    return night_flow_index_pct(mnf_lps - large_night_lps, mean_lps - large_mean_lps)

@@ -8,6 +8,7 @@ from analytics.district import District
 from analytics.night import Night, dates, last_night, night_window
 from analytics.night_book import NightBook
 from analytics.night_figures import compute_nights
+from analytics.study_book import StudyBook
 from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
 from telemetry.readings import Span, overall
@@ -57,6 +58,11 @@ class Nightly:
                 computed[dma.id] = nights
         return computed
 
+    def recompute(self, dma: Dma, first: date, now: int) -> None:
+        """The stored nights from this date on, after a setting or a test has changed."""
+        days = [date.fromisoformat(night.date) for night in self.book.between(dma.id, first)]
+        self.book.save(self.compute(dma, days, now))
+
     def compute(self, dma: Dma, days: list[date], now: int) -> list[Night]:
         """The nights among these that have any flow reading near them."""
         nights: list[Night] = []
@@ -82,7 +88,17 @@ class Nightly:
             return []
         earlier = self.book.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
         by_date = {night.date: night for night in (*earlier, *fresh[-n1_routine.NIGHTS :])}
-        return compute_nights(district, dates(first, last), [by_date[d] for d in sorted(by_date)])
+        studies = StudyBook(self._state)
+        computed = compute_nights(
+            district,
+            dates(first, last),
+            [by_date[day] for day in sorted(by_date)],
+            studies.of(dma.id, "n1"),
+            studies.shut_periods(dma.id),
+        )
+        for study in computed.noticed:
+            studies.save(study)
+        return computed.nights
 
     def _touched(self, dma: Dma, changed: Span, due: date) -> list[date]:
         """The nights that hold these readings, and the later ones whose N1 leans on those."""

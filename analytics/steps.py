@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from telemetry.clock import HOUR
-from telemetry.readings import Floats, Series, Times
+from telemetry.readings import Floats, Series, Span, Times
 
 _INTERVALS_SEEN = 9
 _LATE_FACTOR = 1.5
@@ -38,6 +38,16 @@ class Steps:
         """The mean, or NaN where less than this share of the period is known."""
         mean, share = self.mean(starts, ends)
         return np.where(share >= least_share - 1e-9, mean, np.nan)
+
+    def without(self, periods: Sequence[Span]) -> "Steps":
+        """The same, but unknown during these periods."""
+        if not periods:
+            return self
+        edges = np.union1d(self.edges, np.array(periods))
+        values = self.at(edges[:-1])
+        for first_ms, last_ms in periods:
+            values[(edges[:-1] >= first_ms) & (edges[:-1] < last_ms)] = np.nan
+        return Steps(edges, values)
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:

@@ -51,6 +51,7 @@ def write_report(
         last=last,
         summaries=summaries,
         sections=sections,
+        studies=queries.studies(None) if len(dmas) == len(site.dmas) else [],
         warnings=warnings,
         css=(STATIC / "console.css").read_text("utf-8"),
         scripts=[file.read_text("utf-8") for file in (plotly_js(), STATIC / "charts.js")],

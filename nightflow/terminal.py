@@ -83,6 +83,11 @@ def _print_footnotes(nights: Sequence[Night]) -> None:
         interval = f"{last.n1_routine_low:.2f} to {last.n1_routine_high:.2f}"
         routine = f"; routine nights give {last.n1_routine:.2f} ({interval})"
     print(f"N1 {last.n1:.2f} ({last.n1_source}){routine}")
+    if last.real_losses_low_m3 is not None:
+        ili = "" if last.ili is None else f", ILI {last.ili_low:.1f} to {last.ili_high:.1f}"
+        print(
+            f"Likely on {last.date}: {last.real_losses_low_m3:.0f} to {last.real_losses_high_m3:.0f} m3{ili}"
+        )
     if assumed := Counter(key for night in nights for key in night.assumed):
         counts = (f"{key} ({count} of {len(nights)} nights)" for key, count in assumed.items())
         print(f"Assumed: {', '.join(counts)}")

@@ -73,7 +73,7 @@ def _zone(site: Site, dma: Dma, index: int, seed: int) -> Zone:
         dma.id,
         site.zone,
         day_use_lps=connections * 0.0045,
-        night_use_lps=dma.night_use if dma.night_use is not None else connections * 1.7 / 3600,
+        night_use_lps=(dma.night_use.flow if dma.night_use else 0) or connections * 1.7 / 3600,
         leakage_lps=connections * (0.0022, 0.0045, 0.0012, 0.0075)[index % 4],
         n1=dma.n1 or (1.15, 0.7, 1.4)[index % 3],
         daily_swing=0.0 if dma.n1 else 0.12,

@@ -29,6 +29,10 @@ MIGRATIONS = [
     CREATE INDEX night_unpublished ON night (dma) WHERE NOT published;
     CREATE TABLE night_progress (dma TEXT PRIMARY KEY, through TEXT NOT NULL);
 
+    CREATE TABLE study (
+        dma TEXT, kind TEXT, date TEXT, figures BLOB NOT NULL, shut_from_ms INTEGER,
+        shut_to_ms INTEGER, PRIMARY KEY (dma, kind, date));
+
     CREATE TABLE watch (dma TEXT PRIMARY KEY, through_ms INTEGER NOT NULL, days INTEGER NOT NULL);
     CREATE TABLE alert (
         id TEXT PRIMARY KEY, dma TEXT, subject TEXT, kind TEXT NOT NULL, status TEXT NOT NULL,

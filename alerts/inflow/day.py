@@ -11,6 +11,7 @@ from alerts.history import LEARNING_DAYS, History, days_with_readings
 from alerts.inflow.baseline import Baseline, learn
 from alerts.inflow.pressure import dry_or_refilling, leak_response
 from alerts.inflow.robust import zeroed
+from analytics.night_use import night_use_lps
 from telemetry.clock import DAY
 from telemetry.readings import Flags, Floats, Span, Times
 from telemetry.site import Dma, Site
@@ -110,7 +111,9 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
     effect = change = np.zeros(flow.shape)
     if "pressure" in history.tables:
         pressure[flow != flow] = np.nan
-        if response := leak_response(flow[-15:-1], pressure[-15:-1], dma.night_use or 0, n1):
+        if response := leak_response(
+            flow[-15:-1], pressure[-15:-1], night_use_lps(dma.night_use), n1
+        ):
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
     flow -= extra + effect
 

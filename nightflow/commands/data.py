@@ -160,9 +160,8 @@ def nights(
     with Storage(site) as storage:
         nightly = Engine(site, storage.store, storage.state).nightly
         for each in [site.dma(dma)] if dma else site.dmas:
-            if recompute:
-                days = [date.fromisoformat(n.date) for n in nightly.book.latest(each.id, last)]
-                nightly.book.save(nightly.compute(each, days, Clock().now()))
+            if recompute and (stored := nightly.book.latest(each.id, last)):
+                nightly.recompute(each, date.fromisoformat(stored[0].date), Clock().now())
             found += nightly.book.latest(each.id, last)
     if as_json:
         terminal.print_json({"nights": [night.to_json() for night in found]})

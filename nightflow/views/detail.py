@@ -7,6 +7,7 @@ from analytics.night import Night
 from nightflow.views import night_charts
 from nightflow.views.display import Units
 from nightflow.views.queries import Queries
+from nightflow.views.studies import StudyView
 from nightflow.views.traces import Chart
 from nightflow.views.workings import Working, workings
 from telemetry.errors import StoreError
@@ -16,6 +17,7 @@ from telemetry.site import Dma
 class Detail(NamedTuple):
     dma: Dma
     nights: Sequence[Night]
+    studies: Sequence[StudyView]
     night: Night | None = None
     workings: Sequence[Working] = ()
     history: Chart | None = None
@@ -26,11 +28,12 @@ class Detail(NamedTuple):
 def detail(
     queries: Queries, dma: Dma, nights: Sequence[Night], night: Night | None, units: Units
 ) -> Detail:
+    studies = queries.studies(dma.id)
     if night is None:
-        return Detail(dma, nights)
+        return Detail(dma, nights, studies)
     try:
         split = night_charts.day_split(queries, dma, night, units)
     except StoreError:
         split = None  # the figures are worth showing while InfluxDB is down
     history, fit = night_charts.history(nights, units), night_charts.n1_fit(queries, night, units)
-    return Detail(dma, nights, night, workings(night, dma, units), history, split, fit)
+    return Detail(dma, nights, studies, night, workings(night, dma, units), history, split, fit)

@@ -8,8 +8,8 @@ import numpy as np
 from analytics import n1_routine
 from analytics.district import District
 from analytics.leakage import leakage_lps
+from analytics.n1_choice import fits_n1
 from analytics.night import Night, dates, night_window
-from analytics.night_figures import fits_n1
 from nightflow.views import traces as t
 from nightflow.views.display import Units
 from nightflow.views.queries import Queries

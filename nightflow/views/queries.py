@@ -13,6 +13,8 @@ from alerts.silences import Silences
 from alerts.watch import watch_progress
 from analytics.night import Night, last_night
 from analytics.night_book import NightBook
+from analytics.study_book import StudyBook
+from nightflow.views.studies import StudyView, view
 from telemetry.arrivals import ArrivalLog
 from telemetry.clock import HOUR, iso
 from telemetry.database import Database
@@ -98,6 +100,10 @@ class Queries:
                 )
             )
         return sorted(found, key=lambda summary: summary.rank, reverse=True)
+
+    def studies(self, dma: str | None) -> list[StudyView]:
+        """The newest of each kind, of a DMA or of the whole utility."""
+        return [view(study) for study in StudyBook(self.state).latest(dma)]
 
     def last_reading_ms(self, dma: Dma) -> int:
         """Where charts end by default, so that old history shows too."""

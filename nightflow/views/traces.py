@@ -30,17 +30,21 @@ def chart(traces: list[Trace], y_title: str, **layout: Any) -> Chart:
     return {"data": traces, "layout": layout}
 
 
+def plain(text: str) -> str:
+    """plotly reads tags in labels."""
+    return html.escape(text, quote=False)
+
+
 def line(name: str, x: Sequence[Any], y: Sequence[Any], colour: str, **more: Any) -> Trace:
-    """plotly reads tags in names, so they are escaped."""
     style = {"color": colour, "width": 1.6} | more.pop("line", {})
-    trace = {"name": html.escape(name, quote=False), "x": x, "y": y, "mode": "lines", "line": style}
+    trace = {"name": plain(name), "x": x, "y": y, "mode": "lines", "line": style}
     return trace | {"marker": {"color": colour, "size": 5}} | more
 
 
 def bars(name: str, x: Sequence[Any], y: Sequence[Any], colour: str) -> Trace:
     return {
         "type": "bar",
-        "name": html.escape(name, quote=False),
+        "name": plain(name),
         "x": x,
         "y": y,
         "marker": {"color": colour},

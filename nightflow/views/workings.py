@@ -9,6 +9,7 @@ from telemetry.site import Dma
 _N1_SOURCES = {
     "configured": "Set in the site file.",
     "step_test": "From the latest accepted pressure step test.",
+    "valve_steps": "From the jumps in inflow when a time-controlled valve switches.",
     "routine": "Fitted to the last 30 nights: Δ ln leakage / Δ ln pressure.",
     "default": "The default. Set n1, or run a pressure step test.",
 }
@@ -76,7 +77,9 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
             "Night leakage × night-day factor.",
             f"{flow(night.night_leakage_lps)} × {number(night.night_day_factor_h, 2)} h."
             f" That is {number(night.losses_l_per_connection_day, 0)} L a connection"
-            f" and {number(night.losses_m3_per_km_day)} m³ a km.",
+            f" and {number(night.losses_m3_per_km_day)} m³ a km."
+            f" Likely range {units.volume(night.real_losses_low_m3)} to {volume(night.real_losses_high_m3)},"
+            " from the errors of the meters, the night use and N1.",
             f"a night leakage that is not negative, and {whole_day}",
         ),
         Working(
@@ -93,7 +96,7 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
             "Real losses / UARL. UARL in L/day = (18 × mains + 0.8 × connections + 25 × service pipe)"
             " × mean pressure in m.",
             f"{volume(night.real_losses_m3)} / {volume(night.uarl_m3)}, from {size}"
-            f" at {pressure(night.mean_pressure_m)}.",
+            f" at {pressure(night.mean_pressure_m)}. Likely range {number(night.ili_low)} to {number(night.ili_high)}.",
             "real losses, connections, mains_km, and the day's pressure or average_pressure",
         ),
         Working(

@@ -72,6 +72,11 @@ def dma_page(visit: Visiting, name: str, night: date | None = None) -> Response:
     )
 
 
+@router.get("/studies")
+def studies_page(visit: Visiting) -> Response:
+    return visit.page("studies.html", studies=visit.queries.studies(None))
+
+
 @router.get("/charts/timeline")
 def timeline_chart(visit: Visiting, dma: str, since: Since, until: Until) -> Response:
     start_ms, end_ms = (parse_time(text, visit.site.zone) for text in (since, until))

@@ -6,7 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from telemetry.clock import DAY, HOUR, MINUTE
-from telemetry.site.fields import Flow, Name, Pressure, Table
+from telemetry.site.fields import Height, Name, Pressure, Table
+from telemetry.site.night_use import NightUseSetting
 
 _WINDOW = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)\s*[-–]\s*([01]?\d|2[0-4]):([0-5]\d)")
 
@@ -53,7 +54,9 @@ class Dma(Table):
     condition_factor: float = Field(1.0, ge=1)
 
     night_window: Window = DailyWindow(2 * HOUR, 5 * HOUR)
-    night_use: Flow | None = None
+    night_use: NightUseSetting | None = None
+    night_use_accuracy: float = Field(0.25, ge=0, le=1)
+    meter_accuracy: float = Field(0.02, ge=0, le=1)
     n1: float | None = Field(None, gt=0, le=3)
     night_day_factor_h: float = Field(24.0, gt=0, le=48)
     average_pressure: Pressure | None = None
@@ -61,6 +64,8 @@ class Dma(Table):
     sensitivity: Literal["low", "normal", "high"] = "normal"
     min_pressure: Pressure | None = None
     max_pressure: Pressure | None = None
+    zone_height: Height | None = None
+    critical_height: Height | None = None
     neighbours: list[str] | None = None
 
     @model_validator(mode="after")
@@ -86,4 +91,8 @@ class Dma(Table):
 
     @property
     def channels(self) -> list[str]:
-        return [*self.meters, *self.pressures]
+        return list(dict.fromkeys([*self.meters, *self.pressures, *self.large_users]))
+
+    @property
+    def large_users(self) -> list[str]:
+        return self.night_use.large_users if self.night_use else []

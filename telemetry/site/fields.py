@@ -93,3 +93,5 @@ Pressure = Annotated[
     float, Field(ge=0), BeforeValidator(lambda text: parse_amount(text, "pressure"))
 ]
 """Metres of water."""
+Height = Annotated[float, BeforeValidator(lambda text: parse_amount(text, "level"))]
+"""Metres, up or down."""

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from telemetry.errors import InputError, suggest
 from telemetry.site.model import Site
+from telemetry.site.night_use import NightUse
 from telemetry.site.places import LineFinder, Mistake, Place, describe
 from telemetry.site.references import check_references
 from telemetry.site.shorthand import Shorthand
@@ -52,6 +53,20 @@ def load_site(path: Path, *, offline: bool = False) -> Site:
         (shorthand.as_written(m.place), describe(m.place, document), m.message) for m in mistakes
     ]
     raise SiteError(environment.hide(_report(path, text, found)))
+
+
+def load_night_use(path: Path) -> NightUse:
+    """From a file that holds only the keys of a `night_use` table."""
+    try:
+        use = NightUse.model_validate(parse_toml(path, read_text(path)))
+    except ValidationError as error:
+        found = (_explain(details) for details in error.errors())
+        raise SiteError(
+            "\n".join(f"{path}: {'.'.join(map(str, m.place))}: {m.message}" for m in found)
+        ) from None
+    if use.large_users:
+        raise SiteError(f"{path}: large_users need a DMA's readings; give their flows as `metered`")
+    return use
 
 
 class _Environment:

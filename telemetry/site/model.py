@@ -23,6 +23,15 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 class Costs(Table):
     currency: str = ""
     water_per_m3: float | None = Field(None, ge=0)
+    interest: float = Field(0.08, ge=0, lt=1)
+    inflation: float = Field(0.02, gt=-0.5, lt=1)
+    years: int = Field(10, ge=1, le=60)
+    search_per_km: float | None = Field(None, ge=0)
+    repair_per_lps: float = Field(0.0, ge=0)
+    search_recovers: float = Field(0.7, gt=0, le=1)
+    leaks_return: float = Field(0.3, ge=0, le=1)
+    valve: float | None = Field(None, ge=0)
+    valve_upkeep: float = Field(0.0, ge=0)
 
 
 class Limits(Table):

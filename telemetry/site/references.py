@@ -24,6 +24,11 @@ def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
         for key, wanted in _DMA_CHANNELS.items():
             for name in _names(dma.get(key)):
                 yield from _check_channel(("dma", index, key), name, wanted, quantities)
+        if isinstance(use := dma.get("night_use"), dict):
+            for name in _names(use.get("large_users")):
+                yield from _check_channel(
+                    ("dma", index, "night_use"), name, ("flow", "volume"), quantities
+                )
         for _, tank in tables(dma, "tanks"):
             for name in _names(tank.get("level")):
                 yield from _check_channel(

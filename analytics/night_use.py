@@ -1,0 +1,27 @@
+"""Legitimate night use: what customers really draw in the hour of minimum flow (Haro)."""
+
+from telemetry.site.night_use import NightUse
+
+HOUSEHOLD_LPH = 1.7
+_PERSON_LPH = 0.06 * 10  # 6% of people use 10 L in that hour
+_PROPERTY_LPH = {"A": 0.9, "B": 6.2, "C": 12.6, "D": 20.5, "E": 60.6}
+
+
+def night_use_parts_lps(use: NightUse, live_lps: float = 0.0) -> dict[str, float]:
+    """By population, by billing (mean billed flow × night factor), given, and metered.
+
+    All of it is raised by the customer meters' under-registration.
+    """
+    properties_lph = sum(_PROPERTY_LPH[group] * count for group, count in use.properties.items())
+    parts = {
+        "given": use.flow,
+        "domestic": (use.population * _PERSON_LPH + use.households * HOUSEHOLD_LPH) / 3600,
+        "non_domestic": properties_lph / 3600 + sum(user.count * user.each for user in use.others),
+        "by_billing": sum(billed.flow * billed.night_factor for billed in use.billed),
+        "large_users": sum(use.metered) + live_lps,
+    }
+    return parts | {"under_registration": use.under_registration * sum(parts.values())}
+
+
+def night_use_lps(use: NightUse | None, live_lps: float = 0.0) -> float:
+    return sum(night_use_parts_lps(use, live_lps).values()) if use else 0.0

@@ -1,0 +1,30 @@
+"""Peak factors (Rojas)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+
+
+@dataclass(frozen=True)
+class Peaks:
+    days: int
+    mean_day_lps: float
+    highest_day_lps: float
+    highest_hour_lps: float
+    daily_factor: float
+    hourly_factor: float
+
+
+def peak_factors(hourly_lps: Floats) -> Peaks:
+    """Daily = highest day / mean day. Hourly = highest hour / the highest day's mean.
+
+    From a table of days by hours. Only whole days count.
+    """
+    whole = hourly_lps[~np.isnan(hourly_lps).any(axis=1)]
+    if len(whole) < 2 or whole.mean() <= 0:
+        raise InputError("peak factors need at least two whole days with inflow")
+    mean, day, hour = float(whole.mean()), float(whole.mean(axis=1).max()), float(whole.max())
+    return Peaks(len(whole), mean, day, hour, day / mean, hour / day)

@@ -1,0 +1,52 @@
+"""The valve step test (Ochoa): zones are shut one by one, and each drop is a zone's night flow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from telemetry.errors import InputError
+
+_NOISE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Zone:
+    zone: str
+    mains_km: float
+    flow_lps: float
+    lps_per_km: float
+    suspect: bool
+
+
+@dataclass(frozen=True)
+class ValveTest:
+    limit_lps_per_km: float
+    zones: list[Zone]
+
+
+def valve_step_test(
+    names: Sequence[str],
+    mains_km: Sequence[float],
+    inflow_lps: Sequence[float],
+    used_share: float,
+    total_km: float | None = None,
+) -> ValveTest:
+    """Each inflow is read just before its zone is shut; the last zone has what remains.
+
+    A zone is suspect above E × MNF / total km, where E is the share of the MNF that customers use.
+    """
+    if len(names) < 2 or min(mains_km) <= 0 or min(inflow_lps) < 0:
+        raise InputError(
+            "the test needs two or more zones, each with a length, and no negative flow"
+        )
+    limit = used_share * inflow_lps[0] / (total_km or sum(mains_km))
+    zones = []
+    for name, km, before, after in zip(
+        names, mains_km, inflow_lps, [*inflow_lps[1:], 0], strict=True
+    ):
+        if after - before > _NOISE_SHARE * inflow_lps[0]:
+            raise InputError(
+                f"the inflow rose from {before:g} to {after:g} L/s when zone {name} was shut"
+            )
+        flow = max(before - after, 0)
+        zones.append(Zone(name, km, flow, flow / km, flow / km > limit))
+    return ValveTest(limit, zones)

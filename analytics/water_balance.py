@@ -1,0 +1,58 @@
+"""The IWA water balance. Volumes are m³ over one period."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+from telemetry.errors import InputError
+
+
+@dataclass(frozen=True)
+class Volumes:
+    input_m3: float
+    billed_metered_m3: float = 0.0
+    billed_unmetered_m3: float = 0.0
+    exported_m3: float = 0.0
+    unbilled_metered_m3: float = 0.0
+    unbilled_unmetered_m3: float = 0.0
+    unauthorised_m3: float = 0.0
+    meter_error_m3: float = 0.0
+
+
+@dataclass(frozen=True)
+class Balance:
+    input_m3: float
+    billed_m3: float
+    unbilled_authorised_m3: float
+    apparent_losses_m3: float
+    real_losses_m3: float
+    non_revenue_m3: float
+    non_revenue_pct: float
+    apparent_losses_pct: float
+    real_losses_pct: float
+    volumetric_efficiency_pct: float
+
+
+def water_balance(volumes: Volumes) -> Balance:
+    """Input = billed + unbilled authorised + apparent losses + real losses.
+
+    Non-revenue water = input − billed. Volumetric efficiency = metered / input (Vela).
+    """
+    supplied = volumes.input_m3
+    if supplied <= 0 or min(astuple(volumes)) < 0:
+        raise InputError("the input must be above zero, and no volume negative")
+    billed = volumes.billed_metered_m3 + volumes.billed_unmetered_m3 + volumes.exported_m3
+    unbilled = volumes.unbilled_metered_m3 + volumes.unbilled_unmetered_m3
+    apparent = volumes.unauthorised_m3 + volumes.meter_error_m3
+    real = supplied - billed - unbilled - apparent
+    if real < 0:
+        raise InputError(
+            f"the uses add up to {supplied - real:,.0f} m3, more than the input of {supplied:,.0f} m3;"
+            " do both cover the same period and area?"
+        )
+    metered = volumes.billed_metered_m3 + volumes.unbilled_metered_m3 + volumes.exported_m3
+    shares = (100 * part / supplied for part in (supplied - billed, apparent, real, metered))
+    return Balance(supplied, billed, unbilled, apparent, real, supplied - billed, *shares)
+
+
+def added(parts: Sequence[Volumes]) -> Volumes:
+    return Volumes(*map(sum, zip(*map(astuple, parts), strict=True)))

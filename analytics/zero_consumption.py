@@ -1,0 +1,25 @@
+"""The zero-consumption test (Ochoa): the steady flow with every tap shut / the normal mean flow."""
+
+from dataclasses import dataclass
+
+from telemetry.errors import InputError
+
+ALLOWED_PCT = 20
+
+
+@dataclass(frozen=True)
+class ZeroTest:
+    shut_flow_lps: float
+    mean_flow_lps: float
+    leakage_pct: float
+    within_limit: bool
+
+
+def zero_consumption_test(shut_flow_lps: float, mean_flow_lps: float) -> ZeroTest:
+    if mean_flow_lps <= 0 or not 0 <= shut_flow_lps <= mean_flow_lps:
+        raise InputError(
+            f"the flow with the taps shut ({shut_flow_lps:.2f} L/s) must lie between zero"
+            f" and the normal mean ({mean_flow_lps:.2f} L/s)"
+        )
+    share = 100 * shut_flow_lps / mean_flow_lps
+    return ZeroTest(shut_flow_lps, mean_flow_lps, share, share <= ALLOWED_PCT)

@@ -1,0 +1,157 @@
+"""The water balance, peak factors, the pressure study, and what to do first."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nightflow.commands import field_tests
+from nightflow.commands import options as o
+from nightflow.commands import study_options as s
+from telemetry.errors import InputError
+
+app = typer.Typer()
+study = typer.Typer(help="Field tests, N1 and the water balance.", no_args_is_help=True)
+study.add_typer(field_tests.app)
+app.add_typer(study, name="study")
+
+Height = Annotated[str | None, typer.Option(help='That point above the inlet: "12 m".')]
+
+
+@study.command()
+def balance(
+    file: Annotated[Path, typer.Argument(help="The billing figures.")],
+    config: o.Config = o.SITE_FILE,
+    since: o.Since = None,
+    until: o.Until = None,
+    decimal: o.Decimal = None,
+    as_json: o.Json = False,
+) -> None:
+    """The IWA water balance. Columns: dma, billed_metered_m3, and others as known."""
+    from analytics.study_book import Study
+    from nightflow.studies.balance import balances
+    from nightflow.studies.bench import open_bench
+
+    table = s.table(file, "billed_metered", decimal)
+    if not (since or until):
+        return s.conclude("balance", balances(table, None)[None], None, as_json)
+    with open_bench(config, None) as bench:
+        period = bench.period(since, until)
+        day, days = bench.last_day(period).isoformat(), {"days": len(bench.days(period))}
+        results = [
+            Study("balance", k, day, days | v) for k, v in balances(table, (bench, period)).items()
+        ]
+        for result in results:
+            bench.studies.save(result)
+    return s.show(results[-1], as_json)
+
+
+@study.command()
+def peaks(
+    file: s.File = None,
+    config: o.Config = o.SITE_FILE,
+    dma: s.Dma = None,
+    since: o.Since = None,
+    until: o.Until = None,
+    decimal: o.Decimal = None,
+    as_json: o.Json = False,
+) -> None:
+    """Daily and hourly peak factors. Column, one row an hour from a midnight: inflow_lps."""
+    from analytics.peak_factors import peak_factors
+    from analytics.typical_day import by_hour
+
+    with s.bench_for(config, dma) as bench:
+        if file:
+            flows = s.table(file, "inflow", decimal).numbers("inflow", "flow")
+            if len(flows) % 24:
+                raise InputError(f"{file}: {len(flows)} rows are not whole days of 24 hours")
+            return s.conclude("peaks", asdict(peak_factors(flows.reshape(-1, 24))), bench, as_json)
+        own = s.need(bench)
+        period = own.period(since, until, 365)
+        hourly = by_hour(own.district(period).inflow, own.days(period), own.site.zone)
+        return s.conclude("peaks", asdict(peak_factors(hourly)), own, as_json, own.last_day(period))
+
+
+@app.command()
+def pressure(
+    file: Annotated[
+        Path | None, typer.Argument(help="hour, inflow_lps, inlet_m, azp_m, critical_m.")
+    ] = None,
+    config: o.Config = o.SITE_FILE,
+    dma: s.Dma = None,
+    since: o.Since = None,
+    until: o.Until = None,
+    night_use: s.NightUse = None,
+    n1: Annotated[float | None, typer.Option("--n1")] = None,
+    min_pressure: Annotated[str | None, typer.Option(help='At the critical point: "15 m".')] = None,
+    zone_height: Height = None,
+    critical_height: Height = None,
+    inlet: Annotated[str | None, typer.Option(help="Also try this fixed setting.")] = None,
+    water_cost: s.WaterCost = None,
+    decimal: o.Decimal = None,
+    as_json: o.Json = False,
+) -> None:
+    """The best valve settings for a typical day, and what they save."""
+    from analytics.pressure_model import Heights
+    from nightflow.studies import pressure as work
+    from telemetry.readings import Span
+
+    heights = Heights(s.amount(zone_height, "level"), s.amount(critical_height, "level"))
+    minimum, tried = s.amount(min_pressure, "pressure"), s.amount(inlet, "pressure")
+    givens = work.Givens(s.amount(night_use, "flow"), n1, minimum, heights, water_cost, tried)
+    day = work.day_of_table(s.table(file, "hour", decimal)) if file else None
+    with s.bench_for(config, dma) as bench:
+        if not bench:
+            return s.conclude("pressure", work.study_day(s.need(day), givens), None, as_json)
+        period = Span(0, bench.now) if day else bench.period(since, until, work.DAYS)
+        return s.conclude(
+            "pressure",
+            work.study_dma(bench, period, givens, day),
+            bench,
+            as_json,
+            bench.last_day(period),
+        )
+
+
+@app.command()
+def prioritise(
+    file: Annotated[
+        Path | None, typer.Argument(help="action, investment, saved_lps, upkeep.")
+    ] = None,
+    config: o.Config = o.SITE_FILE,
+    water_cost: s.WaterCost = None,
+    decimal: o.Decimal = None,
+    as_json: o.Json = False,
+) -> None:
+    """Rank searches and pressure control by net present value."""
+    from analytics.study_book import Study
+    from nightflow.studies import priorities
+    from nightflow.studies.bench import open_bench
+    from telemetry.site.model import Costs
+
+    price = {} if water_cost is None else {"water_per_m3": water_cost}
+    if file:
+        costs = (
+            o.open_site(config, offline=True).costs
+            if config.exists() or config != o.SITE_FILE
+            else Costs()
+        )
+        figures = priorities.rank(
+            priorities.actions_of_table(s.table(file, "action", decimal)),
+            costs.model_copy(update=price),
+        )
+        return s.conclude("priorities", figures, None, as_json)
+    with open_bench(config, None) as bench:
+        skipped: list[str] = []
+        figures = priorities.rank(
+            priorities.actions_of_site(bench, skipped), bench.site.costs.model_copy(update=price)
+        )
+        if not figures["actions"]:
+            raise InputError("\n".join(["no action can be appraised", *skipped[:10]]))
+        more = [f"and {len(skipped) - 10} more actions are left out"] if skipped[10:] else []
+        result = Study(
+            "priorities", None, s.today().isoformat(), figures | {"warnings": skipped[:10] + more}
+        )
+        bench.studies.save(result)
+    return s.show(result, as_json)

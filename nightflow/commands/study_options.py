@@ -1,0 +1,92 @@
+"""What the study commands share: a file or a DMA in, a table or JSON out."""
+
+from contextlib import AbstractContextManager, nullcontext
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+
+import typer
+
+from telemetry.errors import InputError
+
+if TYPE_CHECKING:
+    from analytics.study_book import Study
+    from collector.files.small_table import SmallTable
+    from nightflow.studies.bench import Bench
+    from telemetry.readings import Span
+    from telemetry.units import Quantity
+
+File = Annotated[Path | None, typer.Argument(help="A small table, in place of stored readings.")]
+Dma = Annotated[
+    str | None, typer.Option(help="Use this DMA's readings, and save the result with it.")
+]
+Night = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The date the night ends on.")
+]
+NightUse = Annotated[str | None, typer.Option(help='Such as "20.6 L/s".')]
+WaterCost = Annotated[float | None, typer.Option(min=0, help="The marginal cost of a cubic metre.")]
+
+Given = TypeVar("Given")
+
+
+def bench_for(config: Path, dma: str | None) -> AbstractContextManager["Bench | None"]:
+    if not dma:
+        return nullcontext()
+    from nightflow.studies.bench import open_bench
+
+    return open_bench(config, dma)
+
+
+def need(value: Given | None, what: str = "a file, or --dma") -> Given:
+    if value is None:
+        raise InputError(f"give {what}")
+    return value
+
+
+def amount(text: str | None, quantity: "Quantity") -> float | None:
+    from telemetry.units import parse_amount
+
+    return None if text is None else parse_amount(text, quantity)
+
+
+def table(file: Path, expected: str, decimal: Literal["point", "comma"] | None) -> "SmallTable":
+    from collector.files.small_table import SmallTable
+
+    return SmallTable(file, expected, decimal)
+
+
+def today() -> date:
+    return datetime.now().astimezone().date()
+
+
+def conclude(
+    kind: str,
+    figures: dict[str, Any],
+    bench: "Bench | None",
+    as_json: bool,
+    day: date | None = None,
+    shut: "Span | None" = None,
+) -> None:
+    """Save the result with its DMA, if it has one, and show it."""
+    from analytics.study_book import Study
+
+    study = Study(kind, bench.dma.id if bench else None, (day or today()).isoformat(), figures)
+    if bench:
+        bench.save(study, shut)
+    show(study, as_json)
+
+
+def show(study: "Study", as_json: bool) -> None:
+    from nightflow import terminal
+    from nightflow.views.studies import view
+
+    shown = view(study)
+    for warning in shown.warnings:
+        terminal.warn(warning)
+    if as_json:
+        terminal.print_json(study.to_json())
+        return
+    terminal.print_table([shown.title, study.dma or ""], shown.facts)
+    for header, rows in shown.tables:
+        print()
+        terminal.print_table(header, rows)

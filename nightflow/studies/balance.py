@@ -1,0 +1,70 @@
+"""The water balance from a billing file, with the input from that file or from the readings."""
+
+from dataclasses import asdict, fields
+from statistics import mean
+from typing import Any
+
+from analytics.water_balance import Volumes, added, water_balance
+from collector.files.small_table import SmallTable
+from nightflow.studies.bench import Bench
+from telemetry.clock import DAY
+from telemetry.errors import InputError, suggest
+from telemetry.readings import Span
+
+_COLUMNS = [field.name.removesuffix("_m3") for field in fields(Volumes)]
+_SHOWN = (
+    "input_m3",
+    "non_revenue_pct",
+    "real_losses_m3",
+    "night_flow_losses_m3",
+    "volumetric_efficiency_pct",
+)
+
+
+def balances(
+    table: SmallTable, metered: tuple[Bench, Span] | None
+) -> dict[str | None, dict[str, Any]]:
+    """By DMA, and under None for all of them. Rows of one DMA are added up."""
+    for name in table.names:
+        if name not in (*_COLUMNS, "dma", "month", "date"):
+            raise InputError(f"'{name}' is no part of a water balance{suggest(name, _COLUMNS)}")
+    if "input" not in table and not metered:
+        raise InputError(
+            "give the input: a column input_m3, or --from and --to to take it from the readings"
+        )
+    columns = {
+        f"{name}_m3": table.numbers(name, "volume", empty=0) for name in _COLUMNS if name in table
+    }
+    count = len(table.texts("billed_metered"))
+    rows: dict[str, list[Volumes]] = {}
+    for row, name in enumerate(
+        table.texts("dma") if "dma" in table or metered else ["all"] * count
+    ):
+        given = {key: float(values[row]) for key, values in columns.items()}
+        rows.setdefault(name, []).append(Volumes(**{"input_m3": 0.0} | given))
+    volumes = {name: added(own) for name, own in rows.items()}
+    by_night: dict[str, float | None] = dict.fromkeys(volumes)
+    if metered:
+        bench, period = metered
+        days = (period.last_ms - period.first_ms) / DAY
+        for name in volumes:
+            own = bench.on(bench.site.dma(name))
+            if not volumes[name].input_m3:
+                volumes[name] = added([volumes[name], Volumes(own.mean_lps(period) * 86.4 * days)])
+            losses = [n.real_losses_m3 for n in own.nights(period) if n.real_losses_m3 is not None]
+            by_night[name] = mean(losses) * days if len(losses) >= days / 2 else None
+    result: dict[str | None, dict[str, Any]] = {}
+    for name, own_volumes in volumes.items():
+        try:
+            result[name] = asdict(water_balance(own_volumes)) | {
+                "night_flow_losses_m3": by_night[name]
+            }
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    known = [value for value in by_night.values() if value is not None]
+    whole = asdict(water_balance(added(list(volumes.values()))))
+    whole["night_flow_losses_m3"] = sum(known) if len(known) == len(volumes) else None
+    whole["dmas"] = [
+        {"dma": name} | {key: figures[key] for key in _SHOWN} for name, figures in result.items()
+    ]
+    return result | {None: whole}

@@ -1,0 +1,153 @@
+"""Night use, the N1 test and the field tests. With no bench, each works on its table alone."""
+
+from dataclasses import asdict
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from analytics.n1_steps import Step, StepTest, step_test
+from analytics.night import night_window
+from analytics.night_flow import corrected_index_pct, night_flow_index_pct
+from analytics.night_use import night_use_parts_lps
+from analytics.pressure_steps import PressureSteps
+from analytics.short_audit import short_audit
+from analytics.valve_steps import valve_step_test
+from analytics.zero_consumption import zero_consumption_test
+from collector.files.small_table import SmallTable
+from nightflow.studies.bench import Bench
+from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
+from telemetry.errors import InputError
+from telemetry.readings import Span
+from telemetry.site.night_use import NightUse
+
+Figures = dict[str, Any]
+_READ_BEFORE_MS = 3 * MINUTE
+
+
+def night_use(use: NightUse | None, live_lps: float = 0.0) -> Figures:
+    if use is None:
+        raise InputError("this DMA has no night_use in the site file")
+    parts = night_use_parts_lps(use, live_lps)
+    rows = [
+        {"part": name.replace("_", " "), "flow_lps": float(flow)} for name, flow in parts.items()
+    ]
+    return {"night_use_lps": sum(parts.values()), "parts": rows}
+
+
+def large_users_lps(bench: Bench, period: Span) -> float:
+    district = bench.district(period)
+    return sum(bench.mean_lps(period, district.steps(name)) for name in bench.dma.large_users)
+
+
+def mnf_hour(bench: Bench, day: date | None) -> tuple[date, Span]:
+    """Of this night, or of the latest."""
+    nights = bench.nights(bench.day_span(day) if day else bench.period(None, None, 30))
+    for night in reversed(nights):
+        if night.mnf_start:
+            start_ms = parse_time(night.mnf_start, bench.site.zone)
+            return date.fromisoformat(night.date), Span(start_ms, start_ms + HOUR)
+    raise InputError(f"DMA {bench.dma.id} has no minimum night flow for {day or 'its last month'}")
+
+
+def n1_of_table(table: SmallTable, night_use_lps: float) -> StepTest:
+    pressures = table.numbers("azp" if "azp" in table else "pressure", "pressure").tolist()
+    return step_test(
+        list(map(Step, pressures, table.numbers("inflow", "flow").tolist())), night_use_lps
+    )
+
+
+def n1_of_night(
+    bench: Bench, day: date, period: Span | None, night_use_lps: float, settling_ms: int
+) -> StepTest:
+    period = period or Span(*night_window(bench.dma, day, bench.site.zone))
+    return PressureSteps(bench.district(period)).step_test(*period, night_use_lps, settling_ms)
+
+
+def audit_of_table(table: SmallTable) -> Figures:
+    """One row a day."""
+    supplied, consumed = (table.numbers(name, "volume") for name in ("supplied", "consumed"))
+    return asdict(short_audit(float(supplied.sum()), float(consumed.sum()), len(supplied)))
+
+
+def audit_of_period(bench: Bench, period: Span, consumed_m3: float) -> Figures:
+    days = (period.last_ms - period.first_ms) / DAY
+    return asdict(short_audit(bench.mean_lps(period) * 86.4 * days, consumed_m3, days))
+
+
+def closing_times(bench: Bench, table: SmallTable, day: date) -> list[int]:
+    """Clock times on the night that ends on this date."""
+    times = []
+    for text in table.texts("time"):
+        time_ms = parse_time(f"{day}T{text.zfill(5)}", bench.site.zone)
+        is_evening = time_ms > local_ms(day, 12 * HOUR, bench.site.zone)
+        times.append(
+            parse_time(f"{day - timedelta(days=is_evening)}T{text.zfill(5)}", bench.site.zone)
+        )
+    if times != sorted(set(times)):
+        raise InputError("the closing times must follow one another")
+    return times
+
+
+def flows_before(bench: Bench, times: list[int]) -> list[float]:
+    district = bench.district(Span(times[0], times[-1]))
+    for name in bench.dma.meters:
+        if not np.diff(district.series[name].times.searchsorted(times)).all():
+            raise InputError(
+                f"{name} has no reading between two of the closings; it must log more often"
+            )
+    return [
+        bench.mean_lps(Span(time_ms - _READ_BEFORE_MS, time_ms), district.inflow)
+        for time_ms in times
+    ]
+
+
+def valves(
+    table: SmallTable, flows_lps: list[float], used_share: float, total_km: float | None
+) -> Figures:
+    lengths = table.numbers("mains_km" if "mains_km" in table else "km").tolist()
+    return asdict(valve_step_test(table.texts("zone"), lengths, flows_lps, used_share, total_km))
+
+
+def zero_of_table(table: SmallTable) -> Figures:
+    return asdict(
+        zero_consumption_test(
+            *(float(table.numbers(name, "flow").mean()) for name in ("shut", "mean"))
+        )
+    )
+
+
+def zero_of_period(bench: Bench, shut: Span) -> Figures:
+    """The second half of the period is taken as steady; the week before it as normal."""
+    steady = Span((shut.first_ms + shut.last_ms) // 2, shut.last_ms)
+    normal = Span(shut.first_ms - 7 * DAY, shut.first_ms)
+    return asdict(zero_consumption_test(bench.mean_lps(steady), bench.mean_lps(normal)))
+
+
+def index(
+    mnf_lps: float, mean_lps: float, large_night_lps: float, large_mean_lps: float
+) -> Figures:
+    corrected = corrected_index_pct(mnf_lps, mean_lps, large_night_lps, large_mean_lps)
+    flows = {
+        "mnf_lps": mnf_lps,
+        "mean_lps": mean_lps,
+        "large_night_lps": large_night_lps,
+        "large_mean_lps": large_mean_lps,
+    }
+    return flows | {
+        "index_pct": night_flow_index_pct(mnf_lps, mean_lps),
+        "corrected_index_pct": corrected,
+    }
+
+
+def index_of_night(
+    bench: Bench, day: date, hour: Span, large_night_lps: float, large_mean_lps: float
+) -> Figures:
+    """The DMA's own tanks are out of its inflow already; its live large users are added here."""
+    end_ms = night_window(bench.dma, day, bench.site.zone)[1]
+    whole = Span(end_ms - DAY, end_ms)
+    large = (
+        large_night_lps + large_users_lps(bench, hour),
+        large_mean_lps + large_users_lps(bench, whole),
+    )
+    return index(bench.mean_lps(hour), bench.mean_lps(whole), *large)

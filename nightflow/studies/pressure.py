@@ -1,0 +1,98 @@
+"""The pressure study, from a typical day in a file or from a DMA's readings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytics.pressure_model import Heights, PressureModel
+from analytics.typical_day import TypicalDay, typical_day
+from analytics.valve_settings import best_settings
+from collector.files.small_table import SmallTable
+from nightflow.studies.bench import Bench
+from telemetry.clock import HOUR
+from telemetry.errors import InputError
+from telemetry.readings import Span
+
+DAYS = 28
+
+
+class Givens(NamedTuple):
+    """None is taken from the DMA, where there is one."""
+
+    night_use_lps: float | None = None
+    n1: float | None = None
+    minimum_m: float | None = None
+    heights: Heights = Heights()
+    cost_per_m3: float | None = None
+    tried_m: float | None = None
+    night_hours: tuple[int, ...] = (2, 3, 4)
+
+
+def day_of_table(table: SmallTable) -> TypicalDay:
+    hours = [
+        text.partition(":")[0].removesuffix(".0").removesuffix(",0") for text in table.texts("hour")
+    ]
+    if not all(map(str.isdecimal, hours)) or sorted(int(hour) % 24 for hour in hours) != list(
+        range(24)
+    ):
+        raise InputError("a typical day has one row for each hour from 0 to 23")
+    order = np.argsort([int(hour) % 24 for hour in hours])
+    pressures = (table.numbers(name, "pressure")[order] for name in ("inlet", "azp", "critical"))
+    return TypicalDay(table.numbers("inflow", "flow")[order], *pressures)
+
+
+def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
+    use_lps, n1, minimum_m = givens[:3]
+    if use_lps is None or n1 is None or minimum_m is None:
+        options = [
+            name
+            for name, v in zip(("--night-use", "--n1", "--min-pressure"), givens, strict=False)
+            if v is None
+        ]
+        raise InputError(f"give {' and '.join(options)}")
+    if use_lps < 0 or minimum_m < 0 or not 0 < n1 <= 3:
+        raise InputError(
+            "N1 lies between 0 and 3, and neither the night use nor the minimum is negative"
+        )
+    model = PressureModel(day, list(givens.night_hours), use_lps, n1, givens.heights)
+    inputs = {
+        "mnf_lps": model.mnf_lps,
+        "night_use_lps": use_lps,
+        "n1": n1,
+        "min_pressure_m": minimum_m,
+    }
+    result = best_settings(model, minimum_m, givens.cost_per_m3, givens.tried_m)
+    return (
+        inputs
+        | {"mean_leakage_lps": float(model.leakage_lps.mean())}
+        | result
+        | {"warnings": model.warnings}
+    )
+
+
+def study_dma(
+    bench: Bench, period: Span, givens: Givens, day: TypicalDay | None = None
+) -> dict[str, Any]:
+    dma = bench.dma
+
+    def first(*values: float | None) -> float | None:
+        return next((value for value in values if value is not None), None)
+
+    nights = bench.nights(period)
+    start, end = (offset_ms // HOUR for offset_ms in dma.night_window)
+    filled = Givens(
+        first(givens.night_use_lps, bench.usual("night_use_lps", period)),
+        first(givens.n1, dma.n1, nights[-1].n1 if nights else None),
+        first(givens.minimum_m, dma.min_pressure),
+        Heights(
+            first(givens.heights.zone_m, dma.zone_height),
+            first(givens.heights.critical_m, dma.critical_height),
+        ),
+        first(givens.cost_per_m3, bench.site.costs.water_per_m3),
+        givens.tried_m,
+        tuple(hour % 24 for hour in range(start, end)),
+    )
+    figures = study_day(day or typical_day(bench.district(period), bench.days(period)), filled)
+    if not (givens.n1 or dma.n1) and nights and nights[-1].n1_source == "default":
+        figures["warnings"].append("N1 is the default, not measured; the savings depend on it")
+    return figures

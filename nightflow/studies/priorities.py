@@ -1,0 +1,106 @@
+"""Actions ranked by net present value."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from analytics.economics import net_present_value, rate_of_return, real_rate
+from collector.files.small_table import SmallTable
+from nightflow.studies import pressure
+from nightflow.studies.bench import Bench
+from telemetry.errors import InputError
+from telemetry.site.model import Costs
+
+_NIGHTS = 14
+
+
+class Action(NamedTuple):
+    name: str
+    investment: float
+    saved_m3_per_day: float
+    upkeep: float = 0.0
+    """A year."""
+    fades: float = 0.0
+    """The share of the saving that is lost again each year."""
+
+
+def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
+    if costs.water_per_m3 is None:
+        raise InputError(
+            "the marginal cost of water is missing: [costs] water_per_m3, or --water-cost"
+        )
+    rate, rows = real_rate(costs.interest, costs.inflation), []
+    for action in actions:
+        first_year = action.saved_m3_per_day * 365 * costs.water_per_m3
+        benefits = [
+            first_year * (1 - action.fades) ** year - action.upkeep for year in range(costs.years)
+        ]
+        value, returned = (
+            net_present_value(action.investment, benefits, rate),
+            rate_of_return(action.investment, benefits),
+        )
+        figures = {
+            "investment": action.investment,
+            "saved_m3_per_day": action.saved_m3_per_day,
+            "npv": value,
+        }
+        rows.append(
+            {"action": action.name}
+            | figures
+            | {"return_pct": returned and 100 * returned, "pays": value > 0}
+        )
+    return {
+        "real_rate_pct": 100 * rate,
+        "years": costs.years,
+        "actions": sorted(rows, key=lambda row: -row["npv"]),
+    }
+
+
+def actions_of_table(table: SmallTable) -> list[Action]:
+    saved = table.numbers("saved", "flow") * 86.4
+    upkeep = table.numbers("upkeep", empty=0) if "upkeep" in table else 0 * saved
+    columns = (column.tolist() for column in (table.numbers("investment"), saved, upkeep))
+    return list(map(Action, table.texts("action"), *columns))
+
+
+def actions_of_site(bench: Bench, skipped: list[str]) -> Iterator[Action]:
+    """`skipped` is told why a DMA lacks an action."""
+    costs = bench.site.costs
+    if costs.search_per_km is None and costs.valve is None:
+        raise InputError("[costs] needs search_per_km, valve, or both")
+    for dma in bench.site.dmas:
+        for name, price, appraise in (
+            ("search", costs.search_per_km, _search),
+            ("valve", costs.valve, _valve),
+        ):
+            try:
+                yield from [] if price is None else [appraise(bench.on(dma), price)]
+            except InputError as error:
+                skipped.append(f"no {name} for {dma.id}: {error}")
+
+
+def _search(bench: Bench, per_km: float) -> Action:
+    costs, dma = bench.site.costs, bench.dma
+    recoverable_m3 = bench.usual("recoverable_m3", bench.period(None, None, _NIGHTS))
+    if recoverable_m3 is None or not dma.mains_km:
+        raise InputError("its recoverable loss is not known")
+    saved_m3 = costs.search_recovers * recoverable_m3
+    investment = per_km * dma.mains_km + costs.repair_per_lps * saved_m3 / 86.4
+    return Action(f"{dma.id}: search and repair", investment, saved_m3, fades=costs.leaks_return)
+
+
+def _valve(bench: Bench, price: float) -> Action:
+    if saved := bench.studies.of(bench.dma.id, "pressure"):
+        figures = saved[0].figures
+    elif bench.dma.min_pressure is None:
+        raise InputError("it has neither a saved pressure study nor a min_pressure")
+    else:
+        figures = pressure.study_dma(
+            bench, bench.period(None, None, pressure.DAYS), pressure.Givens()
+        )
+    name = f"{bench.dma.id}: fixed valve at {figures['fixed']['inlet_m']:.1f} m"
+    return Action(
+        name,
+        price * len(bench.dma.inlets),
+        figures["fixed"]["saved_m3_per_day"],
+        bench.site.costs.valve_upkeep,
+    )

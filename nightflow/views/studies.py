@@ -1,0 +1,137 @@
+"""A study's figures as facts, tables and a chart. A figure's name carries its unit."""
+
+from typing import Any, NamedTuple
+
+from analytics.study_book import Study
+from nightflow.views import traces as t
+
+_UNITS = {
+    "_lps_per_km": "L/s/km",
+    "_m_per_lps2": "m/(L/s)²",
+    "_m3_per_day": "m³/day",
+    "_lps": "L/s",
+    "_m3": "m³",
+    "_pct": "%",
+    "_km": "km",
+    "_m": "m",
+}
+_WORDS = {"n1": "N1", "mnf": "MNF", "npv": "NPV", "dma": "DMA"}
+
+
+class _Look(NamedTuple):
+    title: str
+    unit: str
+    drawn: tuple[str, ...]
+    """The figures in the chart: columns of the table `rows`, or else single figures as bars."""
+    rows: str | None = None
+    as_lines: bool = False
+
+
+_PARTS = ("billed_m3", "unbilled_authorised_m3", "apparent_losses_m3", "real_losses_m3")
+_LOOKS = {
+    "night-use": _Look("Night use", "L/s", ("flow_lps",), "parts"),
+    "n1": _Look("Pressure step test", "L/s", ("inflow_lps",), "steps", as_lines=True),
+    "audit": _Look(
+        "Short audit", "m³/day", ("supplied_m3_per_day", "consumed_m3_per_day", "losses_m3_per_day")
+    ),
+    "valves": _Look("Valve step test", "L/s/km", ("lps_per_km",), "zones"),
+    "zero": _Look("Zero-consumption test", "L/s", ("shut_flow_lps", "mean_flow_lps")),
+    "index": _Look("Night flow index", "%", ("index_pct", "corrected_index_pct")),
+    "balance": _Look("Water balance", "m³", (*_PARTS, "night_flow_losses_m3")),
+    "peaks": _Look("Peak factors", "L/s", ("mean_day_lps", "highest_day_lps", "highest_hour_lps")),
+    "pressure": _Look(
+        "Pressure study",
+        "Inlet, m",
+        ("now_m", "fixed_m", "two_step_m", "flow_modulated_m", "hourly_m"),
+        "hours",
+        as_lines=True,
+    ),
+    "priorities": _Look("What to do first", "Net present value", ("npv",), "actions"),
+}
+_COLOURS = (t.BLUE, t.RED, t.AMBER, t.GREEN, t.VIOLET)
+_MOST_BARS = 30
+
+Table = tuple[list[str], list[list[str]]]
+
+
+class StudyView(NamedTuple):
+    title: str
+    facts: list[tuple[str, str]]
+    tables: list[Table]
+    warnings: list[str]
+    chart: t.Chart
+
+
+def view(study: Study) -> StudyView:
+    look, figures = _LOOKS[study.kind], dict(study.figures)
+    warnings = figures.pop("warnings", [])
+    groups = [
+        {"option": _label(name)[0]} | value
+        for name, value in figures.items()
+        if isinstance(value, dict)
+    ]
+    lists = [value for value in figures.values() if isinstance(value, list) and value]
+    facts = [
+        (_label(name)[0], f"{_text(value)} {_label(name)[1] if value is not None else ''}".strip())
+        for name, value in figures.items()
+        if not isinstance(value, dict | list)
+    ]
+    tables = [_table(rows) for rows in lists]
+    if groups:
+        # A column each, as they have many figures and few are alike.
+        header, rows = _table(groups)
+        title, *turned = map(list, zip(header, *rows, strict=True))
+        tables.insert(0, (title, turned))
+    return StudyView(f"{look.title}, {study.date}", facts, tables, warnings, _chart(look, figures))
+
+
+def _label(name: str) -> tuple[str, str]:
+    suffix = next((suffix for suffix in _UNITS if f"_{name}".endswith(suffix)), "")
+    words = f"_{name}".removesuffix(suffix).split("_")[1:]
+    return " ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, "")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            f"{value:,.0f}"
+            if abs(value) >= 1000
+            else f"{value:.2f}"
+            if abs(value) >= 1
+            else f"{value:.3g}"
+        )
+    return "-" if value is None else str(value)
+
+
+def _table(rows: list[dict[str, Any]]) -> Table:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return [" ".join(_label(name)).strip() for name in names], [
+        [_text(row.get(n)) for n in names] for row in rows
+    ]
+
+
+def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
+    if look.rows is None:
+        bars = t.bars(
+            "",
+            [_label(name)[0] for name in look.drawn],
+            [figures.get(n) for n in look.drawn],
+            t.BLUE,
+        )
+        return t.chart([bars], look.unit, showlegend=False)
+    rows = figures[look.rows][:_MOST_BARS]
+    key = next(iter(rows[0]))
+    traces = []
+    for name, colour in zip(look.drawn, _COLOURS, strict=False):
+        x, y = [row[key] for row in rows], [row[name] for row in rows]
+        if look.as_lines:
+            traces.append(t.line(_label(name)[0], x, y, colour, mode="lines+markers"))
+        else:
+            traces.append(t.bars(_label(name)[0], [t.plain(str(label)) for label in x], y, colour))
+    xaxis = {
+        "title": {"text": " ".join(_label(key)).strip()},
+        "type": "linear" if look.as_lines else "category",
+    }
+    return t.chart(traces, look.unit, xaxis=xaxis, showlegend=len(traces) > 1)
