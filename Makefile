@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(VENV)/.demo
 	@exec $(BIN)/nightflow demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 3
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -28,8 +28,16 @@ class History:
         self.slot_ms = slot_ms
         self.through_ms = 0
         """The end of the last slot whose inflow readings have all come."""
+        self.seen_ms = 0
+        """The time of the newest reading."""
+        self.lead_ms = 0
+        """How far a flow reading reaches beyond its own time."""
         self.tables: dict[str, Table] = {"flow": np.empty((0, DAY // slot_ms), np.float32)}
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
+
+    @property
+    def start_ms(self) -> int:
+        return int(_day_starts(self.first_day, self.slot_ms, self.zone)[0])
 
     def row(self, time_ms: int) -> int:
         return (local_date(time_ms, self.zone) - self.first_day).days
@@ -68,6 +76,11 @@ class History:
             table[first_row:][ends > since_ms] = np.clip(means[ends > since_ms], -1e9, 1e9)
             self.tables[name] = table
             if name == "flow":
+                last_ms = district.metered.last_ms if district.metered else through_ms
+                self.lead_ms, self.seen_ms = (
+                    max(through_ms - last_ms, 0),
+                    max(district.newest_ms or 0, self.seen_ms),
+                )
                 self.through_ms = max(self.through_ms, int(ends[ends <= through_ms].max(initial=0)))
 
     def forget_old(self) -> None:

@@ -12,6 +12,7 @@ from alerts.incident import Incident
 from alerts.inflow.day import DAYS_TO_LEARN, Subject
 from alerts.inflow.mirror import neighbours_of
 from alerts.ledger import Ledger
+from alerts.queue import Queue
 from alerts.silences import Silence, Silences
 from analytics.district import District
 from analytics.night import Night
@@ -19,7 +20,7 @@ from analytics.night_book import NightBook
 from telemetry.arrivals import ArrivalLog
 from telemetry.clock import DAY, HOUR, local_date, local_ms
 from telemetry.database import Database
-from telemetry.readings import Span, overall
+from telemetry.readings import Span
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
@@ -81,26 +82,33 @@ class Watch:
         self._ledger = Ledger(state)
         self._book = NightBook(state)
         self._histories: dict[str, History] = {}
+        self._queue = Queue(site, self._histories)
 
-    def on_readings(self, now: int, changes: Mapping[str, Span]) -> None:
-        if not changes:
-            return
-        progress = watch_progress(self._state)
-        due = []
-        for dma in self._site.dmas:
-            if changed := overall(changes.get(name) for name in dma.channels):
-                through_ms = progress[dma.id].through_ms if dma.id in progress else 0
-                recent = through_ms > changed.first_ms - DAY
-                due.append((dma, min(changed.first_ms, through_ms if recent else now, now)))
+    def take(self, changes: Mapping[str, Span]) -> None:
+        """Note what has changed. `judge_some` then works through it."""
+        if due := self._queue.add(changes):
+            self._queue.rank(
+                due, ArrivalLog(self._state).latest(name for dma in due for name in dma.inlets)
+            )
+
+    def judge_some(self, now: int) -> bool:
+        """Judge the most urgent few. False once no DMA waits."""
+        if not (waiting := self._queue.first(_GROUP)):
+            return False
         # A group's histories are all brought up to date first, as neighbours are compared.
-        for start in range(0, len(due), _GROUP):
-            group = [
-                (dma, since, self._refresh(dma, since, now))
-                for dma, since in due[start : start + _GROUP]
-            ]
-            for dma, since_ms, district in group:
-                self._judge(dma, district, since_ms, now)
-            self._save_progress([dma for dma, *_ in group])
+        periods = [(dma, self._since(dma, first_ms, now)) for dma, first_ms in waiting]
+        districts = [self._refresh(dma, since_ms, now) for dma, since_ms in periods]
+        for (dma, since_ms), district in zip(periods, districts, strict=True):
+            self._judge(dma, district, since_ms, now)
+        self._save_progress([dma for dma, _ in waiting])
+        for dma, _ in waiting:
+            self._queue.done(dma)
+        return bool(self._queue)
+
+    def _since(self, dma: Dma, first_ms: int, now: int) -> int:
+        """From the first change, or from where the last judgement ended if that is a little earlier."""
+        through_ms = self._state.value("SELECT through_ms FROM watch WHERE dma = ?", [dma.id]) or 0
+        return min(first_ms, through_ms if through_ms > first_ms - DAY else now, now)
 
     def on_nights(self, now: int, computed: Mapping[str, Sequence[Night]]) -> None:
         silences = list(Silences(self._state).since(0).values())
@@ -182,7 +190,4 @@ class Watch:
 
 
 def _last_day(district: District, fallback_ms: int) -> date:
-    last_ms = max(
-        (int(s.times[-1]) for s in district.series.values() if len(s.times)), default=fallback_ms
-    )
-    return local_date(last_ms, district.site.zone)
+    return local_date(district.newest_ms or fallback_ms, district.site.zone)

@@ -63,6 +63,10 @@ class District:
         times = (self.series[name].times for name in self.dma.meters)
         return overall(Span(int(t[0]), int(t[-1])) for t in times if len(t))
 
+    @property
+    def newest_ms(self) -> int | None:
+        return max((int(s.times[-1]) for s in self.series.values() if len(s.times)), default=None)
+
     def steps(self, name: str) -> Steps:
         """A pressure, or a flow in L/s: totals and tank levels are turned into flows."""
         if name not in self._steps:

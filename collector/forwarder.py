@@ -38,7 +38,7 @@ def store_readings(
         readings = [reading for reading in readings if reading not in rejected]
     if since_ms:
         readings = [reading for reading in readings if reading[2] >= since_ms]
-    storage.arrivals.record(summarise(readings), now if live else None)
+    storage.announce(summarise(readings), now if live else None)
     return [Refusal(now, "store", r.reading[0], r.reason, to_json(r.reading)) for r in rejections]
 
 

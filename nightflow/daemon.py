@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
@@ -21,10 +21,10 @@ from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from telemetry.clock import Clock
 from telemetry.database import DamagedError, set_aside
-from telemetry.errors import InputError
+from telemetry.errors import InputError, StoreError
 from telemetry.folder import collector_id, locked
 from telemetry.site import Site
-from telemetry.status import StatusBoard
+from telemetry.status import StatusBoard, StatusSaver
 from telemetry.storage import Storage
 from telemetry.worker import Worker
 
@@ -51,7 +51,9 @@ class Daemon:
             self.intake = Intake(self.storage, self.board, self._report_damage)
             web = WebServer(self.site.web, make_app(self))
             stack.callback(lambda: self._stop(*reversed(self.workers)))
+            self._start(StatusSaver(self.board, self.storage.state))
             if "collector" in self.roles:
+                self._prepare_collection()
                 self._start(Forwarder(self.storage, self.intake, self.clock))
                 self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
                 self._start_mqtt()
@@ -88,6 +90,15 @@ class Daemon:
 
     def dead_workers(self) -> list[str]:
         return [name for name, worker in list(self.workers.items()) if not worker.is_alive()]
+
+    def _prepare_collection(self) -> None:
+        with suppress(StoreError):  # what failed in an earlier run says nothing of this one
+            self.storage.state.rows("DELETE FROM status")
+        if self.storage.influx and "analytics" not in self.roles:
+            from telemetry.stores.arrival_relay import ArrivalSender
+
+            name = collector_id(self.site.data_dir)
+            self.storage.announce = ArrivalSender(self.storage.influx, name, self.clock).record
 
     def _start_mqtt(self) -> None:
         if broker := self.site.mqtt:

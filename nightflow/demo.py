@@ -90,7 +90,7 @@ def _load_history(town: Town, end_ms: int) -> None:
         changes = storage.arrivals.unread("nights")
         Engine(town.site, storage.store, storage.state).advance(end_ms, changes.spans)
         for reader in READERS:
-            storage.arrivals.mark_read(reader, changes)
+            storage.arrivals.mark_read(reader, changes.through)
 
 
 def _show_result(daemon: Daemon, signals: Signals) -> None:

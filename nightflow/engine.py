@@ -18,18 +18,17 @@ class Engine:
         self, site: Site, source: Source, state: Database, *, replaying: bool = False
     ) -> None:
         self.nightly = Nightly(site, source, state, Ledger(state).sound_since)
-        self._watch = Watch(site, source, state, replaying=replaying)
-
-    def judge_readings(self, now: int, changes: Mapping[str, Span]) -> None:
-        self._watch.on_readings(now, changes)
+        self.watch = Watch(site, source, state, replaying=replaying)
 
     def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
         """Returns how many nights were computed."""
         computed = self.nightly.run(now, changes)
         if computed:
-            self._watch.on_nights(now, computed)
+            self.watch.on_nights(now, computed)
         return sum(map(len, computed.values()))
 
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
-        self.judge_readings(now, changes)
+        self.watch.take(changes)
+        while self.watch.judge_some(now):
+            pass
         return self.compute_nights(now, changes)

@@ -17,7 +17,7 @@ from nightflow.engine import Engine
 from telemetry.clock import SECOND, Clock
 from telemetry.errors import StoreError
 from telemetry.site import Site
-from telemetry.status import StatusBoard
+from telemetry.status import StatusBoard, saved_statuses
 from telemetry.storage import Storage
 from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
@@ -53,9 +53,10 @@ class Jobs(Worker):
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
         self._every(2, self.listen)
-        self._every(2, self.save_statuses)
         self._every(10, self.digest)
-        if site.storage.retention:
+        if influx := storage.influx:
+            self._every(1, self.fetch_arrivals)
+        if site.storage.retention or influx:
             self._every(3600, self.retention)
         if site.heartbeat:
             self._every(site.heartbeat.every / SECOND, self.heartbeat)
@@ -71,14 +72,20 @@ class Jobs(Worker):
             self.join(0.05)
 
     def watch(self) -> None:
-        changes = self._storage.arrivals.unread("watch")
-        self._engine.judge_readings(self._clock.now(), changes.spans)
-        self._storage.arrivals.mark_read("watch", changes)
+        """New readings are looked at between groups, so that a burst never waits behind a backlog."""
+        arrivals, through = self._storage.arrivals, 0
+        while not self.stopping.is_set():
+            changes = arrivals.unread("watch", through)
+            through = changes.through or through
+            self._engine.watch.take(changes.spans)
+            if not self._engine.watch.judge_some(self._clock.now()):
+                arrivals.mark_read("watch", through)
+                return
 
     def nights(self) -> None:
         changes = self._storage.arrivals.unread("nights")
         self._engine.compute_nights(self._clock.now(), changes.spans)
-        self._storage.arrivals.mark_read("nights", changes)
+        self._storage.arrivals.mark_read("nights", changes.through)
         self._nights_are_done = True
         if self._storage.influx:
             NightBook(self._storage.state).publish(self._storage.influx, self._site.zone)
@@ -93,8 +100,12 @@ class Jobs(Worker):
             a.incident
             for a in ledger.where(f"ended_ms IS NULL AND kind IN ({kinds})", silence.KINDS)
         ]
+        # A collector on the same data folder may be a process of its own.
+        statuses = (
+            saved_statuses(self._storage.state) | {(s.kind, s.name): s for s in self._board.all()}
+        ).values()
         ledger.record(
-            self._silence.detect(now, self._storage.arrivals.heard(), self._board.all(), running),
+            self._silence.detect(now, self._storage.arrivals.heard(), statuses, running),
             now,
         )
 
@@ -102,12 +113,26 @@ class Jobs(Worker):
         if self._nights_are_done:
             queue_digests(self._site, self._storage.state, self._clock.now())
 
+    def fetch_arrivals(self) -> None:
+        from telemetry.stores.arrival_relay import fetch_arrivals
+
+        if self._storage.influx:
+            try:
+                fetch_arrivals(self._storage.influx, self._storage.state)
+            except StoreError as error:
+                # As the store's failure, so that devices are not taken for silent meanwhile.
+                self._board.failed("store", "InfluxDB", str(error))
+                raise
+            if self._storage.spool.depth() == 0:
+                self._board.working("store", "InfluxDB")
+
     def retention(self) -> None:
+        if self._storage.influx:
+            from telemetry.stores.arrival_relay import delete_old_arrivals
+
+            delete_old_arrivals(self._storage.influx, self._storage.state)
         if self._site.storage.retention and isinstance(self._storage.store, EmbeddedStore):
             self._storage.store.delete_before(self._clock.now() - self._site.storage.retention)
-
-    def save_statuses(self) -> None:
-        self._board.save(self._storage.state)
 
     def heartbeat(self) -> None:
         if self._site.heartbeat and self._is_healthy():

@@ -2,11 +2,13 @@
 
 import logging
 import os
+from collections.abc import Collection
 from pathlib import Path
 
-from nightflow.daemon import Daemon
+from nightflow.daemon import ROLES, Daemon
 from nightflow.logs import start_logging
 from nightflow.signals import Signals
+from nightflow.systemd import notify
 from telemetry.clock import Clock
 from telemetry.errors import InputError
 from telemetry.site import load_site
@@ -14,13 +16,17 @@ from telemetry.site import load_site
 log = logging.getLogger(__name__)
 
 
-def serve(config: Path, signals: Signals) -> None:
+def serve(config: Path, signals: Signals, roles: Collection[str]) -> None:
     start_logging()
-    with Daemon(load_site(config), Clock()) as daemon:
-        while not signals.wait(0.2):
+    with Daemon(load_site(config), Clock(), roles or ROLES) as daemon:
+        notify("READY=1")
+        while not signals.wait(0.5):
+            if not daemon.dead_workers():  # otherwise systemd starts the daemon again
+                notify("WATCHDOG=1")
             if signals.reload:
                 signals.reload = False
                 _reload(daemon, config)
+        notify("STOPPING=1")
     log.info("stopped")
     # All is on disk. Python would wait for a job that hangs on a dead server.
     os._exit(0)

@@ -45,7 +45,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int 
     """The first `left` columns are aligned left. Unlike Rich's, it never shortens a figure."""
     lines = [[plain(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
+    lines.insert(1, ["-" * min(width, 40) for width in widths])
     for line in lines:
         cells = (c.ljust(widths[i]) if i < left else c.rjust(widths[i]) for i, c in enumerate(line))
         print("  ".join(cells).rstrip())

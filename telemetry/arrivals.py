@@ -88,10 +88,12 @@ class ArrivalLog:
     def heard(self) -> dict[str, Heard]:
         return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
 
-    def unread(self, reader: str) -> Changes:
+    def unread(self, reader: str, after: int = 0) -> Changes:
+        """`after` passes over what the reader has in hand, but has not finished with."""
         through = self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader])
         rows = self._state.rows(
-            "SELECT id, spans FROM arrival WHERE id > ? ORDER BY id LIMIT ?", (through or 0, _PAGE)
+            "SELECT id, spans FROM arrival WHERE id > ? ORDER BY id LIMIT ?",
+            (max(through or 0, after), _PAGE),
         )
         spans: dict[str, Span] = {}
         for _, packed in rows:
@@ -99,13 +101,11 @@ class ArrivalLog:
                 spans[channel] = Span(*span).joined(spans.get(channel))
         return Changes(spans, rows[-1][0] if rows else 0)
 
-    def mark_read(self, reader: str, changes: Changes) -> None:
-        if not changes.through:
+    def mark_read(self, reader: str, through: int) -> None:
+        if not through:
             return
         with self._state.transaction() as connection:
-            connection.execute(
-                "REPLACE INTO arrival_reader VALUES (?, ?)", (reader, changes.through)
-            )
+            connection.execute("REPLACE INTO arrival_reader VALUES (?, ?)", (reader, through))
             connection.execute(
                 "DELETE FROM arrival WHERE id <="
                 " (SELECT min(through) * (count(*) = ?) FROM arrival_reader)",

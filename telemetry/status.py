@@ -2,10 +2,13 @@
 
 import logging
 import threading
+from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 
 from telemetry.clock import MINUTE, Clock
 from telemetry.database import Database
+from telemetry.errors import StoreError
+from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -82,3 +85,15 @@ class StatusBoard:
 
 def saved_statuses(state: Database) -> dict[tuple[str, str], Status]:
     return {(row[0], row[1]): Status(*row) for row in state.rows("SELECT * FROM status")}
+
+
+class StatusSaver(Worker):
+    def __init__(self, board: StatusBoard, state: Database) -> None:
+        super().__init__("status")
+        self._board = board
+        self._state = state
+
+    def work(self) -> None:
+        while not self.stopping.wait(2):
+            with suppress(StoreError):  # the board keeps it for the next turn
+                self._board.save(self._state)

@@ -1,8 +1,9 @@
 """Opens what a site keeps: its data folder and its store."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
-from telemetry.arrivals import ArrivalLog
+from telemetry.arrivals import Arrival, ArrivalLog
 from telemetry.site import Site
 from telemetry.spool import Spool
 from telemetry.state import STATE_FILE, open_state
@@ -20,6 +21,8 @@ class Storage:
         self.folder = site.data_dir
         self.state = open_state(site.data_dir / STATE_FILE)
         self.arrivals = ArrivalLog(self.state)
+        self.announce: Callable[[dict[str, Arrival], int | None], None] = self.arrivals.record
+        """Tells the analysis of new readings."""
         self.spool = Spool(site.data_dir / SPOOL_FILE, site.storage)
         self.influx: InfluxStore | None = None
         if site.influxdb:

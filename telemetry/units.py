@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND
@@ -51,6 +52,7 @@ class Unit(NamedTuple):
     """Multiply by this to get the inner unit."""
 
 
+@lru_cache(maxsize=256)
 def find_unit(text: str, quantity: Quantity | None = None) -> Unit:
     """Look a unit up in any letter case. Plain `m` is a pressure unless a level is asked for."""
     key = text.lower().replace(" ", "").replace("³", "3").replace("²", "2").replace("^", "")

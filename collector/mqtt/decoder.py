@@ -68,8 +68,10 @@ class Decoder:
         for device in site.devices:
             if device.mqtt:
                 receiver = _Receiver(device, device.mqtt, site)
-                self._receivers[receiver.format.topic].append(receiver)
-        filters = dict.fromkeys([*(site.mqtt.subscribe if site.mqtt else ()), *self._receivers])
+                self._receivers[_unshared(receiver.format.topic)].append(receiver)
+        broad = site.mqtt.subscribe if site.mqtt else []
+        written = [*broad, *(r.format.topic for group in self._receivers.values() for r in group)]
+        filters = {_unshared(topic): topic for topic in written}
         self._wildcards = cast(Any, MQTTMatcher)()
         for topic in filters:
             if "+" in topic or "#" in topic:
@@ -83,6 +85,8 @@ class Decoder:
                 for o in self._wildcards.iter_match(topic)
             )
         ]
+        shared = f"$share/{site.mqtt.share}/" if site.mqtt and site.mqtt.share else None
+        self.subscriptions = [shared + topic if shared else filters[topic] for topic in self.topics]
 
     def forget(self) -> None:
         for receivers in self._receivers.values():
@@ -121,6 +125,10 @@ class Decoder:
         return (
             "; ".join(reasons[:3]) if claimed else "no device in the site file takes this message"
         )
+
+
+def _unshared(topic: str) -> str:
+    return topic.split("/", 2)[-1] if topic.startswith("$share/") else topic
 
 
 def _number(raw: object) -> float:

@@ -111,7 +111,7 @@ class MqttSubscriber(Worker):
         self._intake.board.working("broker", self._url)
 
     def _subscribe(self) -> None:
-        topics = self._decoder.topics
+        topics = self._decoder.subscriptions
         self._subscribing.clear()
         for start in range(0, len(topics), _TOPICS_A_REQUEST):
             part = topics[start : start + _TOPICS_A_REQUEST]

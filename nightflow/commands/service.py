@@ -1,5 +1,6 @@
 """Setting the daemon up and running it."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -8,6 +9,12 @@ from nightflow.commands.options import SITE_FILE, Config, open_site
 from telemetry.errors import InputError
 
 app = typer.Typer()
+
+
+class Role(StrEnum):
+    collector = "collector"
+    analytics = "analytics"
+    web = "web"
 
 
 @app.command()
@@ -34,7 +41,12 @@ def init(
 
 
 @app.command()
-def check(config: Config = SITE_FILE) -> None:
+def check(
+    config: Config = SITE_FILE,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Also try each device and server.")
+    ] = False,
+) -> None:
     """Test the site file. Exits with 2 and lists every mistake."""
     site = open_site(config)
     counts = {
@@ -47,10 +59,25 @@ def check(config: Config = SITE_FILE) -> None:
         f"{len(items)} {name}{'s' * (len(items) != 1)}" for name, items in counts.items()
     )
     print(f"{config} is valid: {listed}.")
+    if connect:
+        from nightflow import terminal
+        from nightflow.connections import try_connections
+        from nightflow.logs import start_logging
+
+        start_logging()
+        findings, words = try_connections(site), {True: "ok", False: "FAILS", None: "?"}
+        terminal.print_table(
+            ["", "part", ""], [(words[f.works], f.part, f.detail) for f in findings], left=3
+        )
+        if failing := sum(finding.works is False for finding in findings):
+            raise InputError(f"{failing} of these do not work")
 
 
 @app.command()
-def run(config: Config = SITE_FILE) -> None:
+def run(
+    config: Config = SITE_FILE,
+    role: Annotated[list[Role] | None, typer.Option(help="Do only this; may be repeated.")] = None,
+) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the site file."""
     from nightflow.signals import Signals
 
@@ -59,4 +86,4 @@ def run(config: Config = SITE_FILE) -> None:
 
     from nightflow.service import serve
 
-    serve(config, signals)
+    serve(config, signals, sorted({each.value for each in role or ()}))

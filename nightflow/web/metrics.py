@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from alerts.delivery.outbox import Outbox
 from telemetry.errors import StoreError
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class _DaemonMetrics(Collector):
         with suppress(StoreError):  # reported above, as a failing part
             depth = daemon.storage.spool.depth()
             yield gauge("nightflow_spool_readings", "Readings waiting for the store", depth)
+            unsent = Outbox(daemon.storage.state).depth()
+            yield gauge("nightflow_outbox_messages", "Notifications waiting for a receiver", unsent)
 
 
 def _by(

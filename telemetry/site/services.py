@@ -68,6 +68,7 @@ class Broker(Table):
     ca_file: LocalFile | None = None
     cert_file: LocalFile | None = None
     key_file: LocalFile | None = None
+    share: str | None = Field(None, pattern=r"^[\w-]+$")
     subscribe: list[Topic] = Field(default_factory=list)
 
     @field_validator("url")

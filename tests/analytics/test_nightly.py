@@ -24,7 +24,7 @@ def run(site, storage, now):
     """A new worker each time, as after a restart. Returns the dates it computed."""
     changes = storage.arrivals.unread("nights")
     computed = Nightly(site, storage.store, storage.state).run(now, changes.spans)
-    storage.arrivals.mark_read("nights", changes)
+    storage.arrivals.mark_read("nights", changes.through)
     return [night.date[-2:] for night in computed.get("north", ())]
 
 

@@ -31,6 +31,7 @@ def values(config):
 def test_a_broker_that_forgets_the_session_is_subscribed_to_again(tmp_path, mosquitto):
     with Running(config := write_site(tmp_path, site_text(mosquitto, "a"))):
         mosquitto.stop()
+        (mosquitto.folder / "mosquitto.db").unlink()
         mosquitto.start()
         until(lambda: mosquitto.publish(("a", {"t": T, "p": 1})) or values(config) == [1])
 

@@ -8,12 +8,15 @@ import subprocess
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 import urllib3
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from simulators.field import free_port
+
+DURABLE = Path(__file__).parents[2] / "deploy/mosquitto.conf"
 
 
 def until(condition, seconds=40):
@@ -69,7 +72,7 @@ class Mosquitto(Server):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         (folder / "mosquitto.conf").write_text(
-            f"user root\nmax_queued_messages 0\nmax_inflight_messages 1000\n"
+            f"user root\n{DURABLE.read_text()}\npersistence_location {folder}/\n"
             f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
         command = [program("mosquitto", "mosquitto"), "-c", folder / "mosquitto.conf"]
@@ -129,6 +132,7 @@ class Webhook:
 
     def __init__(self):
         self.status, self.received, self.requests = 200, [], []
+        self.first_at = None
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -137,6 +141,7 @@ class Webhook:
                 status = hook.status
                 hook.requests.append((self.path, self.headers, body))
                 if status == 200:
+                    hook.first_at = hook.first_at or time.monotonic()
                     hook.received.append(json.loads(body or "null"))
                 self.send_response(status)
                 self.end_headers()

@@ -1,0 +1,109 @@
+"""Start-up, the nightly run and the delay of an alert, in the real daemon."""
+
+import subprocess
+import time
+from datetime import timedelta
+
+from alerts.watch import watch_progress
+from analytics.night import Night
+from analytics.night_book import NightBook
+from benchmarks.utility import FULL, STEP_MS, TENTH, Daemon, Utility, publish, say
+from telemetry.clock import DAY, Clock, local_date, to_datetime
+from telemetry.storage import Storage
+from tests.support.processes import COMMAND
+from tests.support.servers import Influxd, Mosquitto, Webhook, until
+
+
+def embedded(folder):
+    times = []
+    for _ in range(5):
+        before = time.monotonic()
+        subprocess.run([*COMMAND, "--help"], check=True, capture_output=True)
+        times.append(time.monotonic() - before)
+    say("--help", f"{sorted(times)[2]:.2f} s")
+    for dmas, days in ((TENTH, 30), (TENTH, 365), (FULL, 30)):
+        _measure(folder / f"{dmas}-{days}", dmas, days, None)
+
+
+def influx(folder):
+    for dmas in (TENTH, FULL):
+        with Influxd(folder / f"influxd{dmas}") as influxd:
+            _measure(folder / str(dmas), dmas, 16, influxd)
+
+
+def noon_zone():
+    """So that last night is over, whenever the benchmark runs."""
+    return f"Etc/GMT{to_datetime(Clock().now()).hour - 12:+d}"
+
+
+def prepare(utility, days, end_ms):
+    """History up to `end_ms`, and every night but the last already computed."""
+    utility.fill(end_ms - days * DAY, end_ms)
+    today = local_date(end_ms, utility.site.zone)
+    with Storage(utility.site) as storage, storage.state.transaction():
+        book = NightBook(storage.state)
+        for dma in utility.site.dmas:
+            dates = [(today - timedelta(days=n)).isoformat() for n in range(1, days)]
+            figures = {
+                "mnf_lps": 5.0,
+                "night_leakage_lps": 4.0,
+                "real_losses_m3": 330.0,
+                "quality": "good",
+            }
+            book.save(
+                [
+                    Night(dma.id, d, night_pressure_m=45.0 + n % 3, **figures)
+                    for n, d in enumerate(dates)
+                ]
+            )
+            book.set_progress(dma.id, today - timedelta(days=1))
+        storage.state.rows("UPDATE night SET published = 1")
+    return today
+
+
+def _measure(folder, dmas, days, influxd):
+    folder.mkdir()
+    end_ms = Clock().now() // STEP_MS * STEP_MS - 8 * STEP_MS
+    with Mosquitto(folder / "broker") as broker, Webhook() as webhook:
+        notify = f'[[notify]]\nid = "desk"\nurl = "{webhook.url}"\nkinds = ["burst"]\n'
+        utility = Utility(folder, dmas, broker, influxd, notify, noon_zone())
+        today = prepare(utility, days, end_ms)
+        label = f"{dmas:,} DMAs, {days} days, {'InfluxDB' if influxd else 'embedded'}:"
+        with Storage(utility.site) as storage:
+
+            def report(step, more_flow=None):
+                """Every logger at once, as at each quarter of an hour."""
+                publish(broker, utility.messages([end_ms + step * STEP_MS], more_flow))
+                return time.monotonic()
+
+            def judged(step):
+                through = [
+                    progress.through_ms for progress in watch_progress(storage.state).values()
+                ]
+                time.sleep(0.2)
+                return len(through) == dmas and min(through) > end_ms + step * STEP_MS
+
+            def nights_done():
+                time.sleep(0.2)
+                return min(NightBook(storage.state).progress().values()) == today
+
+            before = time.monotonic()
+            with Daemon(utility.config) as daemon:
+                say(f"{label} start to collecting", f"{time.monotonic() - before:.1f} s")
+                before = time.monotonic()
+                sent = report(0)
+                until(nights_done, 900)
+                say(f"{label} the night, while collecting", f"{time.monotonic() - before:.1f} s")
+                until(lambda: judged(0), 900)
+                say(f"{label} all baselines, after a start", f"{time.monotonic() - sent:.1f} s")
+                for step in range(1, 8):
+                    sent = report(step, {f"w/{dmas - 1}/flow": 25})
+                    until(lambda step=step: webhook.received or judged(step), 900)
+                    time.sleep(0 if webhook.received else 1)  # an alert may be on its way
+                    if webhook.received:
+                        break
+                until(lambda: webhook.received)
+                say(f"{label} reading to webhook", f"{webhook.first_at - sent:.1f} s")
+                until(lambda: judged(step), 900)
+                say(f"{label} all DMAs judged", f"{time.monotonic() - sent:.1f} s")
+                say(f"{label} peak memory", f"{daemon.memory_mb('VmHWM')} MB")

@@ -1,0 +1,148 @@
+"""Tries each device, the broker and the store once, and says what to mend. It stores nothing."""
+
+import asyncio
+import os
+import time
+from collections import defaultdict
+from typing import NamedTuple
+
+from collector.modbus.bus import BadRegisterError, Bus, PollError
+from collector.modbus.registers import decode
+from collector.modbus.requests import plan
+from collector.mqtt.decoder import Decoder
+from collector.mqtt.message import Message
+from collector.values import accept
+from telemetry.broker import make_client
+from telemetry.clock import Clock
+from telemetry.errors import InputError, StoreError
+from telemetry.site import Device, Site
+from telemetry.site.devices import ModbusSource
+from telemetry.site.services import Broker, Influx
+from telemetry.units import INNER_UNIT
+
+_LISTEN_S = 3
+
+
+class Finding(NamedTuple):
+    part: str
+    works: bool | None
+    """None when it could not be told."""
+    detail: str
+
+
+def try_connections(site: Site) -> list[Finding]:
+    findings = [_try_folder(site)]
+    if site.influxdb:
+        findings.append(_try_influx(site.influxdb))
+    if site.mqtt:
+        findings += _try_broker(site, site.mqtt)
+    return findings + asyncio.run(_try_meters(site))
+
+
+def _try_folder(site: Site) -> Finding:
+    nearest = next(path for path in (site.data_dir, *site.data_dir.parents) if path.exists())
+    if nearest.is_dir() and os.access(nearest, os.W_OK):
+        return Finding("data folder", True, str(site.data_dir))
+    return Finding("data folder", False, f"this user cannot write in {nearest}")
+
+
+def _try_influx(settings: Influx) -> Finding:
+    from telemetry.stores.influx_http import InfluxHttp
+
+    http = InfluxHttp(settings)
+    try:
+        http.write([])  # creates the database, as the daemon would
+        list(http.query("SHOW MEASUREMENTS LIMIT 1"))
+    except StoreError as error:
+        hint = ". Is it running, and are its url and firewall right?" * (
+            "cannot reach" in str(error)
+        )
+        return Finding("InfluxDB", False, f"{error}{hint}")
+    finally:
+        http.close()
+    return Finding("InfluxDB", True, f"may write and read '{settings.bucket}'")
+
+
+def _try_broker(site: Site, broker: Broker) -> list[Finding]:
+    problems: dict[str, str] = {}
+    decoder = Decoder(site, problems.__setitem__)
+    client, messages, answers = make_client(broker), [], []
+    client.on_connect = lambda _client, _data, _flags, reason, _: answers.append(reason)
+    client.on_subscribe = lambda _client, _data, _number, reasons, _: answers.extend(reasons)
+    client.on_message = lambda _client, _data, m: messages.append(
+        Message(m.topic, bytes(m.payload), Clock().now())
+    )
+    try:
+        client.reconnect()
+        # Never as a member of a shared subscription, which would take messages from the daemon.
+        for topic in decoder.topics:
+            client.subscribe(topic)
+        deadline = time.monotonic() + _LISTEN_S
+        while time.monotonic() < deadline and not client.loop(0.1):
+            pass
+    except OSError as error:
+        return [
+            Finding(
+                "broker",
+                False,
+                f"cannot connect to {broker.url}: {error}. Check the url and certificates",
+            )
+        ]
+    finally:
+        client.disconnect()
+    if not answers or any(answer.is_failure for answer in answers):
+        reason = next((str(answer) for answer in answers if answer.is_failure), "no MQTT answer")
+        return [
+            Finding(
+                "broker", False, f"{reason}. Check username, password, access rules and mqtts://"
+            )
+        ]
+    heard = {reading[0].rpartition(".")[0] for reading in decoder.decode(messages)[0]}
+    findings = [Finding("broker", True, broker.url)]
+    for device in site.devices:
+        if device.id in problems:
+            findings.append(Finding(device.id, False, problems[device.id]))
+        elif device.id in heard:
+            findings.append(Finding(device.id, True, "its message was understood"))
+        elif device.mqtt:
+            findings.append(
+                Finding(
+                    device.id, None, f"sent nothing in {_LISTEN_S} s; the Devices page will tell"
+                )
+            )
+    return findings
+
+
+async def _try_meters(site: Site) -> list[Finding]:
+    on_bus: dict[str, list[tuple[Device, ModbusSource]]] = defaultdict(list)
+    for device in site.devices:
+        if device.modbus:
+            on_bus[device.modbus.url].append((device, device.modbus))
+
+    async def try_bus(units: list[tuple[Device, ModbusSource]]) -> list[Finding]:
+        bus = Bus(units[0][1])
+        try:
+            return [await _try_meter(bus, *unit) for unit in units]
+        finally:
+            bus.close()
+
+    return [
+        finding
+        for found in await asyncio.gather(*map(try_bus, on_bus.values()))
+        for finding in found
+    ]
+
+
+async def _try_meter(bus: Bus, device: Device, source: ModbusSource) -> Finding:
+    values = []
+    for name, channel in device.channels.items():
+        try:
+            words = await bus.read(source, plan({name: channel})[0])
+            value = accept(channel, decode(words, channel.type or "uint16", channel.order))
+        except (BadRegisterError, InputError) as error:
+            return Finding(device.id, False, f"{name}: {error}. Try: nightflow probe {device.id}")
+        except PollError as error:
+            hint = ". Check unit_id, the wiring, baud and parity" * ("no answer" in str(error))
+            return Finding(device.id, False, f"{error}{hint}")
+        values.append(f"{name} {value:.6g} {INNER_UNIT[channel.measure.quantity]}")
+    return Finding(device.id, True, ", ".join(values))
