@@ -1,6 +1,7 @@
 """The one way from a live source into the spool."""
 
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +14,8 @@ from telemetry.spool import Refusal
 from telemetry.status import StatusBoard
 from telemetry.storage import Storage
 
+_FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
+
 
 class Intake:
     def __init__(
@@ -23,6 +26,7 @@ class Intake:
         self.accepted: Counter[str] = Counter(modbus=0, mqtt=0)
         self.refused: Counter[str] = Counter(modbus=0, mqtt=0)
         self.renewals = 0
+        self._flooded_at = 0.0
         self._spool = storage.spool
         self._headroom = Headroom(storage.folder)
         self._on_damage = on_damage
@@ -39,9 +43,17 @@ class Intake:
                     self.board.failed("spool", "spool", str(error))
                 return False
         self.board.working("spool", "spool")
+        if len(readings) >= _FLOOD:
+            self._flooded_at = time.monotonic()
         self.accepted[source] += len(readings)
         self.refused[source] += len(refusals)
         return True
+
+    def wait_for_calm(self) -> None:
+        """Let a flood of batches pass first, or its DMAs would be analysed again after each part."""
+        deadline = time.monotonic() + _LONGEST_FLOOD_S
+        while time.monotonic() < min(self._flooded_at + _CALM_S, deadline):
+            time.sleep(0.05)
 
     def recovered_from(self, error: StoreError) -> bool:
         """If the error is that the spool is damaged, set it aside and start a new one."""

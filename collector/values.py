@@ -1,5 +1,8 @@
 """From the number a device sent to a value that may be stored."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from telemetry.errors import InputError
@@ -10,16 +13,32 @@ from telemetry.site import Channel
 LARGEST = 1e30
 
 
+def converter(channel: Channel) -> Callable[[float], float]:
+    """It gives the value in the inner unit, or raises `InputError` for one that is no measurement."""
+    scale, offset, factor, faults = (
+        channel.scale,
+        channel.offset,
+        channel.measure.factor,
+        channel.faults,
+    )
+    low = -math.inf if channel.min is None else channel.min
+    high = math.inf if channel.max is None else channel.max
+
+    def convert(raw: float) -> float:
+        if not -LARGEST < raw < LARGEST or raw in faults:
+            raise InputError(f"{str(raw)[:20]} is a fault value")
+        value = raw * scale + offset
+        if not low <= value <= high:
+            raise InputError(
+                f"{value:g} {channel.unit} is outside the channel's range, {low:g} to {high:g}"
+            )
+        return value * factor
+
+    return convert
+
+
 def accept(channel: Channel, raw: float) -> float:
-    """The value in the inner unit. Raises `InputError` for one that is no measurement."""
-    if not -LARGEST < raw < LARGEST or raw in channel.faults:
-        raise InputError(f"{str(raw)[:20]} is a fault value")
-    value = raw * channel.scale + channel.offset
-    if channel.min is not None and value < channel.min:
-        raise InputError(f"{value:g} {channel.unit} is below the channel's min, {channel.min:g}")
-    if channel.max is not None and value > channel.max:
-        raise InputError(f"{value:g} {channel.unit} is above the channel's max, {channel.max:g}")
-    return value * channel.measure.factor
+    return converter(channel)(raw)
 
 
 def plausible(channel: Channel, raw: Floats, values: Floats) -> Flags:

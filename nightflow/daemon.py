@@ -115,7 +115,9 @@ class Daemon:
             for receiver in site.notify:
                 send, outbox = sender_for(site, receiver), Outbox(self.storage.state)
                 self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
-            self._start(Jobs(site, *shared, lambda: not self.dead_workers()))
+            self._start(
+                Jobs(site, *shared, lambda: not self.dead_workers(), self.intake.wait_for_calm)
+            )
 
     def _start(self, worker: Worker) -> None:
         worker.start()

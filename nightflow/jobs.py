@@ -35,6 +35,7 @@ class Jobs(Worker):
         board: StatusBoard,
         clock: Clock,
         is_healthy: Callable[[], bool],
+        wait_for_calm: Callable[[], None],
     ) -> None:
         super().__init__("analysis")
         self._site = site
@@ -42,6 +43,7 @@ class Jobs(Worker):
         self._board = board
         self._clock = clock
         self._is_healthy = is_healthy
+        self._wait_for_calm = wait_for_calm
         self._engine = Engine(site, storage.store, storage.state)
         self._dispatcher = Dispatcher(site, storage.state)
         self._silence = silence.SilenceWatch(site, clock.now())
@@ -75,6 +77,7 @@ class Jobs(Worker):
         """New readings are looked at between groups, so that a burst never waits behind a backlog."""
         arrivals, through = self._storage.arrivals, 0
         while not self.stopping.is_set():
+            self._wait_for_calm()
             changes = arrivals.unread("watch", through)
             through = changes.through or through
             self._engine.watch.take(changes.spans)
@@ -83,6 +86,7 @@ class Jobs(Worker):
                 return
 
     def nights(self) -> None:
+        self._wait_for_calm()
         changes = self._storage.arrivals.unread("nights")
         self._engine.compute_nights(self._clock.now(), changes.spans)
         self._storage.arrivals.mark_read("nights", changes.through)

@@ -1,5 +1,6 @@
 """A paho client set up from the site file."""
 
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client
@@ -7,10 +8,16 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from telemetry.site.services import Broker
 
+AnyClient = TypeVar("AnyClient", bound=Client)
 
-def make_client(broker: Broker, session: str | None = None) -> Client:
+
+def make_client(broker: Broker) -> Client:
+    return set_up(Client, broker, None)
+
+
+def set_up(kind: type[AnyClient], broker: Broker, session: str | None) -> AnyClient:
     """Ready for `reconnect()`. With a session, the broker keeps what is not acknowledged."""
-    client = Client(
+    client = kind(
         CallbackAPIVersion.VERSION2,
         client_id=session or "",
         clean_session=session is None,

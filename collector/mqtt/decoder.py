@@ -8,7 +8,7 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from collector.mqtt.formats import FORMATS
 from collector.mqtt.message import MOST_BYTES, Message, Parsed
-from collector.values import accept
+from collector.values import converter
 from telemetry.clock import DAY, iso
 from telemetry.errors import InputError
 from telemetry.readings import Reading
@@ -27,7 +27,8 @@ class _Receiver:
         fields = {name: channel.field or name for name, channel in device.channels.items()}
         self.format = FORMATS[source.format](source, fields, site.zone)
         self._channels = {
-            name: (f"{device.id}.{name}", channel) for name, channel in device.channels.items()
+            name: (f"{device.id}.{name}", channel.measure.quantity, converter(channel))
+            for name, channel in device.channels.items()
         }
         self._last_stamp = 0
 
@@ -43,18 +44,19 @@ class _Receiver:
             return None
         # Messages without a time that come in the same millisecond must not replace each other.
         stamp = self._last_stamp = max(message.received_ms, self._last_stamp + 1)
+        latest_ms = message.received_ms + DAY
         for name, time_ms, raw in parsed.samples:
             if time_ms is None and message.retained:
                 continue  # the broker repeats it at every start, and its age is unknown
-            full_name, channel = self._channels[name]
+            full_name, quantity, convert = self._channels[name]
             try:
-                if time_ms is not None:
-                    _check_time(time_ms, message.received_ms)
-                value = accept(channel, _number(raw))
+                if time_ms is not None and not _YEAR_2000_MS <= time_ms <= latest_ms:
+                    raise InputError(_wrong_time(time_ms, message.received_ms))
+                value = convert(raw if type(raw) is float else _number(raw))
             except InputError as error:
                 parsed.problems.append(f"{name}: {error}")
             else:
-                readings.append((full_name, channel.measure.quantity, time_ms or stamp, value))
+                readings.append((full_name, quantity, time_ms or stamp, value))
         return parsed
 
 
@@ -76,6 +78,7 @@ class Decoder:
         for topic in filters:
             if "+" in topic or "#" in topic:
                 self._wildcards[topic] = topic
+        self._has_wild_receivers = any("+" in topic or "#" in topic for topic in self._receivers)
         # A broker may send a message once for each filter that it matches.
         self.topics = [
             topic
@@ -109,7 +112,8 @@ class Decoder:
     def _decode(self, message: Message, readings: list[Reading]) -> str:
         """Returns the reason to keep the message aside, if there is one."""
         claimed, reasons = False, []
-        for topic in (message.topic, *self._wildcards.iter_match(message.topic)):
+        wild = self._wildcards.iter_match(message.topic) if self._has_wild_receivers else ()
+        for topic in (message.topic, *wild):
             for receiver in self._receivers.get(topic, ()):
                 if (parsed := receiver.decode(message, readings)) is None:
                     continue
@@ -132,7 +136,7 @@ def _unshared(topic: str) -> str:
 
 
 def _number(raw: object) -> float:
-    if type(raw) is float or type(raw) is int:
+    if type(raw) is int:
         return raw
     try:
         if isinstance(raw, str):
@@ -142,8 +146,7 @@ def _number(raw: object) -> float:
     raise InputError(f"{str(raw)[:40]!r} is not a number")
 
 
-def _check_time(time_ms: int, received_ms: int) -> None:
+def _wrong_time(time_ms: int, received_ms: int) -> str:
     if time_ms < _YEAR_2000_MS:
-        raise InputError("its time is before the year 2000: the device's clock is not set")
-    if time_ms > received_ms + DAY:
-        raise InputError(f"its time is in the future: it came at {iso(received_ms)}")
+        return "its time is before the year 2000: the device's clock is not set"
+    return f"its time is in the future: it came at {iso(received_ms)}"

@@ -7,13 +7,13 @@ later connection, where its number would mean another message.
 import threading
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from collector.intake import Intake
+from collector.mqtt.buffered_client import BufferedClient
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
-from telemetry.broker import make_client
+from telemetry.broker import set_up
 from telemetry.clock import Clock
 from telemetry.readings import Reading
 from telemetry.site import Site
@@ -21,7 +21,6 @@ from telemetry.site.services import Broker
 from telemetry.spool import Refusal
 from telemetry.worker import Worker
 
-_GROUP = 1000
 _TOPICS_A_REQUEST = 200
 _RETRY_S = 1.0
 
@@ -44,7 +43,7 @@ class MqttSubscriber(Worker):
         self._unacknowledged: list[int] = []
         self._subscribing: dict[int | None, list[str]] = {}
         self._refusal = ""
-        self._client = make_client(broker, session)
+        self._client = set_up(BufferedClient, broker, session)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message
@@ -61,6 +60,7 @@ class MqttSubscriber(Worker):
                 self._receive()
             except OSError as error:
                 self._refusal = f"cannot connect: {error}"
+            self._client.flush()
             self._unacknowledged.clear()
             self._commit()
             if not self.stopping.is_set():
@@ -74,14 +74,11 @@ class MqttSubscriber(Worker):
             if self._next_decoder:
                 self._decoder, self._next_decoder = self._next_decoder, None
                 self._subscribe()
-            if self._client.loop(0.2) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            if not self._client.exchange(0.2):
                 return
-            count = 0
-            while count < len(self._messages) < _GROUP:
-                count = len(self._messages)
-                self._client.loop_read()
             while not self._commit() and not self.stopping.wait(_RETRY_S):
                 self._client.loop_misc()
+                self._client.flush()
 
     def _commit(self) -> bool:
         if self._messages:

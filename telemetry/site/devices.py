@@ -15,6 +15,8 @@ RegisterType = Literal[
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 RegisterTable = Literal["holding", "input"]
 
+_USUAL_FAULTS = frozenset([-9999, -99999, -32768])
+
 
 class Channel(Table):
     quantity: Quantity | None = None
@@ -65,7 +67,7 @@ class Channel(Table):
         if self.type and "int" in self.type:
             size = 2 ** (16 * self.words)
             return frozenset([size - 1 if self.type.startswith("u") else -size // 2])
-        return frozenset([-9999, -99999, -32768])
+        return _USUAL_FAULTS
 
     @property
     def rollover_m3(self) -> float | None:

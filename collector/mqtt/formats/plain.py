@@ -22,6 +22,7 @@ class JsonPayload(PayloadFormat):
     def __init__(self, source: MqttSource, fields: dict[str, str], zone: tzinfo) -> None:
         super().__init__(source)
         self._source = source
+        self._time_path = source.time
         self._fields = fields
         self._zone = zone
 
@@ -53,15 +54,14 @@ class JsonPayload(PayloadFormat):
         return parsed
 
     def _time_of(self, record: object, whole: object) -> int | None:
-        if path := self._source.time:
+        if path := self._time_path:
             return parse_stamp(_required(record, path, "time"), self._zone)
         stamp = self.envelope_time and dig(whole, self.envelope_time)
         return parse_stamp(stamp, self._zone) if stamp else None
 
     def _take(self, record: object, time_ms: int | None, parsed: Parsed) -> None:
-        found = False
+        found, is_bare = False, not isinstance(record, (dict, list)) and len(self._fields) == 1
         for name, path in self._fields.items():
-            is_bare = not isinstance(record, dict | list) and len(self._fields) == 1
             value = record if is_bare else dig(record, path)
             found |= value is not None
             if isinstance(value, list):
@@ -117,13 +117,15 @@ def dig(document: object, path: str) -> object:
 
 def parse_stamp(stamp: object, zone: tzinfo) -> int:
     """ISO 8601, local if it has no offset, or seconds or milliseconds since 1970."""
+    if type(stamp) is int:
+        return stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000
     try:
         if isinstance(stamp, str):
             if not stamp.replace(".", "", 1).isdecimal():
                 moment = datetime.fromisoformat(stamp)
                 return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=zone))
             stamp = float(stamp)
-        if isinstance(stamp, int | float) and not isinstance(stamp, bool):
+        if isinstance(stamp, float):
             return round(stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000)
     except (ValueError, OverflowError):
         pass
