@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from nightflow.commands import access, alerting, data, service, simulation, studies, upkeep
+from nightflow.commands import access, alerting, data, network, service, simulation, studies, upkeep
 from telemetry.errors import InputError, NightflowError
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (service, data, studies, alerting, access, upkeep, simulation):
+for commands in (service, data, studies, network, alerting, access, upkeep, simulation):
     app.add_typer(commands.app)
 
 

@@ -17,6 +17,7 @@ from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
 from collector.mqtt.subscriber import MqttSubscriber
 from nightflow.jobs import Jobs
+from nightflow.locating import Locator
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from telemetry.clock import Clock
@@ -35,7 +36,11 @@ _FIXED_WHILE_RUNNING = ("data_dir", "influxdb", "web")
 
 
 class Daemon:
-    def __init__(self, site: Site, clock: Clock, roles: Collection[str] = ROLES) -> None:
+    def __init__(
+        self, site: Site, clock: Clock, roles: Collection[str] = ROLES, config: Path | None = None
+    ) -> None:
+        """`config` is the site file, which the process that locates bursts reads for itself."""
+        self._config = config
         self.site = site
         self.clock = clock
         self.roles = roles
@@ -73,7 +78,11 @@ class Daemon:
         old, self.site = self.site, site
         self.storage.spool.limits = site.storage
         self._stop(
-            *(n for n, w in self.workers.items() if isinstance(w, Jobs | Courier | DropWatcher))
+            *(
+                n
+                for n, w in self.workers.items()
+                if isinstance(w, Jobs | Courier | DropWatcher | Locator)
+            )
         )
         self._start_site_workers()
         if isinstance(poller := self.workers.get("modbus"), ModbusPoller):
@@ -115,6 +124,8 @@ class Daemon:
             for receiver in site.notify:
                 send, outbox = sender_for(site, receiver), Outbox(self.storage.state)
                 self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
+            if site.network and self._config:
+                self._start(Locator(self._config, self.storage.state, self.clock))
             self._start(
                 Jobs(site, *shared, lambda: not self.dead_workers(), self.intake.wait_for_calm)
             )

@@ -24,7 +24,7 @@ _M_ARENA_MAX = -8
 def serve(config: Path, signals: Signals, roles: Collection[str]) -> None:
     start_logging()
     _share_one_heap()
-    with Daemon(load_site(config), Clock(), roles or ROLES) as daemon:
+    with Daemon(load_site(config), Clock(), roles or ROLES, config.absolute()) as daemon:
         # Readings come as millions of small tuples, which would have the collector of cycles
         # walk the whole site again and again.
         gc.freeze()

@@ -46,6 +46,7 @@ MIGRATIONS = [
         alert TEXT NOT NULL, time_ms INTEGER NOT NULL, action TEXT NOT NULL, who TEXT NOT NULL,
         note TEXT NOT NULL);
     CREATE INDEX alert_event_by_alert ON alert_event (alert);
+    CREATE TABLE location (alert TEXT PRIMARY KEY, made_ms INTEGER NOT NULL, result BLOB NOT NULL);
     CREATE TABLE silence (
         id INTEGER PRIMARY KEY AUTOINCREMENT, dma TEXT, kind TEXT, start_ms INTEGER NOT NULL,
         end_ms INTEGER NOT NULL, who TEXT NOT NULL, note TEXT NOT NULL);

@@ -49,6 +49,13 @@ def check(
 ) -> None:
     """Test the site file. Exits with 2 and lists every mistake."""
     site = open_site(config)
+    if site.network:
+        from telemetry.network_model import MissingExtraError, site_model
+
+        try:
+            site_model(site)
+        except MissingExtraError as error:
+            print(f"The model was not checked: {error}")
     counts = {
         "device": site.devices,
         "channel": site.channels,

@@ -38,6 +38,12 @@ def simulate(
     serial: Annotated[
         str | None, typer.Option(help="The far end of the site's serial line.")
     ] = None,
+    network: Annotated[
+        bool,
+        typer.Option(
+            "--network", help="Take a week from the site's model; --burst then names a pipe."
+        ),
+    ] = False,
     seed: Annotated[int, typer.Option(help="Another seed gives other noise.")] = 0,
 ) -> None:
     """Play the site file's devices on loopback, for `run` to collect from."""
@@ -46,14 +52,26 @@ def simulate(
     from simulators.field import Field
     from simulators.instruments import Fault, Town
     from simulators.town import Burst
-    from telemetry.clock import Clock
+    from telemetry.clock import DAY, MINUTE, Clock, local_date, local_ms
+    from telemetry.readings import Span
     from telemetry.units import parse_amount, parse_duration
 
     signals, clock, site = Signals(), Clock(), open_site(config)
     start_logging()
-    town = Town(site, seed)
-    for name, _, flow in (text.rpartition("=") for text in burst or ()):
-        town.zones[site.dma(name).id].bursts.append(Burst(clock.now(), parse_amount(flow, "flow")))
+    bursts = [
+        (name, parse_amount(flow, "flow"))
+        for name, _, flow in (t.rpartition("=") for t in burst or ())
+    ]
+    if network:
+        from simulators.network_town import NetworkTown, PipeLeak, Truth
+
+        midnight = local_ms(local_date(clock.now(), site.zone), 0, site.zone)
+        truth = Truth(leaks=[PipeLeak(pipe, clock.now(), flow) for pipe, flow in bursts])
+        town: Town = NetworkTown(site, Span(midnight, midnight + 7 * DAY), truth, seed, 5 * MINUTE)
+    else:
+        town = Town(site, seed)
+        for name, flow in bursts:
+            town.zones[site.dma(name).id].bursts.append(Burst(clock.now(), flow))
     for name, _, kind in (text.rpartition("=") for text in fault or ()):
         if name not in {device.id for device in site.devices} or kind not in get_args(Fault):
             raise InputError(

@@ -7,6 +7,8 @@ from fastapi.responses import RedirectResponse
 
 from alerts.alert import Outcome
 from alerts.delivery.outbox import Outbox
+from nightflow.locating import saved_location
+from nightflow.views.network_map import network_map
 from nightflow.web.visit import Visiting
 from telemetry.clock import DAY, HOUR
 
@@ -35,13 +37,15 @@ def alerts_page(visit: Visiting, page: Annotated[int, Query(ge=1, le=10**6)] = 1
 @router.get("/alerts/{key}")
 def alert_page(visit: Visiting, key: str) -> Response:
     alert = visit.queries.ledger.get(key)
-    incident = alert.incident
+    incident, location = alert.incident, saved_location(visit.storage.state, key)
     end_ms = min(
         (incident.cleared_ms or incident.proved_ms + 14 * DAY) + DAY // 2, visit.now + HOUR
     )
     return visit.page(
         "alert.html",
         alert=alert,
+        location=location,
+        network_map=network_map(location),
         events=visit.queries.ledger.events(key),
         deliveries=Outbox(visit.storage.state).deliveries(key),
         silences={

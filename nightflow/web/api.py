@@ -9,6 +9,7 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from alerts.alert import Outcome, Status
+from nightflow.locating import saved_location
 from nightflow.web.visit import Visiting
 from telemetry.clock import DAY, iso, parse_time
 from telemetry.errors import InputError, NotFoundError, suggest
@@ -155,6 +156,15 @@ def alert(visit: Visiting, key: str) -> Item:
         for event in ledger.events(key)
     ]
     return ledger.get(key).to_json(visit.site) | {"events": events}
+
+
+@router.get("/alerts/{key}/area.geojson")
+def search_area(visit: Visiting, key: str) -> Item:
+    """The DMA's pipes in the model's coordinates, each with `probability` and `search`."""
+    location = saved_location(visit.storage.state, key) or {"problem": "it has not been located"}
+    if "problem" in location:
+        raise NotFoundError(f"alert {key} has no search area: {location['problem']}")
+    return dict(location["geojson"])
 
 
 @router.post("/alerts/{key}/ack")

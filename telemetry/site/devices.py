@@ -40,6 +40,9 @@ class Channel(Table):
     field: str | None = None
     column: str | None = None
 
+    node: str | None = None
+    link: str | None = None
+
     @field_validator("unit")
     @classmethod
     def _known_unit(cls, text: str, info: ValidationInfo) -> str:
@@ -53,6 +56,10 @@ class Channel(Table):
             raise ValueError('a register needs its type, such as type = "float32"')
         if self.address is not None and self.address + self.words > 65536:
             raise ValueError("this value would end beyond the last register, 65535")
+        if self.node and self.measure.quantity != "pressure":
+            raise ValueError("only a pressure is tied to a `node`")
+        if self.link and self.measure.quantity not in ("flow", "volume"):
+            raise ValueError("only a flow or a total is tied to a `link`")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
         if (self.rollover or self.pulses) and self.measure.quantity != "volume":

@@ -58,6 +58,11 @@ class DropFolder(Table):
     valid: str | None = None
 
 
+class Network(Table):
+    model: LocalPath
+    crs: str | None = None
+
+
 class Site(Table):
     timezone: str
     data_dir: LocalPath = Field(Path("data"), validate_default=True)
@@ -66,6 +71,7 @@ class Site(Table):
     holidays: list[date] = Field(default_factory=list)
     storage: Limits = Limits()
     drop: DropFolder | None = None
+    network: Network | None = None
     costs: Costs = Costs()
     heartbeat: Heartbeat | None = None
     web: Web = Field(default_factory=Web)

@@ -77,8 +77,9 @@ def test_a_store_that_never_answers_stops_no_poll_and_gets_everything_later(tmp_
     config = configure(tmp_path, mosquitto, influxd.url, meters)
     town = Town(load_site(config))
     town.faults |= {"a": "dead", "m2": "dead"}
+    mute = socket.create_server(("127.0.0.1", influxd.port))
     with Field(town, Clock()), Running(config) as daemon:
-        with socket.create_server(("127.0.0.1", influxd.port)):
+        with mute:
             mosquitto.publish(("a", {"t": T, "p": 1}), ("a", {"t": T + 1, "p": 1.5}))
             until(
                 lambda: "timed out" in daemon.log and daemon.metric("nightflow_spool_readings") > 12

@@ -27,7 +27,7 @@ PRESMAC = [
     "--min-pressure",
     "10 m",
 ]
-N50_STEPS = "azp_m,inflow_lps\n32.5,115\n31.5,111\n30,105\n28,98\n25,91"
+N50_STEPS = (GUAYAQUIL / "n50-steps.csv").read_text()
 
 
 def run(*arguments):

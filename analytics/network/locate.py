@@ -1,0 +1,175 @@
+"""From a burst in a DMA to the pipes to search."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytics.district import District
+from analytics.network import topology
+from analytics.network.change import DAYS_BEFORE, Change, measure_change
+from analytics.network.matching import Match, match
+from analytics.network.signatures import signatures
+from telemetry.clock import DAY, HOUR, iso, to_datetime, to_ms
+from telemetry.errors import InputError
+from telemetry.network_model import Model
+from telemetry.site import Dma, Site
+from telemetry.site.model import WEEKDAYS
+from telemetry.stores.contract import Source
+
+_LEAST_LOGGERS = 3
+_SNAPSHOTS = 4
+_AREA_PROBABILITY = 0.9
+_LARGEST_USEFUL_AREA = 0.4
+_LEAST_STANDING_OUT, _LEAST_EXPLAINED = 4.0, 0.6
+
+
+class Burst(NamedTuple):
+    dma: Dma
+    onset_ms: int
+    flow_lps: float | None = None
+
+
+def locate(site: Site, model: Model, source: Source, burst: Burst, now: int) -> dict[str, Any]:
+    """Uses up to a day of readings from the onset."""
+    hours = min((now - burst.onset_ms) // HOUR, 24)
+    if hours < 1:
+        raise InputError("it takes an hour of readings since the onset")
+    nodes = _nodes_of(site, model, burst.dma)
+    loggers = [name for name, channel in site.channels.items() if channel.node in nodes]
+    meters = [name for name in burst.dma.meters if site.channels[name].link]
+    _require_loggers(len(loggers), "tied to its nodes in the model")
+    change = _change(site, source, burst, loggers + meters, hours, now)
+    used = [(loggers + meters)[index] for index in change.sensors]
+    gauged = [node for name in used if (node := site.channels[name].node)]
+    links = [link for name in used if (link := site.channels[name].link)]
+    _require_loggers(len(gauged), "with readings before and after the onset")
+
+    junctions = [name for name in model.junction_name_list if name in nodes]
+    rise_lps = sum(
+        value for name, value in zip(used, change.mean, strict=True) if name in burst.dma.inlets
+    )
+    trial_lps = max(burst.flow_lps or rise_lps, 1.0)
+    moments = [
+        to_datetime(burst.onset_ms + (2 * n + 1) * hours * HOUR // (2 * _SNAPSHOTS), site.zone)
+        for n in range(_SNAPSHOTS)
+    ]
+    rows = signatures(
+        model, junctions, gauged, links, trial_lps, [moment.hour for moment in moments]
+    )
+    at_node, pipes = dict(zip(junctions, rows, strict=True)), topology.pipes_within(model, nodes)
+    at_pipes = np.array(
+        [sum(at_node.get(end, 0 * rows[0]) for end in topology.ends(model, p)) / 2 for p in pipes]
+    )
+    found = match(change, at_pipes, np.array([model.get_link(name).length for name in pipes]))
+    about = {
+        "dma": burst.dma.id,
+        "onset": iso(burst.onset_ms, site.zone),
+        "hours": hours,
+        "loggers": len(gauged),
+    }
+    return about | _result(site, model, pipes, found, trial_lps, gauged)
+
+
+def _require_loggers(count: int, which: str) -> None:
+    if count < _LEAST_LOGGERS:
+        raise InputError(
+            f"too few pressure loggers to tell where the leak is: the DMA has {count} {which},"
+            f" and it takes {_LEAST_LOGGERS}"
+        )
+
+
+def _nodes_of(site: Site, model: Model, dma: Dma) -> set[str]:
+    """What its loggers are connected to, without passing any DMA's meter."""
+    boundary = {site.channels[name].link for each in site.dmas for name in each.meters}
+    graph = topology.graph_of(model, {link for link in boundary if link})
+    inside = [node for name in dma.zone_pressure if (node := site.channels[name].node)]
+    inlets = [link for name in dma.inlets if (link := site.channels[name].link)]
+    if not inside and not inlets:
+        raise InputError(
+            f"tie the inlets of {dma.id} to links of the model, or its zone_pressure to nodes"
+        )
+    return topology.reachable(graph, inside or [topology.ends(model, link)[1] for link in inlets])
+
+
+def _change(
+    site: Site, source: Source, burst: Burst, sensors: list[str], hours: int, now: int
+) -> Change:
+    onset = to_datetime(burst.onset_ms, site.zone)
+    days = [onset - timedelta(days=back) for back in range(DAYS_BEFORE, -1, -1)]
+    starts = np.array([to_ms(day) for day in days])[:, None] + np.arange(24) * HOUR
+    series = source.read(
+        sensors, int(starts[0, 0]) - DAY, min(burst.onset_ms + DAY + HOUR, now) + 1
+    )
+    district = District(site, burst.dma, series)
+    hourly = np.stack(
+        [district.steps(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
+    )
+    middles = [(day + timedelta(hours=hours / 2)).date() for day in days]
+    rest = [WEEKDAYS[day.weekday()] in site.weekend or day in site.holidays for day in middles]
+    return measure_change(hourly, hours, np.array(rest))
+
+
+def _result(
+    site: Site, model: Model, pipes: list[str], found: Match, trial_lps: float, gauged: list[str]
+) -> dict[str, Any]:
+    order = np.argsort(-found.probabilities)
+    count = int(found.probabilities[order].cumsum().searchsorted(_AREA_PROBABILITY)) + 1
+    area = [pipes[index] for index in order[:count]]
+    area_km, whole_km = topology.length_km(model, area), topology.length_km(model, pipes)
+    if found.stands_out < _LEAST_STANDING_OUT:
+        raise InputError(
+            "no leak stands out from the usual differences between days; more hours or loggers may tell"
+        )
+    if found.explained < _LEAST_EXPLAINED:
+        raise InputError(
+            "no single leak explains the change: a valve may have moved, or the model is out of date"
+        )
+    if area_km > _LARGEST_USEFUL_AREA * whole_km:
+        raise InputError(
+            f"too few loggers to tell: {area_km:.1f} of the {whole_km:.1f} km of pipe fit the readings"
+        )
+    candidates = [
+        {
+            "pipe": pipes[i],
+            "probability": float(found.probabilities[i]),
+            "flow_lps": float(found.scales[i] * trial_lps),
+        }
+        for i in order[:20]
+    ]
+    features = [
+        _feature(
+            "LineString",
+            _line(model, name),
+            pipe=name,
+            probability=round(float(share), 5),
+            search=name in area,
+        )
+        for name, share in zip(pipes, found.probabilities, strict=True)
+    ]
+    features += [
+        _feature("Point", model.get_node(node).coordinates, logger=node) for node in gauged
+    ]
+    crs = (
+        {"crs": {"type": "name", "properties": {"name": site.network.crs}}}
+        if site.network and site.network.crs
+        else {}
+    )
+    return {
+        "candidates": candidates,
+        "area": {"pipes": area, "km": area_km, "of_km": whole_km, "confidence": _AREA_PROBABILITY},
+        "geojson": {"type": "FeatureCollection", **crs, "features": features},
+    }
+
+
+def _line(model: Model, name: str) -> list[Any]:
+    pipe = model.get_link(name)
+    return [pipe.start_node.coordinates, *pipe.vertices, pipe.end_node.coordinates]
+
+
+def _feature(kind: str, coordinates: object, **properties: object) -> dict[str, Any]:
+    return {
+        "type": "Feature",
+        "geometry": {"type": kind, "coordinates": coordinates},
+        "properties": properties,
+    }

@@ -1,0 +1,51 @@
+"""What a leak at each node would do to the pressures and flows that are measured."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from telemetry.network_model import BASE_DEMAND, Model, solving
+from telemetry.readings import Floats
+
+_STEADY = "nightflow-steady"
+
+
+def signatures(
+    model: Model,
+    candidates: Sequence[str],
+    nodes: Sequence[str],
+    links: Sequence[str],
+    flow_lps: float,
+    hours: Sequence[int],
+) -> Floats:
+    """A row for each candidate junction: the mean change at `nodes`, then `links`, in these hours.
+
+    A link's flow counts in the direction in which it normally runs.
+    """
+    model = copy.deepcopy(model)
+    model.add_pattern(_STEADY, [1 / model.options.hydraulic.demand_multiplier])
+    for name in candidates:
+        # The toolkit can set only a junction's first demand. WNTR would not write a nil one.
+        model.get_node(name).demand_timeseries_list.insert(0, (1e-12, model.get_pattern(_STEADY)))
+    start_hour = int(model.options.time.start_clocktime // 3600)
+    wanted_s = {(hour - start_hour) % 24 * 3600 for hour in hours}
+    total, normal_flows = np.zeros((len(candidates), len(nodes) + len(links))), np.zeros(len(links))
+    with solving(model, max(wanted_s), 3600) as solver:
+        gauges, meters, places = solver.nodes(nodes), solver.links(links), solver.nodes(candidates)
+
+        def measured() -> Floats:
+            solver.solve()
+            return np.append(solver.at_nodes(gauges), solver.flows_lps(meters))
+
+        for seconds in solver.times():
+            if seconds in wanted_s:
+                normal = measured()
+                normal_flows += normal[len(nodes) :]
+                for row, place in enumerate(places):
+                    solver.set_node(place, BASE_DEMAND, flow_lps)
+                    total[row] += measured() - normal
+                    solver.set_node(place, BASE_DEMAND, 0)
+                solver.solve()
+    total[:, len(nodes) :] *= np.where(normal_flows < 0, -1, 1)
+    return total / len(wanted_s)

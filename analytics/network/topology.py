@@ -1,0 +1,64 @@
+"""The model as a graph: what is connected to what, and how far apart."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import networkx
+
+from telemetry.network_model import Model
+
+
+def graph_of(model: Model, without: Collection[str] = ()) -> Any:
+    """Pipes that are shut, and that no control opens, are left out too."""
+    graph = networkx.MultiGraph()
+    graph.add_nodes_from(model.node_name_list)
+    controlled = {
+        getattr(used, "name", None)
+        for _, control in model.controls()
+        for used in control.requires()
+    }
+    for name, link in model.links():
+        is_shut = (
+            link.link_type != "Pump"
+            and link.initial_status.name == "Closed"
+            and name not in controlled
+        )
+        if name not in without and not is_shut:
+            graph.add_edge(*ends(model, name), key=name, length=getattr(link, "length", 0))
+    return graph
+
+
+def ends(model: Model, link: str) -> tuple[str, str]:
+    found = model.get_link(link)
+    return found.start_node_name, found.end_node_name
+
+
+def reachable(graph: Any, starts: Iterable[str]) -> set[str]:
+    found: set[str] = set()
+    for start in starts:
+        if start not in found:
+            found |= networkx.node_connected_component(graph, start)
+    return found
+
+
+def pipes_within(model: Model, nodes: Collection[str]) -> list[str]:
+    return [name for name in model.pipe_name_list if all(end in nodes for end in ends(model, name))]
+
+
+def length_km(model: Model, pipes: Iterable[str]) -> float:
+    return float(sum(model.get_link(name).length for name in pipes)) / 1000
+
+
+def distances_m(model: Model, graph: Any, pipe: str) -> dict[str, float]:
+    """Along the pipes, from the middle of this one to the middle of each other."""
+    to_node = networkx.multi_source_dijkstra_path_length(
+        graph, set(ends(model, pipe)), weight="length"
+    )
+    half = model.get_link(pipe).length / 2
+    found = {
+        name: half
+        + min(to_node.get(end, float("inf")) for end in ends(model, name))
+        + other.length / 2
+        for name, other in model.pipes()
+    }
+    return found | {pipe: 0.0}

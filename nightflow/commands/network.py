@@ -1,0 +1,156 @@
+"""The commands that need an EPANET model and the `network` extra."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nightflow.commands import options as o
+from telemetry.errors import InputError
+
+if TYPE_CHECKING:
+    from telemetry.site import Site
+    from telemetry.storage import Storage
+
+app = typer.Typer()
+
+
+@app.command()
+def locate(
+    alert: Annotated[
+        str | None, typer.Argument(help="A burst alert; the result is saved with it.")
+    ] = None,
+    config: o.Config = o.SITE_FILE,
+    dma: Annotated[str | None, typer.Option(help="With --onset, in place of an alert.")] = None,
+    onset: Annotated[
+        str | None, typer.Option(help="The local time at which the burst began.")
+    ] = None,
+    geojson: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the map for a GIS.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Rank the pipes whose leak best explains a burst, and give the area to search."""
+    from nightflow import terminal
+    from telemetry.storage import Storage
+
+    site = o.open_site(config)
+    with Storage(site) as storage:
+        result = _locate(site, storage, alert, dma, onset)
+    drawing, area = result.pop("geojson"), result["area"]
+    if geojson:
+        try:
+            geojson.write_text(json.dumps(drawing))
+        except OSError as error:
+            raise InputError(f"cannot write {geojson}: {error.strerror}") from None
+    if as_json:
+        return terminal.print_json(result)
+    print(
+        f"Search {area['km']:.2f} of {area['of_km']:.1f} km, with about {area['confidence']:.0%} confidence:"
+    )
+    print(terminal.plain(", ".join(area["pipes"])), end="\n\n")
+    rows = [
+        (c["pipe"], f"{c['probability']:.1%}", f"{c['flow_lps']:.1f}")
+        for c in result["candidates"][:10]
+    ]
+    return terminal.print_table(["pipe", "probability", "leak L/s"], rows)
+
+
+def _locate(
+    site: "Site", storage: "Storage", key: str | None, dma: str | None, onset: str | None
+) -> dict[str, Any]:
+    from alerts.ledger import Ledger
+    from nightflow.locating import save_location
+    from telemetry.arrivals import ArrivalLog
+    from telemetry.clock import HOUR, Clock, parse_time
+    from telemetry.network_model import site_model
+
+    model, now = site_model(site), Clock().now()
+
+    from analytics.network.locate import Burst, locate
+
+    if key:
+        incident = Ledger(storage.state).get(key).incident
+        if incident.kind != "burst" or not incident.dma:
+            raise InputError(f"alert {key} is no burst")
+        burst, until_ms = (
+            Burst(site.dma(incident.dma), incident.onset_ms, incident.flow_lps),
+            incident.until_ms,
+        )
+    elif dma and onset:
+        burst, until_ms = Burst(site.dma(dma), parse_time(onset, site.zone)), now
+    else:
+        raise InputError("give a burst alert's id, or --dma and --onset")
+    latest = ArrivalLog(storage.state).latest(burst.dma.channels).values()
+    read_until_ms = max((reading.time_ms + HOUR // 4 for reading in latest), default=now)
+    result = locate(site, model, storage.store, burst, min(now, until_ms, read_until_ms))
+    if key:
+        save_location(storage.state, key, result, now)
+    return result
+
+
+@app.command()
+def isolate(
+    close: Annotated[
+        list[str], typer.Argument(metavar="LINK...", help="The boundary valves or pipes to close.")
+    ],
+    inlet: Annotated[
+        list[str] | None, typer.Option(help="A metered inlet; may be repeated.")
+    ] = None,
+    model: Annotated[Path | None, typer.Option(help="Default: the site file's.")] = None,
+    config: o.Config = o.SITE_FILE,
+    min_pressure: Annotated[str, typer.Option(help="What every node must keep.")] = "10 m",
+    as_json: o.Json = False,
+) -> None:
+    """Show the DMA that closing these links would make, and who would lose pressure."""
+    from nightflow import terminal
+    from telemetry.network_model import load_model, site_model
+    from telemetry.units import parse_amount
+
+    network = load_model(model) if model else site_model(o.open_site(config, offline=True))
+
+    from analytics.network.isolate import isolate as check
+
+    result = check(network, close, inlet or (), parse_amount(min_pressure, "pressure"))
+    block = _site_block(result)
+    if as_json:
+        return terminal.print_json(result | {"site_block": block})
+    within = {True: "within", False: "outside"}
+    print(
+        f"{result['mains_km']:.2f} km of mains, {within[result['size_within_guide']]} the guide of 5 to 25 km."
+    )
+    inlets = terminal.plain(", ".join(result["inlets"])) or "none"
+    print(f"Inlets: {inlets}, {within[result['inlets_within_guide']]} the guide of one to three.")
+    some = "no" if result["feasible"] else "some"
+    print(f"Closing these links leaves {some} nodes newly under {min_pressure} or cut off.\n")
+    rows = [
+        [p["node"], "inside" if p["inside"] else "outside", "new" if p["new"] else "already"]
+        + ["cut off" if p[key] is None else f"{p[key]:.1f}" for key in ("before_m", "after_m")]
+        for p in result["problems"]
+    ]
+    if rows:
+        terminal.print_table(["node", "where", "problem", "lowest m before", "after"], rows, left=3)
+    return print(block or "")
+
+
+def _site_block(result: dict[str, Any]) -> str | None:
+    """JSON's strings and lists are TOML's too."""
+    if not result["inlets"] or not result["critical_node"]:
+        return None
+    flows = [f"flow{number}" for number in range(1, len(result["inlets"]) + 1)]
+    lines = [
+        "\n# A start for the site file, with the suggested places for the two pressure loggers.",
+        '[[device]]\nid = "new"',
+        *(
+            f'channels.{name} = {{ unit = "L/s", link = {json.dumps(link)} }}'
+            for name, link in zip(flows, result["inlets"], strict=True)
+        ),
+        f'channels.zone = {{ unit = "m", node = {json.dumps(result["average_pressure_node"])} }}',
+        f'channels.critical = {{ unit = "m", node = {json.dumps(result["critical_node"])} }}',
+        '\n[[dma]]\nid = "new"',
+        f"inlets = {json.dumps([f'new.{name}' for name in flows])}",
+        'zone_pressure = ["new.zone"]\ncritical_pressure = "new.critical"',
+        f"mains_km = {max(result['mains_km'], 0.01):.2f}",
+    ]
+    return "\n".join(lines)

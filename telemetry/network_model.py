@@ -1,0 +1,163 @@
+"""An EPANET model, through WNTR (the `network` extra). Results are in L/s and m."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from telemetry.errors import InputError, NightflowError, suggest
+from telemetry.readings import Floats
+from telemetry.site import Site
+
+Model = Any
+"""WNTR's `WaterNetworkModel`, which has no type annotations."""
+
+# The toolkit's codes.
+BASE_DEMAND, EMITTER, DEMAND, _PRESSURE, _FLOW, _SETTING = 1, 3, 9, 11, 8, 12
+_UNBALANCED = 1
+
+
+class MissingExtraError(InputError):
+    pass
+
+
+def load_model(path: Path) -> Model:
+    try:
+        import wntr
+    except ImportError:
+        raise MissingExtraError(
+            'a hydraulic model needs the network extra; in the checkout: pip install ".[network]"'
+        ) from None
+    logging.getLogger("wntr").setLevel(logging.CRITICAL + 1)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the model {path}: {error.strerror}") from None
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        (copy := Path(folder, "model.inp")).write_text(_decoded(raw), "utf-8")
+        try:
+            model = wntr.network.WaterNetworkModel(str(copy))
+        except Exception as error:  # noqa: BLE001 - WNTR's reader raises whatever it stumbles on
+            cause = " ".join(str(error.__cause__ or error).split())
+            raise InputError(f"{path} does not load as an EPANET model: {cause}") from None
+    if not model.num_pipes or not model.num_reservoirs + model.num_tanks:
+        raise InputError(f"{path} is no usable model: it needs pipes, and a reservoir or a tank")
+    return model
+
+
+def site_model(site: Site) -> Model:
+    """The site's model, once it is known to have every node and link that channels are tied to."""
+    if site.network is None:
+        raise InputError('the site file names no model; add [network] with model = "town.inp"')
+    model, mistakes = load_model(site.network.model), []
+    names = {"node": set(model.node_name_list), "link": set(model.link_name_list)}
+    for name, channel in site.channels.items():
+        for kind, tied in (("node", channel.node), ("link", channel.link)):
+            if tied is not None and tied not in names[kind]:
+                mistakes.append(
+                    f"{name} is tied to the {kind} '{tied}', which the model lacks{suggest(tied, names[kind])}"
+                )
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+    return model
+
+
+def _decoded(raw: bytes) -> str:
+    """EPANET for Windows saves in the system's code page."""
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", "replace")
+    return "\n".join(text.splitlines())
+
+
+class Solver:
+    """Steps EPANET through time. Demands and settings may be changed between solutions."""
+
+    def __init__(self, toolkit: Any) -> None:
+        self._toolkit = toolkit
+
+    def times(self) -> Iterator[int]:
+        """The seconds from the model's start of each solution."""
+        while True:
+            yield self.solve()
+            if self._toolkit.ENnextH() <= 0:
+                return
+
+    def solve(self) -> int:
+        seconds = int(self._toolkit.ENrunH())
+        if self._toolkit.errcode == _UNBALANCED:
+            raise InputError(
+                f"the model does not solve: it is unbalanced at {seconds / 3600:.2f} h"
+            )
+        if not np.isfinite(self.at_nodes([1])[0]):
+            raise InputError(
+                f"the model does not solve: it has no finite pressure at {seconds / 3600:.2f} h"
+            )
+        return seconds
+
+    def nodes(self, names: Sequence[str]) -> list[int]:
+        return [self._toolkit.ENgetnodeindex(_as_bytes(name)) for name in names]
+
+    def links(self, names: Sequence[str]) -> list[int]:
+        return [self._toolkit.ENgetlinkindex(_as_bytes(name)) for name in names]
+
+    def at_nodes(self, nodes: Sequence[int], what: int = _PRESSURE) -> Floats:
+        return np.array([self._toolkit.ENgetnodevalue(node, what) for node in nodes])
+
+    def flows_lps(self, links: Sequence[int]) -> Floats:
+        return np.array([self._toolkit.ENgetlinkvalue(link, _FLOW) for link in links])
+
+    def set_node(self, node: int, what: int, value: float) -> None:
+        self._toolkit.ENsetnodevalue(node, what, value)
+
+    def set_valve(self, link: int, setting: float) -> None:
+        self._toolkit.ENsetlinkvalue(link, _SETTING, setting)
+
+
+def _as_bytes(name: str) -> str:
+    """WNTR writes the file as UTF-8, but encodes the names it looks up as Latin-1."""
+    return name.encode().decode("latin-1")
+
+
+@contextmanager
+def solving(model: Model, duration_s: int, step_s: int) -> Iterator[Solver]:
+    from wntr.epanet.exceptions import EpanetException
+    from wntr.epanet.toolkit import ENepanet
+    from wntr.network import write_inpfile
+
+    options = model.options
+    options.time.duration, options.time.report_start = duration_s, 0
+    options.time.hydraulic_timestep = options.time.report_timestep = step_s
+    # A leak moves pressures by centimetres, so the usual accuracy is too coarse.
+    options.hydraulic.accuracy, options.hydraulic.trials = 1e-5, 200
+    options.hydraulic.unbalanced, options.hydraulic.unbalanced_value = "CONTINUE", 20
+    options.hydraulic.inpfile_pressure_units, options.quality.parameter = None, "NONE"
+    with TemporaryDirectory() as folder:
+        path, report = Path(folder, "model.inp"), Path(folder, "report")
+        write_inpfile(model, str(path), units="LPS", version=2.2)
+        try:
+            toolkit = ENepanet(version=2.2)
+        except OSError as error:
+            raise NightflowError(
+                f"WNTR's EPANET library does not run on this machine: {error}"
+            ) from None
+        try:
+            try:
+                toolkit.ENopen(str(path), str(report), "")
+                toolkit.ENopenH()
+                toolkit.ENinitH(0)
+                yield Solver(toolkit)
+            finally:
+                toolkit.ENclose()
+        except EpanetException as error:
+            lines = report.read_text(errors="replace").splitlines() if report.exists() else []
+            causes = [" ".join(line.split()) for line in lines if "Error" in line][:3] or [
+                str(error)
+            ]
+            raise InputError(f"the model does not solve: {'; '.join(causes)}") from None
