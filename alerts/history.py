@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytics.district import District
-from analytics.meter_faults import doubtful_flows
 from analytics.night import dates
 from analytics.steps import UNKNOWN, Steps
 from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
@@ -68,7 +67,7 @@ class History:
         first_row = min(max(self.row(since_ms), 0), rows - 1)
         starts = self.starts(first_row, rows)
         ends = starts + self.slot_ms
-        strict = District(district.site, district.dma, district.series, doubtful_flows)
+        strict = District(district.site, district.dma, district.series, strict=True)
         for name, (steps, through_ms) in _signals(strict).items():
             table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)

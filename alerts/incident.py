@@ -22,6 +22,8 @@ class Incident:
     """The night-time level before it, to which a repair brings the inflow back."""
     measured_ms: int | None = None
     """The readings up to here gave `flow_lps`."""
+    limit_m: float | None = None
+    """The pressure that it went beyond."""
     ended_ms: int | None = None
     cleared_ms: int | None = None
     """When the readings had shown that it ended."""

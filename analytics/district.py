@@ -1,35 +1,31 @@
 """A DMA's readings, turned into its net inflow and its pressures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from analytics.meter_faults import unusable_flows
+from analytics.meter_faults import doubtful_flows, faulty_pressures, unusable_flows
 from analytics.steps import UNKNOWN, Steps, held, weighted_sum
 from analytics.totals import flow_from_totals, tank_filling
 from telemetry.clock import DAY, HOUR
-from telemetry.readings import Flags, Series, Span, overall
+from telemetry.readings import Series, Span, overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
 # Enough on either side to know a channel's habits, and how long the outer readings hold.
 _BEFORE_MS, _AFTER_MS = DAY, 2 * HOUR
-_VACUUM_M = -10.4
 
 
 class District:
     def __init__(
-        self,
-        site: Site,
-        dma: Dma,
-        series: Mapping[str, Series],
-        faulty_flows: Callable[[Series], Flags] = unusable_flows,
+        self, site: Site, dma: Dma, series: Mapping[str, Series], *, strict: bool = False
     ) -> None:
+        """`strict` also leaves out what is only doubtful, as a burst alert must."""
         self.site = site
         self.dma = dma
         self.series = series
-        self._faulty_flows = faulty_flows
+        self._strict = strict
         self._steps: dict[str, Steps] = {}
 
     @classmethod
@@ -80,8 +76,10 @@ class District:
                 return tank_filling(series, tank.area_m2, channel.max_gap)
         if channel.measure.quantity == "volume":
             return flow_from_totals(series, channel)
-        is_flow = channel.measure.quantity == "flow"
-        faulty = self._faulty_flows(series) if is_flow else series.values < _VACUUM_M
+        if channel.measure.quantity == "flow":
+            faulty = doubtful_flows(series) if self._strict else unusable_flows(series)
+        else:
+            faulty = faulty_pressures(series, doubtful_too=self._strict)
         return held(
             Series(series.times, np.where(faulty, np.nan, series.values)),
             stamped_at_end=channel.stamp == "end",

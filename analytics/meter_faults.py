@@ -8,6 +8,8 @@ from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.readings import Flags, Floats, Series
 
 STUCK_MS = 6 * HOUR
+STUCK_PRESSURE_MS = 18 * HOUR  # a valve can hold a pressure still for hours
+_VACUUM_M = -10.4
 _LEAST_RUN_MS = 30 * MINUTE
 _LEAST_CONTEXT_MS = 12 * HOUR
 _IMPOSSIBLE_FACTOR, _IMPOSSIBLE_LPS = 20, 100
@@ -107,3 +109,14 @@ def doubtful_flows(series: Series) -> Flags:
     for first, last in frozen(series):
         doubtful[first + 2 : last + 1] = True
     return doubtful
+
+
+def faulty_pressures(series: Series, *, doubtful_too: bool) -> Flags:
+    """Below a vacuum, or stuck. A value that may be getting stuck is doubtful after an hour."""
+    faulty = series.values < _VACUUM_M
+    for run in frozen(series):
+        if doubtful_too:
+            faulty[series.times.searchsorted(series.times[run.first] + HOUR) : run.last + 1] = True
+        elif run.duration_ms(series) >= STUCK_PRESSURE_MS:
+            faulty[run.first : run.last + 1] = True
+    return faulty

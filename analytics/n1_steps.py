@@ -54,6 +54,8 @@ class StepTest:
 
 
 def step_test(steps: Sequence[Step], night_use_lps: float) -> StepTest:
+    if night_use_lps < 0:
+        raise InputError("the night use cannot be negative")
     for step in steps:
         if step.pressure_m <= 0:
             raise InputError(f"a step has no pressure ({step.pressure_m:g} m)")

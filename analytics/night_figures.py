@@ -22,6 +22,7 @@ from telemetry.site import Dma
 
 LEAST_DAY_SHARE = 0.8
 _GOOD_WINDOW_SHARE = 0.9
+_HIGHEST_INDEX_PCT = 150
 _ASSUMED_USE_ERROR, _ASSUMED_FACTOR_ERROR = 0.5, 0.2
 
 
@@ -109,6 +110,11 @@ def _add_minimum(night: Night, minima: Minima, index: int, zone: tzinfo) -> None
         _partial(night, f"{night.coverage_pct:.0f}% of the day is known: no daily figures")
     elif night.mean_inflow_lps > 0 and night.mnf_lps >= 0:
         night.night_flow_index_pct = night_flow_index_pct(night.mnf_lps, night.mean_inflow_lps)
+    if night.mnf_lps == 0 or (night.night_flow_index_pct or 0) > _HIGHEST_INDEX_PCT:
+        night.quality = "suspect"
+        night.notes.append(
+            "the night flow is nil, or well above the day's mean: was the supply cut?"
+        )
 
 
 def _pressures(district: District, mnf_starts: Times, ends: Times) -> _Pressures:

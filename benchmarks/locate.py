@@ -99,7 +99,7 @@ def one_leak(path, seed):
 
 
 if __name__ == "__main__":
-    first = int(sys.argv[2]) if sys.argv[2:] else 1000
+    first = int(sys.argv[2]) if sys.argv[2:] else 1
     with Pool(2) as pool:
         metres, seconds, km, held = np.array(
             pool.starmap(one_leak, [(sys.argv[1], first + n) for n in range(LEAKS)])

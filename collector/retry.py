@@ -30,11 +30,12 @@ def retry_refused(site: Site, spool: Spool) -> Retried:
 
 
 def _again(site: Site, decoder: Decoder, refusal: Refusal) -> tuple[list[Reading], str | None]:
-    if refusal.source == "mqtt":
+    if refusal.source in ("mqtt", "retained"):
         decoder.forget()  # a later Sparkplug birth does not explain an earlier alias
-        readings, refused = decoder.decode(
-            [Message(refusal.origin, refusal.payload, refusal.time_ms)]
+        message = Message(
+            refusal.origin, refusal.payload, refusal.time_ms, refusal.source == "retained"
         )
+        readings, refused = decoder.decode([message])
         return readings, refused[0].reason if refused else None
     if refusal.source == "store":
         return [tuple(from_json(refusal.payload))], None

@@ -46,7 +46,7 @@ class Jobs(Worker):
         self._wait_for_calm = wait_for_calm
         self._engine = Engine(site, storage.store, storage.state)
         self._dispatcher = Dispatcher(site, storage.state)
-        self._silence = silence.SilenceWatch(site, clock.now())
+        self._silence = silence.SilenceWatch(site, board.started_ms)
         self._nights_are_done = False
         self._scheduler = BlockingScheduler(
             timezone=UTC, executors={"default": ThreadPoolExecutor(8)}
@@ -162,7 +162,7 @@ class Jobs(Worker):
             self.stopping.wait(2)
         except Exception as error:
             log.exception("the %s job failed", job.__name__)
-            self._board.failed("analysis", job.__name__, repr(error))
+            self._board.failed("analysis", job.__name__, f"{type(error).__name__}; see the log")
             self.stopping.wait(30)
         else:
             self._board.working("analysis", job.__name__)

@@ -91,7 +91,7 @@ def _print_footnotes(nights: Sequence[Night]) -> None:
     if assumed := Counter(key for night in nights for key in night.assumed):
         counts = (f"{key} ({count} of {len(nights)} nights)" for key, count in assumed.items())
         print(f"Assumed: {', '.join(counts)}")
-    if all(night.night_use_lps is None for night in nights):
+    if last.mnf_lps is not None and last.quality == "good" and last.night_use_lps is None:
         print("Leakage needs the DMA's night_use or connections, in a site file.")
     doubtful = [night for night in nights if night.quality != "good"]
     for night in doubtful[-3:]:

@@ -31,7 +31,7 @@ class Refusal(NamedTuple):
 
     time_ms: int
     source: str
-    """`mqtt`, `modbus` or `store`."""
+    """`mqtt`, `retained` for a retained message, `modbus` or `store`."""
     origin: str
     """The topic or the channel."""
     reason: str

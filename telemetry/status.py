@@ -31,6 +31,7 @@ class StatusBoard:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
+        self.started_ms = clock.now()
         self._lock = threading.Lock()
         self._all: dict[tuple[str, str], Status] = {}
         self._unsaved: set[tuple[str, str]] = set()
@@ -38,6 +39,7 @@ class StatusBoard:
 
     def failed(self, kind: str, name: str, reason: str, *, down: bool = True) -> None:
         """With `down` false it is one bad message or value from something that still works."""
+        reason = reason.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
         key, now = (kind, name), self._clock.now()
         with self._lock:
             old = self._all.get(key) or Status(kind, name)

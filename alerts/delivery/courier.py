@@ -37,8 +37,9 @@ class Courier(Worker):
         ):
             try:
                 self._send(letter.message, self._clock.now())
-            except DeliveryError as error:
-                self._board.failed("receiver", self._receiver, f"{error}; will try again")
+            except Exception as error:  # noqa: BLE001 - a service's plugin must not end delivery
+                reason = error if isinstance(error, DeliveryError) else type(error).__name__
+                self._board.failed("receiver", self._receiver, f"{reason}; will try again")
                 self._outbox.mark_failed(letter, self._clock.now())
             else:
                 self._outbox.mark_sent(letter, self._clock.now())

@@ -60,8 +60,7 @@ def _faults(series: Series, quantity: str) -> Iterator[tuple[Run, int, str]]:
     """Each fault's readings, the reading that proves it, and what to say."""
     times, values = series
     unit = INNER_UNIT[quantity]
-    # A valve can hold a pressure still for hours.
-    stuck_ms = STUCK_MS if quantity == "flow" else 3 * STUCK_MS
+    stuck_ms = STUCK_MS if quantity == "flow" else meter_faults.STUCK_PRESSURE_MS
     for run in meter_faults.frozen(series):
         if run.duration_ms(series) >= stuck_ms:
             proved = int(times.searchsorted(times[run.first] + stuck_ms))

@@ -39,8 +39,7 @@ def patience_ms(device: Device, heard: Heard | None) -> int:
 
 
 class SilenceWatch:
-    def __init__(self, site: Site, started_ms: int) -> None:
-        self._site = site
+    def __init__(self, site: Site, listening_since_ms: int) -> None:
         self._dma_of = dmas_by_device(site)
         self._links: dict[str, list[Device]] = defaultdict(list)
         for device in site.devices:
@@ -48,8 +47,14 @@ class SilenceWatch:
                 link = device.modbus.url if device.modbus else "MQTT" if device.mqtt else device.id
                 self._links[link].append(device)
         self._watched = {device.id for devices in self._links.values() for device in devices}
-        # Time in which we could not have heard a device is not held against it.
-        self._listening_since = dict.fromkeys(self._links, started_ms)
+        self._servers = {
+            "spool",
+            "InfluxDB" if site.influxdb else "embedded",
+            site.mqtt and site.mqtt.url,
+        }
+        self._started_ms = listening_since_ms
+        # Time in which a device could not have been heard is not held against it.
+        self._excused_ms: dict[str, int] = {}
 
     def detect(
         self,
@@ -59,7 +64,8 @@ class SilenceWatch:
         running: Iterable[Incident],
     ) -> list[Incident]:
         """Returns what is new or has ended. `running` are the open incidents of these kinds."""
-        failing = [s for s in statuses if s.kind in _SERVER_KINDS and s.failing_since_ms]
+        servers = [status for status in statuses if status.kind in _SERVER_KINDS]
+        failing = [status for status in servers if status.failing_since_ms]
         wrong = [
             Incident(
                 _SERVER_KINDS[s.kind], None, since, now, f"The last error: {s.last_error}.", s.name
@@ -70,51 +76,67 @@ class SilenceWatch:
         ]
         open_now = {(incident.kind, incident.subject): incident for incident in running}
         for link, devices in self._links.items():
+            is_cut = any(status.kind != "broker" or link == "MQTT" for status in failing)
             gateway = open_now.get(("gateway_down", link))
-            if gateway or any(status.kind != "broker" or link == "MQTT" for status in failing):
-                self._listening_since[link] = now
-            wrong += self._silent(link, devices, heard, now)
-        changed = [i for i in wrong if (i.kind, i.subject) not in open_now]
-        still = {(i.kind, i.subject) for i in wrong} | {
-            (_SERVER_KINDS[s.kind], s.name) for s in failing
-        }
-        for key, incident in open_now.items():
-            if key not in still and self._is_back(incident, heard):
-                changed.append(replace(incident, ended_ms=now, cleared_ms=now))
-        return changed
+            for device in devices if is_cut or gateway else ():
+                if is_cut or (gateway and _last_ms(heard, device.id) <= gateway.proved_ms):
+                    self._excused_ms[device.id] = now
+            unreported = [
+                device for device in devices if ("device_silent", device.id) not in open_now
+            ]
+            wrong += self._silent(link, unreported, heard, now, may_blame_link=gateway is None)
+        working = {status.name for status in servers if not status.failing_since_ms}
+        ended = [
+            incident for incident in open_now.values() if self._is_back(incident, heard, working)
+        ]
+        new = [incident for incident in wrong if (incident.kind, incident.subject) not in open_now]
+        return new + [replace(incident, ended_ms=now, cleared_ms=now) for incident in ended]
 
     def _silent(
-        self, link: str, devices: list[Device], heard: Mapping[str, Heard], now: int
+        self,
+        link: str,
+        devices: list[Device],
+        heard: Mapping[str, Heard],
+        now: int,
+        *,
+        may_blame_link: bool,
     ) -> Iterator[Incident]:
         silent, late = {}, 0
         for device in devices:
-            own = heard.get(device.id)
-            since = self._listening_since[link]
-            overdue = (now - max(own.last_ms if own else 0, since)) / patience_ms(device, own)
-            late += overdue > 0.5
-            if overdue > 1:
+            own, since = heard.get(device.id), self._excused_ms.get(device.id, self._started_ms)
+            quiet_ms, patience = (
+                now - max(_last_ms(heard, device.id), since),
+                patience_ms(device, own),
+            )
+            late += quiet_ms > min(
+                max(patience / 2, 1.1 * own.gap_ms if own else patience), patience
+            )
+            if quiet_ms > patience:
                 silent[device.id] = own.last_ms if own else since
         crowd = max(_LEAST_CROWD, len(devices) / 2) if link == "MQTT" else max(len(devices), 2)
-        if silent and late >= crowd:
-            evidence = f"{late} of its {len(devices)} devices have stopped reporting."
+        if silent and late >= crowd and may_blame_link:
+            evidence = f"{late} of its {len(self._links[link])} devices have stopped reporting."
             yield Incident("gateway_down", None, max(silent.values()), now, evidence, link)
             return
         for name, since in silent.items():
             evidence = "It has stopped reporting." if name in heard else "It has never reported."
             yield Incident("device_silent", self._dma_of.get(name), since, now, evidence, name)
 
-    def _is_back(self, incident: Incident, heard: Mapping[str, Heard]) -> bool:
-        """A restart of the daemon, which starts every wait anew, resolves nothing."""
+    def _is_back(self, incident: Incident, heard: Mapping[str, Heard], working: set[str]) -> bool:
+        """It has been seen to work, or has left the site file. A restart alone resolves nothing."""
         subject = incident.subject or ""
-        if incident.kind == "gateway_down":
-            names = [device.id for device in self._links.get(subject, ())]
-        else:
-            names = (
-                [subject] if incident.kind == "device_silent" and subject in self._watched else []
-            )
-        back = sum(heard[name].last_ms > incident.proved_ms for name in names if name in heard)
-        # A few loggers may have another way to the broker than the gateway that is down.
-        return not names or back > (len(names) / 2 if subject == "MQTT" else 0)
+        if incident.kind == "device_silent":
+            return subject not in self._watched or _last_ms(heard, subject) > incident.proved_ms
+        if incident.kind != "gateway_down":
+            return subject in working or subject not in self._servers
+        devices = self._links.get(subject, ())
+        back = sum(_last_ms(heard, device.id) > incident.proved_ms for device in devices)
+        # Some loggers may have another way to the broker than the gateway that is down.
+        return not devices or back > (len(devices) / 2 if subject == "MQTT" else 0)
+
+
+def _last_ms(heard: Mapping[str, Heard], device: str) -> int:
+    return heard[device].last_ms if device in heard else 0
 
 
 def dmas_by_device(site: Site) -> dict[str, str]:

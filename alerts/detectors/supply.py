@@ -11,7 +11,7 @@ from alerts.detectors.scene import Scene
 from alerts.history import LEARNING_DAYS
 from alerts.incident import Incident
 from alerts.inflow.pressure import out_of_supply
-from alerts.inflow.robust import quantiles, trailing
+from alerts.inflow.robust import quantiles, trailing, zeroed
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind
@@ -27,6 +27,7 @@ class _Condition(NamedTuple):
     known: Flags
     hours_to_clear: int
     evidence: Callable[[tuple[int, int]], str]
+    limits_m: Floats | None = None
 
 
 def detect(scene: Scene) -> list[Incident]:
@@ -37,9 +38,10 @@ def detect(scene: Scene) -> list[Incident]:
     dry = out_of_supply(flow, pressure, peak)
     flowing = flow == flow
     # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
-    drawn = flow > _REVERSE_SHARE * peak
+    drawn = flow > _REVERSE_SHARE * zeroed(peak)
     unusual = ~_is_habit(dry | (flowing & ~drawn & (pressure != pressure)), flowing | dry)
     reverse = flow < -_REVERSE_SHARE * peak
+    habitual = _is_habit(reverse, flowing)
     conditions = [
         _Condition(
             "no_supply",
@@ -54,8 +56,8 @@ def detect(scene: Scene) -> list[Incident]:
         ),
         _Condition(
             "reverse_flow",
-            reverse & ~_is_habit(reverse, flowing),
-            flowing,
+            reverse & ~habitual,
+            flowing & ~(reverse & habitual),
             6,
             lambda at: f"The net inflow is {flow[at]:.1f} L/s: water is leaving the DMA.",
         ),
@@ -76,6 +78,11 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
     low = low if dma.min_pressure is None else np.full(days, dma.min_pressure)
     high = high if dma.max_pressure is None else np.full(days, dma.max_pressure)
 
+    low, high = (
+        _held(scene, "low_pressure", lowest, low, -1),
+        _held(scene, "high_pressure", highest, high, 1),
+    )
+
     def words(values: Floats, limits: Floats, side: str) -> Callable[[tuple[int, int]], str]:
         return lambda at: (
             f"The pressure is {values[at]:.1f} m, {side} the limit of {limits[at[0], 0]:.1f} m."
@@ -83,11 +90,33 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
 
     # A day to clear, so that a trouble at every peak hour is one alert.
     return [
-        _Condition("low_pressure", lowest < low, lowest == lowest, 24, words(lowest, low, "under")),
         _Condition(
-            "high_pressure", highest > high, highest == highest, 24, words(highest, high, "over")
+            "low_pressure", lowest < low, lowest == lowest, 24, words(lowest, low, "under"), low
+        ),
+        _Condition(
+            "high_pressure",
+            highest > high,
+            highest == highest,
+            24,
+            words(highest, high, "over"),
+            high,
         ),
     ]
+
+
+def _held(scene: Scene, kind: Kind, values: Floats, limits: Floats, side: int) -> Floats:
+    """While the pressure stays beyond a learnt limit, that limit must not follow it."""
+    held, history = limits.copy(), scene.subject.history
+    if getattr(scene.subject.dma, "min_pressure" if side < 0 else "max_pressure") is not None:
+        return held
+    for incident in scene.known:
+        if incident.kind == kind and not incident.ended_ms and incident.limit_m is not None:
+            held[max(history.row(incident.onset_ms), 0) :] = incident.limit_m
+    worst = np.fmax.reduce(side * values, axis=1).tolist()
+    for row in range(1, len(held)):
+        if worst[row - 1] > side * held[row - 1, 0]:
+            held[row] = held[row - 1]
+    return held
 
 
 def _usual(daily: Floats, share: float = 0.5) -> Floats:
@@ -133,10 +162,17 @@ def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
 
     found = []
     for onset, proved, ended, cleared in episodes(bad, good, to_prove, to_clear):
-        evidence = condition.evidence(divmod(proved, 24 * per_hour))
+        at = divmod(proved, 24 * per_hour)
+        evidence = condition.evidence(at)
+        limit_m = None if condition.limits_m is None else float(condition.limits_m[at[0], 0])
         found.append(
             Incident(
-                condition.kind, scene.subject.dma.id, int(starts[onset]), time(proved), evidence
+                condition.kind,
+                scene.subject.dma.id,
+                int(starts[onset]),
+                time(proved),
+                evidence,
+                limit_m=limit_m,
             )
         )
         if ended is not None and cleared is not None:

@@ -1,7 +1,8 @@
 """One HTTP request. Errors never repeat the URL, which often holds a secret."""
 
+from base64 import b64encode
 from collections.abc import Mapping
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
 from pydantic import SecretStr
 
@@ -20,8 +21,8 @@ def request(url: SecretStr, body: bytes | None = None, headers: Mapping[str, str
 
     parts, headers = urlsplit(url.get_secret_value()), dict(headers)
     if parts.username is not None:
-        login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
-        headers |= urllib3.make_headers(basic_auth=login)
+        login = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+        headers["Authorization"] = f"Basic {b64encode(login).decode()}"
     if body is not None:
         headers["Content-Type"] = "application/json"
     try:

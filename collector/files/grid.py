@@ -43,10 +43,10 @@ def read_grid(raw: bytes, options: ReadOptions, expected: Sequence[str], remarks
     encoding = options.encoding or _encoding(raw, expected, remarks)
     try:
         text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
-    except LookupError:
-        raise InputError(f"--encoding: there is no encoding '{encoding}'") from None
     except UnicodeError as error:
         raise InputError(f"this is not {encoding} text ({error}); try --encoding") from None
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: there is no encoding {encoding!r}") from None
     if "\0" in text:
         raise InputError("this is neither text nor a workbook; save it as CSV or xlsx")
     text = text if text.isascii() else text.translate(_NARROW)

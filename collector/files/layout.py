@@ -12,7 +12,11 @@ from telemetry.errors import InputError
 from telemetry.units import is_unit
 
 _SAMPLE = 200
-_VALIDITY = re.compile(r"valid|qualit|calidad|status|estado|flag", re.IGNORECASE)
+_VALIDITY = re.compile(
+    r"(?<![a-z])(valid(ity|ez)?|quality|qualit[àéä]t?|calidad|status|estado|flags?)(code)?(?![a-z])",
+    re.IGNORECASE,
+)
+_HALF_DAY = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _KEY = re.compile(
     r"(dma|zone|zona|district|sector|site|meter|logger|device|channel|tag)([ _-]?(id|name|no\.?))?|id",
     re.IGNORECASE,
@@ -25,12 +29,14 @@ class Layout:
     names: list[str]
     first_row: int
     date: int
-    clock: int | None
+    clock: list[int]
+    """The time of day, and AM or PM, where these have columns of their own."""
     values: list[int]
     keys: list[int]
     """In a file with one row for each meter and time, the columns that name the meter."""
     unit: int | None
-    validity: int | None
+    validity: dict[int, int]
+    """For each column of values, the column that says which of them are good."""
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
@@ -48,18 +54,28 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         return sum(map(test, cells)) / len(cells) if cells else -1
 
     others = [column for column in range(len(names)) if column != date]
-    clock = next((c for c in others if share(c, _is_clock_cell) > 0.5), None)
-    others = [c for c in others if c != clock and share(c, is_stamp) < 0.5]
+    clock = [c for c in others if share(c, _is_clock_cell) > 0.5][:1]
+    clock += [c for c in others if share(c, lambda cell: bool(_HALF_DAY.fullmatch(cell))) > 0.5][:1]
+    others = [c for c in others if c not in clock and share(c, is_stamp) < 0.5]
     unit = next((c for c in others if _UNIT.fullmatch(names[c])), None)
-    validity = next((c for c in others if _VALIDITY.search(names[c])), None)
-    others = [c for c in others if c not in (unit, validity)]
+    codes = [c for c in others if _VALIDITY.search(names[c]) and not _states_unit(names[c])]
+    others = [c for c in others if c != unit and c not in codes]
     texts = [c for c in others if 0 <= share(c, is_number) < 0.2]
     keys = [c for c in others if _KEY.fullmatch(names[c]) and (c in texts or len(others) > 1)]
     keys = keys or _unnamed_keys(grid.rows[first:], date, clock, texts)
     values = [c for c in others if c not in keys and (c not in texts or "(" in names[c])]
     if not values:
         raise InputError("no column holds numbers")
+    # One column of codes after all the values speaks for the row; otherwise each for the one before.
+    for_all = len(codes) == 1 and not values[0] < codes[0] < values[-1]
+    validity = dict.fromkeys(values, codes[0]) if for_all else {c - 1: c for c in codes}
+    if stray := [names[c] for v, c in validity.items() if v not in values]:
+        raise InputError(f"'{stray[0]}' must stand right after the column whose validity it gives")
     return Layout(names, first, date, clock, values, keys, unit, validity)
+
+
+def _states_unit(header: str) -> bool:
+    return any(map(is_unit, re.findall(r"[(\[](.*?)[)\]]", header)))
 
 
 def _cell(row: Sequence[str], column: int) -> str:
@@ -126,12 +142,12 @@ def _header(
 
 
 def _unnamed_keys(
-    rows: list[list[str]], date: int, clock: int | None, texts: list[int]
+    rows: list[list[str]], date: int, clock: list[int], texts: list[int]
 ) -> list[int]:
     """A text column is a key when times repeat without it, and no longer with it."""
     if not texts:
         return []
-    times = [(_cell(row, date), "" if clock is None else _cell(row, clock)) for row in rows]
+    times = [tuple(_cell(row, column) for column in (date, *clock)) for row in rows]
     distinct = len(set(times))
     for column in texts:
         if (

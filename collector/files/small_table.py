@@ -13,6 +13,9 @@ from telemetry.errors import InputError
 from telemetry.readings import Floats
 from telemetry.units import INNER_UNIT, Quantity, find_unit, is_unit
 
+_TOTAL = re.compile(
+    r"(grand |sub)?(total|totale|totaal|sum|suma|summe|average|mean):?", re.IGNORECASE
+)
 _SUFFIXES = {"flow": "lps", "pressure": "m", "volume": "m3"}
 
 
@@ -34,6 +37,8 @@ class SmallTable:
                     f"it needs a header with the column '{expected}', and rows under it"
                 )
             for row, line in zip(rows, self._lines, strict=True):
+                if any(_TOTAL.fullmatch(cell) for cell in row):
+                    raise InputError(f"line {line} is a total, which would count twice; remove it")
                 if any(row[len(names) :]):
                     raise InputError(f"line {line} has more cells than the header")
             self._cells = {

@@ -19,7 +19,19 @@ from telemetry.errors import InputError
 from telemetry.readings import Flags, Floats, Series, Times
 
 _VALID = {"", "v", "valid", "good", "ok", "true", "y", "yes"}
-_INVALID = {"i", "invalid", "m", "missing", "bad", "error", "fault", "false", "n", "no"}
+_INVALID = {
+    "not valid",
+    "i",
+    "invalid",
+    "m",
+    "missing",
+    "bad",
+    "error",
+    "fault",
+    "false",
+    "n",
+    "no",
+}
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]")
 
 Progress = Callable[[float], None]
@@ -62,11 +74,14 @@ def read_columns(
     progress(0.6)
     mark = options.decimal or find_decimal_mark((cells[c] for c in layout.values), grid.delimiter)
     remarks.read_as["decimal mark"] = mark
-    valid = _valid_rows(cells, layout, options, remarks)
+    valid = {
+        c: _valid_rows(cells[c], layout.names[c], options, remarks)
+        for c in sorted(set(layout.validity.values()))
+    }
     numbers = {}
     for column in layout.values:
         values, faults = parse_numbers(cells[column], mark)
-        numbers[column] = np.where(valid, values, np.nan)
+        numbers[column] = np.where(valid.get(layout.validity.get(column, -1), True), values, np.nan)
         for row in faults:
             where = f"line {lines[row]}, '{layout.names[column]}'"
             remarks.warn(
@@ -109,10 +124,11 @@ def _moments(
     cells: list[Sequence[str]], lines: Times, layout: Layout, options: ReadOptions, remarks: Remarks
 ) -> list[datetime | None]:
     stamps = cells[layout.date]
-    if layout.clock is not None:
+    if layout.clock:
         days = [re.sub(r"[T ]0?0:00(:00)?$", "", day) for day in stamps]
         stamps = [
-            f"{day} {time}".strip() for day, time in zip(days, cells[layout.clock], strict=True)
+            " ".join(parts).strip()
+            for parts in zip(days, *(cells[c] for c in layout.clock), strict=True)
         ]
     moments, order = parse_stamps(stamps, layout.names[layout.date], options.date_order)
     remarks.read_as["date order"] = order
@@ -126,18 +142,17 @@ def _moments(
     return moments
 
 
-def _valid_rows(
-    cells: list[Sequence[str]], layout: Layout, options: ReadOptions, remarks: Remarks
-) -> Flags:
-    if layout.validity is None:
-        return np.ones(len(cells[0]), bool)
-    name, codes = layout.names[layout.validity], [code.lower() for code in cells[layout.validity]]
+def _valid_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: Remarks) -> Flags:
+    codes = [code.lower() for code in column]
     good = {code.strip().lower() for code in options.valid.split(",")} if options.valid else _VALID
     if not options.valid and (unknown := set(codes) - _VALID - _INVALID):
         if len(set(codes)) > 1:
             listed = ", ".join(sorted(set(codes))[:8])
             raise InputError(f"'{name}' holds the codes {listed}; name the good ones with --valid")
         good = unknown
+        remarks.warn(
+            "validity codes", f"every row has the code {codes[0]!r} in '{name}'; taken as good"
+        )
     valid = np.array([code in good for code in codes])
     if not valid.all():
         remarks.warn(

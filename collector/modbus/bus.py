@@ -21,6 +21,7 @@ _EXCEPTIONS = {
     10: "the gateway has no path to this unit",
     11: "the unit behind the gateway did not answer",
 }
+_ABOUT_THE_UNIT = (5, 6, 10, 11)
 
 
 class PollError(NightflowError):
@@ -28,7 +29,7 @@ class PollError(NightflowError):
 
 
 class BadRegisterError(PollError):
-    """The device answered that it has no such register."""
+    """The device answered that it cannot give these registers. Others may be fine."""
 
 
 class Bus:
@@ -108,7 +109,7 @@ class Bus:
                     client.close()
         if reply.isError():
             code = reply.exception_code
-            kind = BadRegisterError if code in (1, 2, 3) else PollError
+            kind = PollError if code in _ABOUT_THE_UNIT else BadRegisterError
             raise kind(f"register {request.address}: {_EXCEPTIONS.get(code, f'exception {code}')}")
         if len(reply.registers) != request.count:
             raise PollError(f"asked for {request.count} registers, got {len(reply.registers)}")

@@ -106,7 +106,8 @@ class Decoder:
                     if len(message.payload) <= MOST_BYTES
                     else message.payload[:10_000]
                 )
-                refusals.append(Refusal(message.received_ms, "mqtt", message.topic, reason, kept))
+                source = "retained" if message.retained else "mqtt"
+                refusals.append(Refusal(message.received_ms, source, message.topic, reason, kept))
         return readings, refusals
 
     def _decode(self, message: Message, readings: list[Reading]) -> str:

@@ -20,11 +20,24 @@ File = Annotated[Path | None, typer.Argument(help="A small table, in place of st
 Dma = Annotated[
     str | None, typer.Option(help="Use this DMA's readings, and save the result with it.")
 ]
+
+
+def _within_our_years(night: datetime | None) -> datetime | None:
+    if night and not 1971 <= night.year < 2200:
+        raise InputError("--night is outside the years 1971 to 2199")
+    return night
+
+
 Night = Annotated[
-    datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The date the night ends on.")
+    datetime | None,
+    typer.Option(
+        formats=["%Y-%m-%d"], callback=_within_our_years, help="The date the night ends on."
+    ),
 ]
 NightUse = Annotated[str | None, typer.Option(help='Such as "20.6 L/s".')]
-WaterCost = Annotated[float | None, typer.Option(min=0, help="The marginal cost of a cubic metre.")]
+WaterCost = Annotated[
+    float | None, typer.Option(min=0, max=1e9, help="The marginal cost of a cubic metre.")
+]
 
 Given = TypeVar("Given")
 

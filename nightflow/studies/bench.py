@@ -8,6 +8,7 @@ from statistics import median
 
 import numpy as np
 
+from alerts.ledger import Ledger
 from alerts.silences import Silence, Silences
 from analytics.district import District
 from analytics.night import Night, dates
@@ -64,7 +65,10 @@ class Bench:
         return local_date(period.last_ms - 1, self.site.zone)
 
     def district(self, period: Span) -> District:
-        return District.read(self.storage.store, self.site, self.dma, period, self.now)
+        first_ms = Ledger(self.storage.state).sound_since(self.dma.id, period.first_ms)
+        return District.read(
+            self.storage.store, self.site, self.dma, Span(first_ms, period.last_ms), self.now
+        )
 
     def mean_lps(self, period: Span, steps: Steps | None = None) -> float:
         """Of the inflow, unless other steps are given."""

@@ -11,6 +11,7 @@ from telemetry.errors import InputError
 from telemetry.site.model import Costs
 
 _NIGHTS = 14
+_COLUMNS = ("action", "investment", "saved", "upkeep")
 
 
 class Action(NamedTuple):
@@ -56,6 +57,8 @@ def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
 
 
 def actions_of_table(table: SmallTable) -> list[Action]:
+    for name in set(table.names) - set(_COLUMNS):
+        raise InputError(f"the column '{name}' is none of {', '.join(_COLUMNS)}")
     saved = table.numbers("saved", "flow") * 86.4
     upkeep = table.numbers("upkeep", empty=0) if "upkeep" in table else 0 * saved
     columns = (column.tolist() for column in (table.numbers("investment"), saved, upkeep))

@@ -9,6 +9,7 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from alerts.alert import Outcome, Status
+from alerts.ledger import MOST_NOTE_CHARACTERS
 from nightflow.locating import saved_location
 from nightflow.web.visit import Visiting
 from telemetry.clock import DAY, iso, parse_time
@@ -54,7 +55,7 @@ Paging = Annotated[_Paging, Depends()]
 
 
 class Note(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", str_max_length=MOST_NOTE_CHARACTERS)
     note: str = ""
 
 

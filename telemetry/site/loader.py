@@ -95,8 +95,9 @@ class _Environment:
         if match[1] not in os.environ:
             self.unset.append(Mistake(place, f"the environment variable {match[1]} is not set"))
             return match[0]
-        self._used[os.environ[match[1]]] = match[0]
-        return os.environ[match[1]]
+        value = os.environ[match[1]].rstrip("\r\n")  # as a secret read from a file has
+        self._used[value] = match[0]
+        return value
 
 
 def _explain(error: ErrorDetails) -> Mistake:

@@ -54,6 +54,13 @@ class Influx(Table):
     ca_file: LocalFile | None = None
     timeout: Duration = 15 * SECOND
 
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr) -> SecretStr:
+        if not (token.get_secret_value().isascii() and token.get_secret_value().isprintable()):
+            raise ValueError("a token has only printable ASCII characters")
+        return token
+
     @field_validator("url")
     @classmethod
     def _usable_url(cls, url: str) -> str:

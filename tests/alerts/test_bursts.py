@@ -183,6 +183,11 @@ def stuck(series):
     values[:] = values[0]
 
 
+def stuck_pressure(series):
+    values = during(series, "azp.pressure", ONSET - 2 * HOUR, 3 * DAY)
+    values[:] = values[0]
+
+
 def spikes(series):
     during(series, "inlet.flow", ONSET, DAY)[::9] = 300
 
@@ -215,6 +220,7 @@ def low_pressure(series):
 
 TROUBLES = {
     stuck: "meter_fault",
+    stuck_pressure: "meter_fault",
     spikes: "meter_fault",
     out_of_range: "meter_fault",
     outage: "no_supply",
@@ -229,6 +235,20 @@ TROUBLES = {
 def test_other_troubles_are_one_alert_of_their_own_kind_and_no_burst(trouble, step_ms):
     alerts = run(make_town(), step_ms=step_ms, change=trouble)
     assert [(a.incident.kind, a.status) for a in alerts] == [(TROUBLES[trouble], "resolved")]
+
+
+def test_an_outage_shows_in_the_flow_alone():
+    town = make_town(text=NORTH.replace('zone_pressure = ["azp.pressure"]', ""))
+    assert kinds(run(town, change=outage)) == ["no_supply"]
+
+
+@pytest.mark.parametrize(("channel", "factor"), [("inlet.flow", -0.4), ("azp.pressure", 0.5)])
+def test_a_trouble_that_lasts_does_not_become_normal(channel, factor):
+    def lasting(series):
+        during(series, channel, ONSET, 60 * DAY)[:] *= factor
+
+    alerts = [a for a in run(make_town(), days=70, change=lasting) if a.incident.kind != "burst"]
+    assert [alert.status for alert in alerts] == ["open"]
 
 
 def test_a_stuck_meter_gives_no_night_flow():

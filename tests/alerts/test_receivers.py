@@ -35,13 +35,13 @@ def send(notify, dma="north", **life):
 
 
 def test_a_webhook_is_signed_and_may_have_a_login(webhook):
-    send(f'url = "{webhook.url.replace("//", "//me:p%40ss@")}"\nsecret = "key"')
+    send(f'url = "{webhook.url.replace("//", "//me:p%40ss€@")}"\nsecret = "key"')
     ((_, headers, body),) = webhook.requests
     assert (
         headers["X-Nightflow-Signature"]
         == "sha256=" + hmac.new(b"key", body, hashlib.sha256).hexdigest()
     )
-    assert headers["Authorization"] == "Basic bWU6cEBzcw=="
+    assert headers["Authorization"] == "Basic bWU6cEBzc+KCrA=="
     assert json.loads(body)["url"] == "http://127.0.0.1:8080/alerts/abc"
 
 

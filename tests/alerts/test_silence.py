@@ -8,7 +8,8 @@ T = ms("2026-03-02T12:00Z")
 METER = '[[device]]\nid = "m{0}"\nmodbus = {{ url = "tcp://127.0.0.1:1", unit_id = {0} }}\nchannels.q = {{ register = 0, type = "int16", unit = "L/s" }}\n'  # noqa: E501
 LOGGER = '[[device]]\nid = "l{0}"\nmqtt = {{ topic = "l{0}" }}\nchannels.p = {{ unit = "m" }}\n'
 METERS = make_site("".join(map(METER.format, range(3))))
-LOGGERS = make_site("".join(map(LOGGER.format, range(8))))
+BROKER = "mqtt://127.0.0.1:1"
+LOGGERS = make_site(f'mqtt.url = "{BROKER}"\n' + "".join(map(LOGGER.format, range(10))))
 
 
 class Timeline:
@@ -20,7 +21,9 @@ class Timeline:
     def at(self, after_ms, silent=(), statuses=()):
         for name in self.heard.keys() - set(silent):
             self.heard[name] = Heard(T - 2 * DAY, T + after_ms, self.gap_ms)
-        for found in self.watch.detect(T + after_ms, self.heard, statuses, self.open.values()):
+        for found in self.watch.detect(
+            T + after_ms, self.heard, statuses, list(self.open.values())
+        ):
             self.open[found.id] = found
         self.open = {key: found for key, found in self.open.items() if not found.ended_ms}
         return [(found.kind, found.subject) for found in self.open.values()]
@@ -45,12 +48,19 @@ def test_a_dead_gateway_is_one_notice():
 
 
 def test_a_dead_broker_is_one_notice_and_loggers_get_time_to_return():
-    timeline, down = Timeline(LOGGERS), [Status("broker", "b", 1, "refused", T, T)]
-    assert timeline.at(HOUR, timeline.heard, down) == [("broker_down", "b")]
-    assert timeline.at(HOUR + MINUTE, timeline.heard) == []
+    timeline, down = Timeline(LOGGERS), [Status("broker", BROKER, 1, "refused", T, T)]
+    assert timeline.at(HOUR, timeline.heard, down) == [("broker_down", BROKER)]
+    assert timeline.at(HOUR, timeline.heard) == [("broker_down", BROKER)]  # after a restart
+    assert timeline.at(HOUR + MINUTE, timeline.heard, [Status("broker", BROKER)]) == []
 
 
 def test_a_logger_that_calls_every_six_hours_is_not_silent_in_between():
     timeline = Timeline(LOGGERS, 6 * HOUR)
     assert timeline.at(13 * HOUR, ["l1"]) == []
     assert timeline.at(19 * HOUR, ["l1"]) == [("device_silent", "l1")]
+
+
+def test_a_dead_gateway_hides_no_logger_that_dies_later():
+    timeline, five = Timeline(LOGGERS), [f"l{n}" for n in range(5)]
+    assert timeline.at(HOUR, five) == timeline.at(2 * HOUR, five) == [("gateway_down", "MQTT")]
+    assert timeline.at(3 * HOUR, [*five, "l9"])[1:] == [("device_silent", "l9")]

@@ -63,6 +63,9 @@ FORMS = {
     "offsets": table("2026-05-13T21:00Z|2026-05-14T00:00:00+02:00|2026-05-13 23:00 UTC"),
     "epoch": table("|".join(str(t // 1000) for t in TIMES)),
     "date and time apart": table(ISO.replace(" ", ","), header="day,hour,Peña (L/s)"),
+    "AM and PM apart": table(
+        "5/13/26,11:00,PM|5/14/26,12:00,AM|5/14/26,1:00,AM", header="d,t,half,Peña (L/s)"
+    ),
     "a row for each DMA": "DMA,Date,Flow (L/s),Validity code\n"
     + "".join(f"Peña,{t},{v},V\nsur,{t},1,V\n" for t, v in zip(ISO.split("|"), VALUES, strict=True))
     + "Peña,2026-05-14 02:00,-5,I",
@@ -149,3 +152,12 @@ def test_a_header_that_contradicts_its_channel_is_refused():
 def test_columns_named_after_channels_bring_their_own_unit():
     loaded = load(table(ISO, [1, 2, 3], header="t,AZP.pressure (kg/cm2)"), make_site())
     assert loaded.series["azp.pressure"].values.tolist() == [10, 20, 30]
+
+
+def test_each_status_column_speaks_for_its_own_meter_and_a_name_is_no_status():
+    header = "t,a (L/s),a status,Flagstaff (L/s),Flagstaff status"
+    loaded = load(table(ISO, ["1,bad,4,ok", "2,ok,5,bad", "3,ok,6,ok"], header=header))
+    assert {k: s.values.tolist() for k, s in loaded.series.items()} == {
+        "a.flow": [2, 3],
+        "Flagstaff.flow": [4, 6],
+    }

@@ -132,3 +132,11 @@ def test_ranges_and_fault_values():
 )
 def test_limits(payload, said):
     assert said in decode(payload)[1][0]
+
+
+def test_local_times_keep_both_passes_through_the_repeated_hour():
+    stamps = [
+        f"2025-10-26T{time}" for time in ("01:30", "02:00", "02:30", "02:00", "02:30", "03:00")
+    ]
+    expected = [ms("2025-10-26T01:30+02:00") + n * 1_800_000 for n in range(6)]
+    assert [time_ms for time_ms, _ in decode(*map(record, stamps))[0]] == expected

@@ -81,6 +81,8 @@ def test_an_alerts_life_through_the_api(tmp_path):
         (alert,) = client.get("/api/v1/alerts?status=open").json()["items"]
         path = f"/api/v1/alerts/{alert['id']}"
         assert client.post(f"{path}/ack").json()["status"] == "acknowledged"
+        cut = {"content": rb'{"note": "\ud83d"}', "headers": {"Content-Type": "application/json"}}
+        assert client.post(f"{path}/notes", **cut).status_code == 422
         client.post(f"{path}/notes", json={"note": "digging"})
         assert (
             client.post(f"{path}/resolve", json={"outcome": "leak_found"}).json()["volume_m3"] > 0

@@ -178,6 +178,13 @@ def test_net_present_value_against_the_annuity_table(study, tmp_path):
         ("study n1", "azp,inflow_lps\n30,100", ["--night-use", "5 L/s"], "needs its unit"),
         ("study n1", "azp_m,inflow_lps\n30,100\n25,", ["--night-use", "5 L/s"], "line 3"),
         ("study audit", "supplied_m3,consumed_m3\n1,2", [], "more was consumed"),
+        ("study audit", "day,supplied_m3,consumed_m3\n1,2,1\nTotal,2,1", [], "line 3 is a total"),
+        (
+            "prioritise",
+            "action,investment,saved_lps,upkeep_per_year\na,1,1,1",
+            [],
+            "upkeep_per_year",
+        ),
         ("study valves", "zone,km,inflow_lps\na,1,5\nb,1,9", ["--used", "50"], "rose"),
         ("study balance", "input_m3,billed_metered_m3\n1,2", [], "more than the input"),
         (

@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from pydantic_core import from_json
 
 from collector.mqtt.message import MOST_SAMPLES, Message, Parsed, PayloadFormat
-from telemetry.clock import DAY, SECOND, to_ms
+from telemetry.clock import DAY, MINUTE, SECOND, to_ms
 from telemetry.errors import InputError
 from telemetry.site.devices import MqttSource
 from telemetry.units import parse_duration
@@ -23,6 +23,7 @@ class JsonPayload(PayloadFormat):
         super().__init__(source)
         self._source = source
         self._time_path = source.time
+        self._previous_ms = 0
         self._fields = fields
         self._zone = zone
 
@@ -44,18 +45,26 @@ class JsonPayload(PayloadFormat):
             records = [records]
         elif not source.time and len(records) > 1:
             raise InputError("a list of readings needs `time` in the device's `mqtt` table")
-        parsed = Parsed()
+        parsed = Parsed(problems=[] if records else ["its list of readings is empty"])
+        live_ms = message.received_ms if len(records) == 1 else 0
         _check_size(len(records) * len(self._fields))
         for record in records:
             try:
-                self._take(record, self._time_of(record, whole), parsed)
+                self._take(record, self._time_of(record, whole, live_ms), parsed)
             except InputError as error:
                 parsed.problems.append(str(error))
         return parsed
 
-    def _time_of(self, record: object, whole: object) -> int | None:
+    def _time_of(self, record: object, whole: object, live_ms: int) -> int | None:
         if path := self._time_path:
-            return parse_stamp(_required(record, path, "time"), self._zone)
+            stamp = _required(record, path, "time")
+            time_ms = parse_stamp(stamp, self._zone)
+            if isinstance(stamp, str) and (again_ms := parse_stamp(stamp, self._zone, 1)) > time_ms:
+                # The hour that autumn repeats: its second pass if time has gone back, or is now.
+                if time_ms <= self._previous_ms < again_ms or abs(live_ms - again_ms) < 5 * MINUTE:
+                    time_ms = again_ms
+            self._previous_ms = time_ms
+            return time_ms
         stamp = self.envelope_time and dig(whole, self.envelope_time)
         return parse_stamp(stamp, self._zone) if stamp else None
 
@@ -115,7 +124,7 @@ def dig(document: object, path: str) -> object:
     return document
 
 
-def parse_stamp(stamp: object, zone: tzinfo) -> int:
+def parse_stamp(stamp: object, zone: tzinfo, fold: int = 0) -> int:
     """ISO 8601, local if it has no offset, or seconds or milliseconds since 1970."""
     if type(stamp) is int:
         return stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000
@@ -123,7 +132,7 @@ def parse_stamp(stamp: object, zone: tzinfo) -> int:
         if isinstance(stamp, str):
             if not stamp.replace(".", "", 1).isdecimal():
                 moment = datetime.fromisoformat(stamp)
-                return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=zone))
+                return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=zone, fold=fold))
             stamp = float(stamp)
         if isinstance(stamp, float):
             return round(stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000)
