@@ -14,6 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
 )
 for commands in (service, data, studies, network, alerting, access, upkeep, simulation):
     app.add_typer(commands.app)

@@ -64,7 +64,7 @@ class Daemon:
                 self._start_mqtt()
             self._start_site_workers()
             self._start(web)
-            log.info("running as %s, at %s", " and ".join(self.roles), self.site.web.address)
+            log.info("running as %s, at %s", ", ".join(self.roles), self.site.web.address)
             self._running = stack.pop_all()
         return self
 

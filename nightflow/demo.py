@@ -31,7 +31,7 @@ from telemetry.storage import Storage
 _HISTORY_DAYS = 35
 _STEP_MS = 5 * MINUTE
 _SPEED = 600
-_BURST_DMA, _BURST_LPS = "old-town", 6.0
+_BURST_DMA, _BURST_LPS = "old-town", 12.0
 _PATIENCE_S = 120
 
 

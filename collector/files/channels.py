@@ -110,7 +110,7 @@ def _tie(columns: list[Column], site: Site, options: ReadOptions, remarks: Remar
         exact = as_written.get(column.header) or as_written.get(column.name)
         found = exact or names.get(_plain(column.header)) or names.get(_plain(column.name))
         if not found:
-            hint = suggest(column.header, [c.column or n for n, c in site.channels.items()])
+            hint = suggest(column.header, as_written.keys() - {other.header for other in columns})
             remarks.warn("unused columns", f"no channel reads the column '{column.header}'{hint}")
         for name in found or ():
             if name in loaded.series:

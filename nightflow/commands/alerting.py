@@ -111,8 +111,12 @@ def notify_test(
     site, now = o.open_site(config), Clock().now()
     chosen = [each for each in site.notify if receiver in (None, each.id)]
     if not chosen:
-        hint = suggest(receiver or "", (each.id for each in site.notify))
-        raise InputError(f"the site file has no such [[notify]] table{hint}")
+        hint = (
+            f" '{receiver}'{suggest(receiver, (each.id for each in site.notify))}"
+            if receiver
+            else ""
+        )
+        raise InputError(f"the site file has no [[notify]] table{hint}")
     message = {
         "id": f"test-{now}",
         "dma": None,

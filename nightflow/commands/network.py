@@ -31,7 +31,7 @@ def locate(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Rank the pipes whose leak best explains a burst, and give the area to search."""
+    """Find the pipes to search for a burst."""
     from nightflow import terminal
     from telemetry.storage import Storage
 
@@ -103,7 +103,7 @@ def isolate(
     min_pressure: Annotated[str, typer.Option(help="What every node must keep.")] = "10 m",
     as_json: o.Json = False,
 ) -> None:
-    """Show the DMA that closing these links would make, and who would lose pressure."""
+    """Check the DMA that closing some links would make."""
     from nightflow import terminal
     from telemetry.network_model import load_model, site_model
     from telemetry.units import parse_amount

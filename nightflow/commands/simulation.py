@@ -46,7 +46,7 @@ def simulate(
     ] = False,
     seed: Annotated[int, typer.Option(help="Another seed gives other noise.")] = 0,
 ) -> None:
-    """Play the site file's devices on loopback, for `run` to collect from."""
+    """Play the site file's devices on loopback."""
     from nightflow.logs import start_logging
     from nightflow.signals import Signals
     from simulators.field import Field

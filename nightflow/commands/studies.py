@@ -92,7 +92,7 @@ def pressure(
     decimal: o.Decimal = None,
     as_json: o.Json = False,
 ) -> None:
-    """The best valve settings for a typical day, and what they save."""
+    """The best valve settings, and what they save."""
     from analytics.pressure_model import Heights
     from nightflow.studies import pressure as work
     from telemetry.readings import Span

@@ -23,7 +23,7 @@ def probe(
     table: Literal["holding", "input"] = "holding",
     unit_id: Annotated[int, typer.Option(min=0, max=255, help="With a URL.")] = 1,
 ) -> None:
-    """Read a Modbus device once, and show its registers decoded in every order."""
+    """Read a Modbus device once, decoded in every byte order."""
     import asyncio
     from typing import get_args
 
@@ -139,7 +139,7 @@ def backup(
 def restore(
     file: Annotated[Path, typer.Argument(help="A backup.")], config: o.Config = o.SITE_FILE
 ) -> None:
-    """Add a backup's readings, and put its alerts, nights and users back."""
+    """Bring a backup back. No reading is removed."""
     from telemetry import backup
     from telemetry.clock import Clock
 

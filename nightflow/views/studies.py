@@ -120,7 +120,7 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
             [figures.get(n) for n in look.drawn],
             t.BLUE,
         )
-        return t.chart([bars], look.unit, showlegend=False)
+        return t.chart([bars], look.unit, showlegend=False, bargap=0.5)
     rows = figures[look.rows][:_MOST_BARS]
     key = next(iter(rows[0]))
     traces = []
@@ -134,4 +134,4 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
         "title": {"text": " ".join(_label(key)).strip()},
         "type": "linear" if look.as_lines else "category",
     }
-    return t.chart(traces, look.unit, xaxis=xaxis, showlegend=len(traces) > 1)
+    return t.chart(traces, look.unit, xaxis=xaxis, showlegend=len(traces) > 1, bargap=0.5)

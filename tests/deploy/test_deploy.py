@@ -64,12 +64,19 @@ def test_every_query_of_the_dashboard_finds_data(tmp_path, influxd):
         assert rows and None not in rows[-1].values(), each["query"]
 
 
-def test_compose_has_no_default_password_and_its_site_file_is_valid():
-    secrets = re.findall(r"(\w+PASSWORD): (.*)", (DEPLOY / "compose.yaml").read_text())
-    assert secrets and all(re.fullmatch(r"\$\{\w+:\?.*\}", value) for _, value in secrets)
-    nightflow(
-        "check",
-        "-c",
-        DEPLOY / "site.toml",
-        env=os.environ | {name: "secret" for name, _ in secrets},
-    )
+def test_compose_is_valid_but_only_with_passwords_of_ones_own():
+    passwords = dict.fromkeys(("INFLUX_PASSWORD", "MQTT_PASSWORD", "LOGGER_PASSWORD"), "secret")
+    command = [
+        program("docker-compose", "docker-compose"),
+        "-f",
+        DEPLOY / "compose.yaml",
+        "config",
+        "-q",
+    ]
+    subprocess.run(command, env=passwords, check=True)
+    for missing in passwords:
+        done = subprocess.run(
+            command, env=passwords | {missing: ""}, capture_output=True, text=True
+        )
+        assert done.returncode and "set it in .env" in done.stderr
+    nightflow("check", "-c", DEPLOY / "site.toml", env=os.environ | passwords)

@@ -111,7 +111,9 @@ def test_a_burst_alert_gets_its_map_by_itself(tmp_path, webhook):
     text = "\n".join(
         line for line in lines.splitlines() if not line.startswith(("modbus", "timezone"))
     )
-    config = write_site(tmp_path, f'{text}\n[[notify]]\nid = "desk"\nurl = "{webhook.url}"')
+    config = write_site(
+        tmp_path, f'{text}\n[[notify]]\nid = "desk"\nurl = "{webhook.url}"\nkinds = ["burst"]'
+    )
     nightflow(
         "import",
         write_csv(tmp_path / "all.csv", SITE, {k: s.between(0, now) for k, s in series.items()}),

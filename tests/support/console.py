@@ -26,6 +26,8 @@ def console(folder, text=SITE, burst=True):
     site, now = load_site(write_site(folder, text)), Clock().now()
     if burst:
         town = Town(site)
+        for zone in town.zones.values():
+            zone.daily_swing = 0
         town.zones["north"].bursts.append(Burst(now - 20 * HOUR, 8))
         with Storage(site) as storage:
             store_readings(storage, as_readings(site, history(town, now - 20 * DAY, now)), now)
