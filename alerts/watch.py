@@ -82,6 +82,7 @@ class Watch:
         self._ledger = Ledger(state)
         self._book = NightBook(state)
         self._histories: dict[str, History] = {}
+        self._other_paces: dict[str, tuple[int, int]] = {}
         self._queue = Queue(site, self._histories)
 
     def take(self, changes: Mapping[str, Span]) -> None:
@@ -125,22 +126,19 @@ class Watch:
 
     def _refresh(self, dma: Dma, since_ms: int, now: int) -> District:
         history = self._histories.get(dma.id)
-        # Anew every so often too, in case the meters now report at another pace.
-        if (
-            history is None
-            or history.row(since_ms) < LEARNING_DAYS
-            or history.row(now) > 2 * LEARNING_DAYS
-        ):
-            first_ms = self._ledger.sound_since(dma.id, since_ms - _PAST_MS) + _PAST_MS
-            history, district = read_history(
-                self._source, self._site, dma, Span(first_ms, now), now
-            )
-            self._histories[dma.id] = history
-            return district
-        since_ms -= HOUR
-        period = Span(self._ledger.sound_since(dma.id, since_ms), now)
-        district = District.read(self._source, self._site, dma, period, now)
-        history.update(district, since_ms, _last_day(district, since_ms))
+        if history and history.row(since_ms) >= LEARNING_DAYS:
+            period = Span(self._ledger.sound_since(dma.id, since_ms - HOUR), now)
+            district = District.read(self._source, self._site, dma, period, now)
+            # When the meters report at another pace, the slots are chosen anew, once a day.
+            pace = (slot_length_ms(district), now // DAY)
+            if pace[0] == history.slot_ms or pace == self._other_paces.get(dma.id):
+                history.update(district, since_ms - HOUR, _last_day(district, since_ms))
+                return district
+            self._other_paces[dma.id] = pace
+        first_ms = self._ledger.sound_since(dma.id, since_ms - _PAST_MS) + _PAST_MS
+        self._histories[dma.id], district = read_history(
+            self._source, self._site, dma, Span(first_ms, now), now
+        )
         return district
 
     def _judge(self, dma: Dma, district: District, since_ms: int, now: int) -> None:

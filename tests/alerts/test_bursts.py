@@ -316,3 +316,14 @@ def test_readings_that_fill_a_gap_hours_later_are_judged():
     assert [(a.incident.kind, a.raised_ms, a.news) for a in Ledger(state).search()] == [
         ("burst", now, True)
     ]
+
+
+def test_an_hourly_meter_followed_from_its_first_reading_is_judged_by_the_hour():
+    series = history(town := make_town(), START, START + 24 * DAY, HOUR)
+    during(series, "inlet.flow", START + 20 * DAY + 3 * HOUR, HOUR)[:] += (
+        10  # one hour proves nothing
+    )
+    engine = Engine(town.site, MemorySource(series), state := open_state(None))
+    for now in range(START, START + 24 * DAY, 6 * HOUR):
+        engine.advance(now, dict.fromkeys(series, Span(max(now - 6 * HOUR, START), now)))
+    assert Ledger(state).search() == []
