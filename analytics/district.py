@@ -29,10 +29,20 @@ class District:
         self._steps: dict[str, Steps] = {}
 
     @classmethod
-    def read(cls, source: Source, site: Site, dma: Dma, period: Span, now: int) -> "District":
-        """Nothing later than `now` is read."""
+    def read(
+        cls,
+        source: Source,
+        site: Site,
+        dma: Dma,
+        period: Span,
+        now: int,
+        channels: list[str] | None = None,
+    ) -> "District":
+        """All the DMA's channels unless some are named. Nothing later than `now` is read."""
         end = min(period.last_ms + _AFTER_MS, now) + 1
-        return cls(site, dma, source.read(dma.channels, period.first_ms - _BEFORE_MS, end))
+        return cls(
+            site, dma, source.read(channels or dma.channels, period.first_ms - _BEFORE_MS, end)
+        )
 
     @cached_property
     def inflow(self) -> Steps:

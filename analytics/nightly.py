@@ -78,7 +78,8 @@ class Nightly:
         zone = self._site.zone
         start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - DAY)
         period = Span(start_ms, night_window(dma, last, zone)[1])
-        district = District.read(self._source, self._site, dma, period, now)
+        used = list({*dma.meters, *dma.zone_pressure, *dma.large_users})
+        district = District.read(self._source, self._site, dma, period, now, used)
         if district.metered is None:
             return []
         first = max(first, last_night(dma, district.metered.first_ms, zone) + _ONE_DAY)

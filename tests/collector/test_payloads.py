@@ -140,3 +140,9 @@ def test_local_times_keep_both_passes_through_the_repeated_hour():
     ]
     expected = [ms("2025-10-26T01:30+02:00") + n * 1_800_000 for n in range(6)]
     assert [time_ms for time_ms, _ in decode(*map(record, stamps))[0]] == expected
+
+
+def test_a_flat_batch_is_checked_like_any_other():
+    batch = [{"t": THEN // 1000, "p": 4}, {"t": THEN + 1, "p": 1.5}, {"t": 5, "p": 1}]
+    readings, (reason,) = decode(batch, mqtt='time = "t"', channel='field = "p"')
+    assert readings == [(THEN, 40), (THEN + 1, 15)] and "clock is not set" in reason

@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 from datetime import datetime, tzinfo
+from itertools import repeat
+from typing import Any
 
 from pydantic_core import from_json
 
@@ -48,12 +50,32 @@ class JsonPayload(PayloadFormat):
         parsed = Parsed(problems=[] if records else ["its list of readings is empty"])
         live_ms = message.received_ms if len(records) == 1 else 0
         _check_size(len(records) * len(self._fields))
+        if len(records) > 1 and self._take_flat(records, parsed):
+            return parsed
         for record in records:
             try:
                 self._take(record, self._time_of(record, whole, live_ms), parsed)
             except InputError as error:
                 parsed.problems.append(str(error))
         return parsed
+
+    def _take_flat(self, records: list[Any], parsed: Parsed) -> bool:
+        """A short cut for the usual batch: whole epoch times and numbers, under plain keys."""
+        try:
+            stamps = [record[self._time_path] for record in records]
+            columns = {
+                name: [record[path] for record in records] for name, path in self._fields.items()
+            }
+        except (KeyError, TypeError):
+            return False
+        if set(map(type, stamps)) != {int} or any(
+            set(map(type, c)) - {int, float} for c in columns.values()
+        ):
+            return False
+        times = [stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000 for stamp in stamps]
+        for name, column in columns.items():
+            parsed.samples += zip(repeat(name), times, column)
+        return True
 
     def _time_of(self, record: object, whole: object, live_ms: int) -> int | None:
         if path := self._time_path:
