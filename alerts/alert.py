@@ -7,11 +7,12 @@ from alerts.incident import Incident
 from telemetry.clock import iso, readable
 from telemetry.site import Site
 from telemetry.site.notify import Kind, Severity
+from telemetry.units import M3_PER_LPS_DAY
 
 Status = Literal["open", "acknowledged", "resolved"]
 Outcome = Literal["leak_found", "legitimate_use", "meter_fault", "other"]
 
-M3_PER_LPS_DAY = 86.4
+ACTIVE: tuple[Status, ...] = ("open", "acknowledged")
 
 
 class Nature(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from analytics.pressure_model import Outcome, PressureModel
 from telemetry.errors import InputError
 from telemetry.readings import Floats
+from telemetry.units import M3_PER_LPS_DAY
 
 _CURVES_TRIED = 12
 
@@ -36,10 +37,10 @@ def best_settings(
         saved_lps = float((model.day.inflow_lps - outcome.inflow_lps).mean())
         result[name] = setting | {
             "saved_lps": saved_lps,
-            "saved_m3_per_day": saved_lps * 86.4,
+            "saved_m3_per_day": saved_lps * M3_PER_LPS_DAY,
             "saved_money_per_year": None
             if cost_per_m3 is None
-            else saved_lps * 86.4 * 365 * cost_per_m3,
+            else saved_lps * M3_PER_LPS_DAY * 365 * cost_per_m3,
             "critical_m": float(outcome.critical_m.min()),
         }
     settings = {f"{name}_m": outcome.inlet_m for name, (_, outcome) in options.items()}

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from pydantic_core import from_json
 
-from collector.modbus.registers import decode
+from collector.modbus.registers import reader
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
-from collector.values import accept
 from telemetry.errors import InputError
 from telemetry.readings import Reading
 from telemetry.site import Site
@@ -43,7 +42,7 @@ def _again(site: Site, decoder: Decoder, refusal: Refusal) -> tuple[list[Reading
     if channel is None or channel.type is None or channel.words != len(words):
         return [], "the site file has no channel of this name and size"
     try:
-        value = accept(channel, decode(words, channel.type, channel.order))
+        value = reader(channel)(words)
     except InputError as error:
         return [], str(error)
     return [(refusal.origin, channel.measure.quantity, refusal.time_ms, value)], None

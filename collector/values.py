@@ -37,10 +37,6 @@ def converter(channel: Channel) -> Callable[[float], float]:
     return convert
 
 
-def accept(channel: Channel, raw: float) -> float:
-    return converter(channel)(raw)
-
-
 def plausible(channel: Channel, raw: Floats, values: Floats) -> Flags:
     """The same test for a column of a file. `values` are in the inner unit."""
     good: Flags = (abs(raw) < LARGEST) & ~np.isin(raw, [float(fault) for fault in channel.faults])

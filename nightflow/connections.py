@@ -7,11 +7,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from collector.modbus.bus import BadRegisterError, Bus, PollError
-from collector.modbus.registers import decode
+from collector.modbus.registers import reader
 from collector.modbus.requests import plan
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
-from collector.values import accept
 from telemetry.broker import make_client
 from telemetry.clock import Clock
 from telemetry.errors import InputError, StoreError
@@ -138,7 +137,7 @@ async def _try_meter(bus: Bus, device: Device, source: ModbusSource) -> Finding:
     for name, channel in device.channels.items():
         try:
             words = await bus.read(source, plan({name: channel})[0])
-            value = accept(channel, decode(words, channel.type or "uint16", channel.order))
+            value = reader(channel)(words)
         except (BadRegisterError, InputError) as error:
             return Finding(device.id, False, f"{name}: {error}. Try: nightflow probe {device.id}")
         except PollError as error:

@@ -23,7 +23,7 @@ from nightflow.web.server import WebServer
 from telemetry.clock import Clock
 from telemetry.database import DamagedError, set_aside
 from telemetry.errors import InputError, StoreError
-from telemetry.folder import collector_id, locked
+from telemetry.folder import ROLES, collector_id, locked
 from telemetry.site import Site
 from telemetry.status import StatusBoard, StatusSaver
 from telemetry.storage import Storage
@@ -31,7 +31,6 @@ from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
 
-ROLES = ("collector", "analytics", "web")
 _FIXED_WHILE_RUNNING = ("data_dir", "influxdb", "web")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
+from alerts.alert import ACTIVE
 from alerts.ledger import Ledger
 from telemetry.clock import HOUR, Clock
 from telemetry.database import Database
@@ -41,9 +42,7 @@ class Locator(Worker):
     def work(self) -> None:
         while not self.stopping.wait(1):
             with suppress(StoreError):  # the jobs report it; the next turn tries again
-                for alert in Ledger(self._state).search(
-                    kind="burst", statuses=("open", "acknowledged")
-                ):
+                for alert in Ledger(self._state).search(kind="burst", statuses=ACTIVE):
                     made_ms, now = self._made_ms(alert.id), self._clock.now()
                     if alert.news and any(
                         made_ms < alert.incident.onset_ms + t <= now for t in _TRIES_AFTER_MS

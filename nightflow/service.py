@@ -8,12 +8,13 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from nightflow.daemon import ROLES, Daemon
+from nightflow.daemon import Daemon
 from nightflow.logs import start_logging
 from nightflow.signals import Signals
 from nightflow.systemd import notify
 from telemetry.clock import Clock
 from telemetry.errors import InputError
+from telemetry.folder import ROLES
 from telemetry.site import load_site
 
 log = logging.getLogger(__name__)

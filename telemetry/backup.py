@@ -12,7 +12,7 @@ from telemetry import spool, state
 from telemetry.arrivals import summarise
 from telemetry.database import DamagedError, Database, NewerFormatError, set_aside
 from telemetry.errors import InputError, NightflowError
-from telemetry.folder import NAME_FILE, locked
+from telemetry.folder import NAME_FILE, ROLES, locked
 from telemetry.site import Site
 from telemetry.storage import READINGS_FILE, SPOOL_FILE, Storage
 from telemetry.stores import embedded
@@ -115,6 +115,6 @@ def _clear_unreadable(folder: Path) -> None:
                     raise DamagedError(folder / name, verdict)
         except (DamagedError, NewerFormatError):
             with ExitStack() as locks:
-                for role in ("collector", "analytics", "web"):
+                for role in ROLES:
                     locks.enter_context(locked(folder, role))
                 set_aside(folder / name, "replaced")

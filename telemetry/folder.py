@@ -10,6 +10,7 @@ from pathlib import Path
 
 from telemetry.errors import NightflowError, StoreError
 
+ROLES = ("collector", "analytics", "web")
 NAME_FILE = "collector-id"
 _LEAST_FREE_BYTES = 32_000_000
 

@@ -12,6 +12,8 @@ Quantity = Literal["flow", "pressure", "volume", "level"]
 
 INNER_UNIT: dict[str, str] = {"flow": "L/s", "pressure": "m", "volume": "m3", "level": "m"}
 
+M3_PER_LPS_DAY = 86.4
+
 _US_GALLON_L = 3.785411784
 _KPA_PER_M = 9.80665
 

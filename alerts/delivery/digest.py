@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+from alerts.alert import ACTIVE
 from alerts.delivery.outbox import Message, Outbox
 from alerts.ledger import Ledger
 from analytics.night_book import NightBook
@@ -28,7 +29,7 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
     latest = [book.between(name, today - timedelta(days=1), today)[-1:] for name in names]
     nights = [night for found in latest for night in found if night.mnf_lps is not None]
     nights.sort(key=lambda night: (night.real_losses_m3 or 0, night.mnf_lps), reverse=True)
-    active = Ledger(state).search(statuses=("open", "acknowledged"))
+    active = Ledger(state).search(statuses=ACTIVE)
     alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
     lines = [
         f"{len(alerts)} alerts are not resolved.",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,8 @@ from alerts.inflow.pressure import dry_or_refilling, leak_response
 from alerts.inflow.robust import zeroed
 from analytics.night_use import night_use_lps
 from telemetry.clock import DAY
-from telemetry.readings import Flags, Floats, Span, Times
+from telemetry.readings import Floats, Span, Times
 from telemetry.site import Dma, Site
-from telemetry.site.model import WEEKDAYS
 
 REFERENCE_DAYS = 5
 DAYS_SEEN = REFERENCE_DAYS + 2 + 1
@@ -117,7 +116,7 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
     flow -= extra + effect
 
-    rest = _rest_days(site, history.first_day + timedelta(days=first), len(flow))
+    rest = np.array(site.rest_days(history.first_day + timedelta(days=first), len(flow)))
     baseline = learn(flow[:-1], rest[:-1])
     if baseline is None:
         return None
@@ -138,12 +137,3 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
         shape.ravel(),
         (baseline.shapes[1] - shape).ravel(),
     )
-
-
-def _rest_days(site: Site, first: date, count: int) -> Flags:
-    week = [name in site.weekend for name in WEEKDAYS] * (count // 7 + 2)
-    rest = np.array(week[first.weekday() :][:count])
-    for holiday in site.holidays:
-        if 0 <= (index := (holiday - first).days) < count:
-            rest[index] = True
-    return rest

@@ -14,7 +14,6 @@ from telemetry.clock import DAY, HOUR, iso, to_datetime, to_ms
 from telemetry.errors import InputError
 from telemetry.network_model import Model
 from telemetry.site import Dma, Site
-from telemetry.site.model import WEEKDAYS
 from telemetry.stores.contract import Source
 
 _LEAST_LOGGERS = 3
@@ -105,8 +104,7 @@ def _change(
     hourly = np.stack(
         [district.steps(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
     )
-    middles = [(day + timedelta(hours=hours / 2)).date() for day in days]
-    rest = [WEEKDAYS[day.weekday()] in site.weekend or day in site.holidays for day in middles]
+    rest = site.rest_days((days[0] + timedelta(hours=hours / 2)).date(), len(days))
     return measure_change(hourly, hours, np.array(rest))
 
 

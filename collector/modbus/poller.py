@@ -9,9 +9,8 @@ from pydantic_core import to_json
 
 from collector.intake import Intake
 from collector.modbus.bus import BadRegisterError, Bus, PollError
-from collector.modbus.registers import decode
+from collector.modbus.registers import Reader, reader
 from collector.modbus.requests import Request, plan
-from collector.values import accept
 from telemetry.clock import Clock
 from telemetry.errors import InputError
 from telemetry.readings import Reading
@@ -79,7 +78,8 @@ class ModbusPoller(Worker):
         return done
 
     async def _follow(self, device: Device, source: ModbusSource, bus: Bus) -> None:
-        requests = plan({f"{device.id}.{name}": c for name, c in device.channels.items()})
+        channels = {f"{device.id}.{name}": c for name, c in device.channels.items()}
+        requests, readers = plan(channels), {name: reader(c) for name, c in channels.items()}
         failing = False
         while True:
             due = (self._clock.now() // source.every + 1) * source.every
@@ -91,7 +91,7 @@ class ModbusPoller(Worker):
                 await asyncio.sleep(0.01)  # behind the units that answer
             started = time.monotonic()
             try:
-                await self._poll(device, source, bus, requests)
+                await self._poll(device, source, bus, requests, readers)
             except PollError as error:
                 failing = True
                 self._intake.board.failed("device", device.id, str(error))
@@ -102,7 +102,12 @@ class ModbusPoller(Worker):
                 self._intake.board.working("device", device.id)
 
     async def _poll(
-        self, device: Device, source: ModbusSource, bus: Bus, requests: list[Request]
+        self,
+        device: Device,
+        source: ModbusSource,
+        bus: Bus,
+        requests: list[Request],
+        readers: dict[str, Reader],
     ) -> None:
         time_ms = self._clock.now() // source.every * source.every
         waiting = requests[:]
@@ -118,13 +123,20 @@ class ModbusPoller(Worker):
                     requests += (singles := request.split())
                     waiting += singles
             else:
-                self._take(device, request, words, time_ms)
+                self._take(device, request, words, time_ms, readers)
 
-    def _take(self, device: Device, request: Request, words: list[int], time_ms: int) -> None:
+    def _take(
+        self,
+        device: Device,
+        request: Request,
+        words: list[int],
+        time_ms: int,
+        readers: dict[str, Reader],
+    ) -> None:
         for name, channel in request.channels.items():
             own = request.words_of(channel, words)
             try:
-                value = accept(channel, decode(own, channel.type or "uint16", channel.order))
+                value = readers[name](own)
             except InputError as error:
                 self._refusals.append(Refusal(time_ms, "modbus", name, str(error), to_json(own)))
                 self._intake.board.failed("device", device.id, f"{name}: {error}", down=False)

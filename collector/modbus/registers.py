@@ -1,9 +1,10 @@
 """From 16-bit registers to numbers."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from telemetry.site.devices import ByteOrder, RegisterType
+from collector.values import converter
+from telemetry.site.devices import ByteOrder, Channel, RegisterType
 
 _FORMATS = {
     "int16": ">h",
@@ -16,6 +17,9 @@ _FORMATS = {
     "float64": ">d",
 }
 
+Reader = Callable[[Sequence[int]], float]
+"""From a channel's registers to its inner unit. Raises `InputError` for what is no measurement."""
+
 
 def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
     """A is the most significant byte. `CDAB` reverses the words, `BADC` the bytes of each."""
@@ -26,6 +30,11 @@ def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
     if kind == "float32":
         return _shortest(number)
     return number
+
+
+def reader(channel: Channel) -> Reader:
+    kind, order, convert = channel.type or "uint16", channel.order, converter(channel)
+    return lambda words: convert(decode(words, kind, order))
 
 
 def _shortest(number: float) -> float:

@@ -27,11 +27,12 @@ def list_alerts(
     as_json: o.Json = False,
 ) -> None:
     """Show the alerts that are not resolved."""
+    from alerts.alert import ACTIVE
     from alerts.ledger import Ledger
     from nightflow import terminal
 
     site, state = o.open_site_state(config)
-    statuses = () if everything else ("open", "acknowledged")
+    statuses = () if everything else ACTIVE
     found = Ledger(state).search(dma=dma and site.dma(dma).id, statuses=statuses)[::-1]
     if as_json:
         terminal.print_json({"alerts": [alert.to_json(site) for alert in found]})

@@ -10,6 +10,7 @@ from nightflow.studies.bench import Bench
 from telemetry.clock import DAY
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Span
+from telemetry.units import M3_PER_LPS_DAY
 
 _COLUMNS = [field.name.removesuffix("_m3") for field in fields(Volumes)]
 _SHOWN = (
@@ -50,7 +51,9 @@ def balances(
         for name in volumes:
             own = bench.on(bench.site.dma(name))
             if not volumes[name].input_m3:
-                volumes[name] = added([volumes[name], Volumes(own.mean_lps(period) * 86.4 * days)])
+                volumes[name] = added(
+                    [volumes[name], Volumes(own.mean_lps(period) * M3_PER_LPS_DAY * days)]
+                )
             losses = [n.real_losses_m3 for n in own.nights(period) if n.real_losses_m3 is not None]
             by_night[name] = mean(losses) * days if len(losses) >= days / 2 else None
     result: dict[str | None, dict[str, Any]] = {}

@@ -20,6 +20,7 @@ from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
 from telemetry.errors import InputError
 from telemetry.readings import Span
 from telemetry.site.night_use import NightUse
+from telemetry.units import M3_PER_LPS_DAY
 
 Figures = dict[str, Any]
 _READ_BEFORE_MS = 3 * MINUTE
@@ -72,7 +73,7 @@ def audit_of_table(table: SmallTable) -> Figures:
 
 def audit_of_period(bench: Bench, period: Span, consumed_m3: float) -> Figures:
     days = (period.last_ms - period.first_ms) / DAY
-    return asdict(short_audit(bench.mean_lps(period) * 86.4 * days, consumed_m3, days))
+    return asdict(short_audit(bench.mean_lps(period) * M3_PER_LPS_DAY * days, consumed_m3, days))
 
 
 def closing_times(bench: Bench, table: SmallTable, day: date) -> list[int]:

@@ -9,6 +9,7 @@ from nightflow.studies import pressure
 from nightflow.studies.bench import Bench
 from telemetry.errors import InputError
 from telemetry.site.model import Costs
+from telemetry.units import M3_PER_LPS_DAY
 
 _NIGHTS = 14
 _COLUMNS = ("action", "investment", "saved", "upkeep")
@@ -59,7 +60,7 @@ def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
 def actions_of_table(table: SmallTable) -> list[Action]:
     for name in set(table.names) - set(_COLUMNS):
         raise InputError(f"the column '{name}' is none of {', '.join(_COLUMNS)}")
-    saved = table.numbers("saved", "flow") * 86.4
+    saved = table.numbers("saved", "flow") * M3_PER_LPS_DAY
     upkeep = table.numbers("upkeep", empty=0) if "upkeep" in table else 0 * saved
     columns = (column.tolist() for column in (table.numbers("investment"), saved, upkeep))
     return list(map(Action, table.texts("action"), *columns))
@@ -87,7 +88,7 @@ def _search(bench: Bench, per_km: float) -> Action:
     if recoverable_m3 is None or not dma.mains_km:
         raise InputError("its recoverable loss is not known")
     saved_m3 = costs.search_recovers * recoverable_m3
-    investment = per_km * dma.mains_km + costs.repair_per_lps * saved_m3 / 86.4
+    investment = per_km * dma.mains_km + costs.repair_per_lps * saved_m3 / M3_PER_LPS_DAY
     return Action(f"{dma.id}: search and repair", investment, saved_m3, fades=costs.leaks_return)
 
 

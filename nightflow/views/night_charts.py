@@ -16,6 +16,7 @@ from nightflow.views.queries import Queries
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Span
 from telemetry.site import Dma
+from telemetry.units import M3_PER_LPS_DAY
 
 
 def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
@@ -47,7 +48,7 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
     )
     hours = np.arange(end_ms - DAY, end_ms, HOUR)
     inflow = district.inflow.covered_mean(hours, hours + HOUR, 0.5)
-    leakage = np.full(24, night.real_losses_m3 / 86.4)
+    leakage = np.full(24, night.real_losses_m3 / M3_PER_LPS_DAY)
     if night.night_pressure_m and "night_day_factor_h" not in night.assumed:
         pressure = district.zone_pressure.covered_mean(hours, hours + HOUR, 0.5)
         leakage = leakage_lps(night.night_leakage_lps, night.night_pressure_m, pressure, night.n1)

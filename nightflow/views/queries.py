@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from statistics import median
 from typing import Any
 
-from alerts.alert import Alert
+from alerts.alert import ACTIVE, Alert
 from alerts.detectors.silence import dmas_by_device, patience_ms
 from alerts.ledger import Ledger
 from alerts.silences import Silences
@@ -24,7 +24,6 @@ from telemetry.status import saved_statuses
 from telemetry.stores.contract import Source
 from telemetry.units import INNER_UNIT
 
-ACTIVE = ("open", "acknowledged")
 SPARK_NIGHTS = 30
 _SEVERITIES = ("critical", "major", "minor")
 

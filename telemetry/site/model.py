@@ -107,3 +107,12 @@ class Site(Table):
         if name not in self.dma_by_id:
             raise NotFoundError(f"there is no DMA '{name}'{suggest(name, self.dma_by_id)}")
         return self.dma_by_id[name]
+
+    def rest_days(self, first: date, count: int) -> list[bool]:
+        """Whether each of so many days from this one is a weekend day or a holiday."""
+        week = [name in self.weekend for name in WEEKDAYS] * (count // 7 + 2)
+        rest = week[first.weekday() :][:count]
+        for holiday in self.holidays:
+            if 0 <= (index := (holiday - first).days) < count:
+                rest[index] = True
+        return rest
