@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.district import District
-from analytics.night import dates
-from analytics.steps import UNKNOWN, Steps
+from analytics.nights.record import dates
+from analytics.signals.dma_series import District
+from analytics.signals.step_function import UNKNOWN, Steps
 from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
 from telemetry.readings import Floats, Times
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from alerts.history import History
-from telemetry.arrivals import Latest
 from telemetry.clock import DAY
+from telemetry.data_folder.arrivals import Latest
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
 

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import Any
 
 from alerts.alert import NATURES
-from alerts.ledger import MOST_NOTE_CHARACTERS
+from alerts.store import MOST_NOTE_CHARACTERS
 from telemetry.clock import DAY, iso
 from telemetry.database import Database
 from telemetry.errors import InputError, NotFoundError, suggest

@@ -4,12 +4,12 @@ import subprocess
 import time
 from datetime import timedelta
 
-from alerts.watch import watch_progress
-from analytics.night import Night
-from analytics.night_book import NightBook
+from alerts.runner import watch_progress
+from analytics.nights.record import Night
+from analytics.nights.store import NightBook
 from benchmarks.utility import FULL, STEP_MS, TENTH, Daemon, Utility, publish, say
 from telemetry.clock import DAY, Clock, local_date, to_datetime
-from telemetry.storage import Storage
+from telemetry.data_folder.storage import Storage
 from tests.support.processes import COMMAND
 from tests.support.servers import Influxd, Mosquitto, Webhook, until
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from collector.files.channels import load_file
 from collector.files.options import ReadOptions
-from nightflow.replay import replay
+from nightflow.operations.replay import replay
 from simulators.instruments import Town
 from simulators.town import Burst
 from telemetry.clock import DAY, HOUR, MINUTE

@@ -10,8 +10,8 @@ import numpy as np
 
 from simulators.town import Zone
 from telemetry.clock import MINUTE
+from telemetry.data_folder.storage import Storage
 from telemetry.site import load_site
-from telemetry.storage import Storage
 from tests.support.processes import Running
 from tests.support.sites import write_site
 

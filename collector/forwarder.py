@@ -6,13 +6,13 @@ from contextlib import closing, suppress
 from pydantic_core import to_json
 
 from collector.intake import Intake
-from telemetry.arrivals import summarise
 from telemetry.clock import DAY, Clock
+from telemetry.data_folder.arrivals import summarise
+from telemetry.data_folder.spool import Refusal
+from telemetry.data_folder.state import get_setting, set_setting
+from telemetry.data_folder.storage import READINGS_FILE, Storage
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
-from telemetry.spool import Refusal
-from telemetry.state import get_setting, set_setting
-from telemetry.storage import READINGS_FILE, Storage
 from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from telemetry.data_folder.folder import Headroom
+from telemetry.data_folder.spool import Refusal
+from telemetry.data_folder.storage import Storage
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
-from telemetry.folder import Headroom
 from telemetry.readings import Reading
-from telemetry.spool import Refusal
 from telemetry.status import StatusBoard
-from telemetry.storage import Storage
 
 _FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
 

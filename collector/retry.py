@@ -7,10 +7,10 @@ from pydantic_core import from_json
 from collector.modbus.registers import reader
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
+from telemetry.data_folder.spool import Refusal, Spool
 from telemetry.errors import InputError
 from telemetry.readings import Reading
 from telemetry.site import Site
-from telemetry.spool import Refusal, Spool
 
 
 class Retried(NamedTuple):

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 from alerts.alert import ACTIVE
 from alerts.delivery.outbox import Message, Outbox
-from alerts.ledger import Ledger
-from analytics.night_book import NightBook
+from alerts.store import Ledger
+from analytics.nights.store import NightBook
 from telemetry.clock import local_date, local_ms
 from telemetry.database import Database
 from telemetry.site import Site

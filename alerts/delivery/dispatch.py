@@ -5,8 +5,8 @@ from typing import get_args
 
 from alerts.alert import Alert
 from alerts.delivery.outbox import Delivery, Message, Outbox
-from alerts.ledger import Ledger
 from alerts.silences import Silence, Silences
+from alerts.store import Ledger
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND, to_datetime
 from telemetry.database import Database
 from telemetry.site import Site

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from alerts.detectors.episodes import reconciled
-from alerts.detectors.scene import Scene
+from alerts.detectors.inputs import Scene
 from alerts.incident import Incident
-from analytics import meter_faults
-from analytics.meter_faults import STUCK_MS, Run
+from analytics.signals import meter_faults
+from analytics.signals.meter_faults import STUCK_MS, Run
 from telemetry.clock import DAY
 from telemetry.readings import Series
 from telemetry.units import INNER_UNIT

@@ -6,9 +6,9 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
-from alerts.detectors.burst import known_flows
+from alerts.detectors.burst.tracker import known_flows
 from alerts.incident import Incident
-from analytics.night import Night, night_window
+from analytics.nights.record import Night, night_window
 from telemetry.readings import Span
 from telemetry.site import Dma, Site
 

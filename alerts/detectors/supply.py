@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alerts.detectors.burst.pressure import out_of_supply
 from alerts.detectors.episodes import episodes, reconciled
-from alerts.detectors.scene import Scene
+from alerts.detectors.inputs import Scene
 from alerts.history import LEARNING_DAYS
 from alerts.incident import Incident
-from alerts.inflow.pressure import out_of_supply
-from alerts.inflow.robust import quantiles, trailing, zeroed
+from analytics.signals.robust import quantiles, trailing, zeroed
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytics.district import District
 from analytics.network import topology
 from analytics.network.change import DAYS_BEFORE, Change, measure_change
 from analytics.network.matching import Match, match
 from analytics.network.signatures import signatures
+from analytics.signals.dma_series import District
 from telemetry.clock import DAY, HOUR, iso, to_datetime, to_ms
 from telemetry.errors import InputError
 from telemetry.network_model import Model

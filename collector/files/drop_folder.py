@@ -9,11 +9,11 @@ from collector.files.channels import load_file
 from collector.files.importer import store_file
 from collector.files.options import ReadOptions
 from telemetry.clock import Clock
+from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
 from telemetry.site import Site
 from telemetry.site.model import DropFolder
 from telemetry.status import StatusBoard
-from telemetry.storage import Storage
 from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)

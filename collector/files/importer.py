@@ -6,8 +6,8 @@ from collector.files.channels import Loaded
 from collector.files.table import Progress
 from collector.forwarder import store_readings
 from telemetry.clock import DAY
+from telemetry.data_folder.storage import Storage
 from telemetry.readings import Span
-from telemetry.storage import Storage
 
 _BATCH = 100_000
 

@@ -12,11 +12,11 @@ from collector.modbus.bus import BadRegisterError, Bus, PollError
 from collector.modbus.registers import Reader, reader
 from collector.modbus.requests import Request, plan
 from telemetry.clock import Clock
+from telemetry.data_folder.spool import Refusal
 from telemetry.errors import InputError
 from telemetry.readings import Reading
 from telemetry.site import Device
 from telemetry.site.devices import ModbusSource
-from telemetry.spool import Refusal
 from telemetry.worker import Worker
 
 _COMMIT_EVERY_S = 0.05

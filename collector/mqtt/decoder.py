@@ -10,11 +10,11 @@ from collector.mqtt.formats import FORMATS
 from collector.mqtt.message import MOST_BYTES, Message, Parsed
 from collector.values import converter
 from telemetry.clock import DAY, iso
+from telemetry.data_folder.spool import Refusal
 from telemetry.errors import InputError
 from telemetry.readings import Reading
 from telemetry.site import Device, Site
 from telemetry.site.devices import MqttSource
-from telemetry.spool import Refusal
 
 _YEAR_2000_MS = 946_684_800_000
 

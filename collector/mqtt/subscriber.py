@@ -15,10 +15,10 @@ from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
 from telemetry.broker import set_up
 from telemetry.clock import Clock
+from telemetry.data_folder.spool import Refusal
 from telemetry.readings import Reading
 from telemetry.site import Site
 from telemetry.site.services import Broker
-from telemetry.spool import Refusal
 from telemetry.worker import Worker
 
 _TOPICS_A_REQUEST = 200

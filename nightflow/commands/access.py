@@ -17,7 +17,7 @@ def add(
     name: str, config: o.Config = o.SITE_FILE, role: Literal["viewer", "operator"] = "viewer"
 ) -> None:
     """Add a user, or set their password and role anew. The password may come on standard input."""
-    from nightflow.accounts import Accounts, User
+    from nightflow.operations.accounts import Accounts, User
 
     site, state = o.open_site_state(config)
     if sys.stdin.isatty():
@@ -32,7 +32,7 @@ def add(
 @users.command()
 def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
     """Remove a user, with their sessions and token."""
-    from nightflow.accounts import Accounts
+    from nightflow.operations.accounts import Accounts
 
     site, state = o.open_site_state(config)
     Accounts(state).remove(name)
@@ -43,7 +43,7 @@ def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
 @users.command()
 def token(name: str, config: o.Config = o.SITE_FILE) -> None:
     """Print a new API token for a user. Their earlier one stops working."""
-    from nightflow.accounts import Accounts
+    from nightflow.operations.accounts import Accounts
 
     site, state = o.open_site_state(config)
     print(Accounts(state).new_token(name))
@@ -53,8 +53,8 @@ def token(name: str, config: o.Config = o.SITE_FILE) -> None:
 @users.command("list")
 def list_users(config: o.Config = o.SITE_FILE) -> None:
     """Show the users and their roles."""
-    from nightflow import terminal
-    from nightflow.accounts import Accounts
+    from nightflow.commands import terminal
+    from nightflow.operations.accounts import Accounts
 
     terminal.print_table(["name", "role"], Accounts(o.open_site_state(config)[1]).users(), left=2)
 
@@ -62,8 +62,8 @@ def list_users(config: o.Config = o.SITE_FILE) -> None:
 @users.command()
 def log(config: o.Config = o.SITE_FILE, last: Annotated[int, typer.Option(min=1)] = 50) -> None:
     """Show who did what."""
-    from nightflow import terminal
-    from nightflow.desk import audit_trail
+    from nightflow.commands import terminal
+    from nightflow.operations.alert_actions import audit_trail
     from telemetry.clock import readable
 
     site, state = o.open_site_state(config)

@@ -28,8 +28,8 @@ def list_alerts(
 ) -> None:
     """Show the alerts that are not resolved."""
     from alerts.alert import ACTIVE
-    from alerts.ledger import Ledger
-    from nightflow import terminal
+    from alerts.store import Ledger
+    from nightflow.commands import terminal
 
     site, state = o.open_site_state(config)
     statuses = () if everything else ACTIVE
@@ -71,7 +71,7 @@ def silence(
 ) -> None:
     """Hold alerts back during planned work. With no options, list the silences."""
     from alerts.silences import Silences
-    from nightflow import terminal
+    from nightflow.commands import terminal
     from telemetry.clock import Clock, readable
 
     site, state = o.open_site_state(config)

@@ -33,11 +33,11 @@ def replay(
     valid: o.Valid = None,
 ) -> None:
     """Show the nights and alerts that a file gives. Stores and sends nothing."""
-    from analytics.night_book import NightBook
+    from analytics.nights.store import NightBook
     from collector.files.channels import load_file
     from collector.files.options import ReadOptions
-    from nightflow import replay as engine
-    from nightflow import terminal
+    from nightflow.commands import terminal
+    from nightflow.operations import replay as engine
     from telemetry.readings import EMPTY
 
     if config and timezone:
@@ -55,8 +55,8 @@ def replay(
     if not any(NightBook(result.state).latest(dma.id, 1) for dma in loaded.site.dmas):
         terminal.warn(f"{file}: no DMA has a whole night in this file")
     if html:
-        from nightflow.report import write_report
         from nightflow.views.queries import Queries
+        from nightflow.views.report import write_report
 
         queries = Queries(loaded.site, result.state, result.source, result.end_ms)
         write_report(html, queries, loaded.site.dmas, 0, result.end_ms, loaded.remarks.warnings)
@@ -82,15 +82,15 @@ def import_files(
     valid: o.Valid = None,
 ) -> None:
     """Store files, and recompute the nights they touch."""
-    from analytics.night_book import NightBook
+    from analytics.nights.store import NightBook
     from collector.files.channels import load_file
     from collector.files.importer import store_file
     from collector.files.options import ReadOptions
-    from nightflow import terminal
-    from nightflow.engine import Engine
+    from nightflow.commands import terminal
+    from nightflow.operations.engine import Engine
     from telemetry.clock import Clock
+    from telemetry.data_folder.storage import Storage
     from telemetry.readings import Span
-    from telemetry.storage import Storage
 
     site, now = o.open_site(config), Clock().now()
     options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
@@ -129,8 +129,8 @@ def export(
     until: o.Until = None,
 ) -> None:
     """Print stored readings as CSV, in UTC and the inner units."""
-    from nightflow.export import export_readings
-    from telemetry.storage import Storage
+    from nightflow.operations.export import export_readings
+    from telemetry.data_folder.storage import Storage
 
     site = o.open_site(config)
     with Storage(site) as storage:
@@ -150,10 +150,10 @@ def nights(
     """Show the latest stored nights."""
     from datetime import date
 
-    from nightflow import terminal
-    from nightflow.engine import Engine
+    from nightflow.commands import terminal
+    from nightflow.operations.engine import Engine
     from telemetry.clock import Clock
-    from telemetry.storage import Storage
+    from telemetry.data_folder.storage import Storage
 
     site = o.open_site(config)
     found = []
@@ -178,10 +178,10 @@ def report(
     until: o.Until = None,
 ) -> None:
     """Write a printable leakage report. By default it covers the last 30 nights."""
-    from nightflow.report import write_report
     from nightflow.views.queries import Queries
+    from nightflow.views.report import write_report
     from telemetry.clock import DAY, Clock
-    from telemetry.storage import Storage
+    from telemetry.data_folder.storage import Storage
 
     site, now = o.open_site(config), Clock().now()
     start, end = o.period(site, since, until)
@@ -194,7 +194,7 @@ def report(
 
 
 def _warn(file: Path, loaded: "Loaded") -> None:
-    from nightflow import terminal
+    from nightflow.commands import terminal
 
     for warning in loaded.remarks.warnings:
         terminal.warn(f"{file}: {warning}")

@@ -56,7 +56,7 @@ def n1(
     as_json: o.Json = False,
 ) -> None:
     """N1 from a pressure step test. Columns: azp_m, inflow_lps."""
-    from analytics.study_book import n1_study
+    from analytics.studies.store import n1_study
     from nightflow.studies import field_tests as tests
     from telemetry.units import parse_duration
 

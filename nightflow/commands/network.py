@@ -10,8 +10,8 @@ from nightflow.commands import options as o
 from telemetry.errors import InputError
 
 if TYPE_CHECKING:
+    from telemetry.data_folder.storage import Storage
     from telemetry.site import Site
-    from telemetry.storage import Storage
 
 app = typer.Typer()
 
@@ -32,8 +32,8 @@ def locate(
     as_json: o.Json = False,
 ) -> None:
     """Find the pipes to search for a burst."""
-    from nightflow import terminal
-    from telemetry.storage import Storage
+    from nightflow.commands import terminal
+    from telemetry.data_folder.storage import Storage
 
     site = o.open_site(config)
     with Storage(site) as storage:
@@ -60,10 +60,10 @@ def locate(
 def _locate(
     site: "Site", storage: "Storage", key: str | None, dma: str | None, onset: str | None
 ) -> dict[str, Any]:
-    from alerts.ledger import Ledger
-    from nightflow.locating import save_location
-    from telemetry.arrivals import ArrivalLog
+    from alerts.store import Ledger
+    from nightflow.operations.locating import save_location
     from telemetry.clock import HOUR, Clock, parse_time
+    from telemetry.data_folder.arrivals import ArrivalLog
     from telemetry.network_model import site_model
 
     model, now = site_model(site), Clock().now()
@@ -104,7 +104,7 @@ def isolate(
     as_json: o.Json = False,
 ) -> None:
     """Check the DMA that closing some links would make."""
-    from nightflow import terminal
+    from nightflow.commands import terminal
     from telemetry.network_model import load_model, site_model
     from telemetry.units import parse_amount
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from nightflow.desk import Desk
+    from nightflow.operations.alert_actions import Desk
     from telemetry.database import Database
     from telemetry.site import Site
 
@@ -43,14 +43,14 @@ def open_site(path: Path, *, offline: bool = False) -> "Site":
 
 def open_site_state(path: Path) -> tuple["Site", "Database"]:
     """For commands that need neither the readings nor any server's secret."""
-    from telemetry.state import STATE_FILE, open_state
+    from telemetry.data_folder.state import STATE_FILE, open_state
 
     site = open_site(path, offline=True)
     return site, open_state(site.data_dir / STATE_FILE)
 
 
 def desk(site: "Site", state: "Database", who: str | None = None) -> "Desk":
-    from nightflow.desk import Desk
+    from nightflow.operations.alert_actions import Desk
     from telemetry.clock import Clock
 
     return Desk(site, state, who or getpass.getuser(), Clock().now())

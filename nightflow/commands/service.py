@@ -67,9 +67,9 @@ def check(
     )
     print(f"{config} is valid: {listed}.")
     if connect:
-        from nightflow import terminal
-        from nightflow.connections import try_connections
-        from nightflow.logs import start_logging
+        from nightflow.commands import terminal
+        from nightflow.commands.connections import try_connections
+        from nightflow.daemon.logs import start_logging
 
         start_logging()
         findings, words = try_connections(site), {True: "ok", False: "FAILS", None: "?"}
@@ -86,11 +86,11 @@ def run(
     role: Annotated[list[Role] | None, typer.Option(help="Do only this; may be repeated.")] = None,
 ) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the site file."""
-    from nightflow.signals import Signals
+    from nightflow.daemon.signals import Signals
 
     signals = Signals()  # first, so that a stop during start-up is orderly too
     signals.watch_reloads()
 
-    from nightflow.service import serve
+    from nightflow.daemon.process import serve
 
     serve(config, signals, sorted({each.value for each in role or ()}))

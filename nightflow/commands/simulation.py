@@ -15,11 +15,11 @@ def demo(
     once: Annotated[bool, typer.Option("--once", help="Stop after the first burst alert.")] = False,
 ) -> None:
     """Watch the real daemon find a burst in a simulated town."""
-    from nightflow.signals import Signals
+    from nightflow.daemon.signals import Signals
 
     signals = Signals()
 
-    from nightflow.demo import run_demo
+    from nightflow.commands.demo import run_demo
 
     run_demo(signals, once=once)
 
@@ -47,8 +47,8 @@ def simulate(
     seed: Annotated[int, typer.Option(help="Another seed gives other noise.")] = 0,
 ) -> None:
     """Play the site file's devices on loopback."""
-    from nightflow.logs import start_logging
-    from nightflow.signals import Signals
+    from nightflow.daemon.logs import start_logging
+    from nightflow.daemon.signals import Signals
     from simulators.field import Field
     from simulators.instruments import Fault, Town
     from simulators.town import Burst

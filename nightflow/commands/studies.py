@@ -29,9 +29,9 @@ def balance(
     as_json: o.Json = False,
 ) -> None:
     """The IWA water balance. Columns: dma, billed_metered_m3, and others as known."""
-    from analytics.study_book import Study
+    from analytics.studies.store import Study
     from nightflow.studies.balance import balances
-    from nightflow.studies.bench import open_bench
+    from nightflow.studies.data import open_bench
 
     table = s.table(file, "billed_metered", decimal)
     if not (since or until):
@@ -58,8 +58,8 @@ def peaks(
     as_json: o.Json = False,
 ) -> None:
     """Daily and hourly peak factors. Column, one row an hour from a midnight: inflow_lps."""
-    from analytics.peak_factors import peak_factors
-    from analytics.typical_day import by_hour
+    from analytics.planning.peak_factors import peak_factors
+    from analytics.signals.typical_day import by_hour
 
     with s.bench_for(config, dma) as bench:
         if file:
@@ -93,7 +93,7 @@ def pressure(
     as_json: o.Json = False,
 ) -> None:
     """The best valve settings, and what they save."""
-    from analytics.pressure_model import Heights
+    from analytics.pressure.model import Heights
     from nightflow.studies import pressure as work
     from telemetry.readings import Span
 
@@ -125,9 +125,9 @@ def prioritise(
     as_json: o.Json = False,
 ) -> None:
     """Rank searches and pressure control by net present value."""
-    from analytics.study_book import Study
+    from analytics.studies.store import Study
     from nightflow.studies import priorities
-    from nightflow.studies.bench import open_bench
+    from nightflow.studies.data import open_bench
     from telemetry.site.model import Costs
 
     price = {} if water_cost is None else {"water_per_m3": water_cost}

@@ -10,9 +10,9 @@ import typer
 from telemetry.errors import InputError
 
 if TYPE_CHECKING:
-    from analytics.study_book import Study
+    from analytics.studies.store import Study
     from collector.files.small_table import SmallTable
-    from nightflow.studies.bench import Bench
+    from nightflow.studies.data import Bench
     from telemetry.readings import Span
     from telemetry.units import Quantity
 
@@ -45,7 +45,7 @@ Given = TypeVar("Given")
 def bench_for(config: Path, dma: str | None) -> AbstractContextManager["Bench | None"]:
     if not dma:
         return nullcontext()
-    from nightflow.studies.bench import open_bench
+    from nightflow.studies.data import open_bench
 
     return open_bench(config, dma)
 
@@ -81,7 +81,7 @@ def conclude(
     shut: "Span | None" = None,
 ) -> None:
     """Save the result with its DMA, if it has one, and show it."""
-    from analytics.study_book import Study
+    from analytics.studies.store import Study
 
     study = Study(kind, bench.dma.id if bench else None, (day or today()).isoformat(), figures)
     if bench:
@@ -90,7 +90,7 @@ def conclude(
 
 
 def show(study: "Study", as_json: bool) -> None:
-    from nightflow import terminal
+    from nightflow.commands import terminal
     from nightflow.views.studies import view
 
     shown = view(study)

@@ -29,8 +29,8 @@ def probe(
 
     from collector.modbus.probe import ORDERS
     from collector.modbus.probe import probe as read_once
-    from nightflow import terminal
-    from nightflow.logs import start_logging
+    from nightflow.commands import terminal
+    from nightflow.daemon.logs import start_logging
     from telemetry.site.devices import Channel, ModbusSource, RegisterType
 
     start_logging()
@@ -87,10 +87,10 @@ def list_refused(
     as_json: o.Json = False,
 ) -> None:
     """Show what was kept aside, and why."""
-    from nightflow import terminal
+    from nightflow.commands import terminal
     from telemetry.clock import iso
-    from telemetry.spool import Spool
-    from telemetry.storage import SPOOL_FILE
+    from telemetry.data_folder.spool import Spool
+    from telemetry.data_folder.storage import SPOOL_FILE
 
     site = o.open_site(config, offline=True)
     found = [
@@ -116,8 +116,8 @@ def list_refused(
 def retry(config: o.Config = o.SITE_FILE) -> None:
     """Try it all again, after the site file has been mended."""
     from collector.retry import retry_refused
-    from telemetry.spool import Spool
-    from telemetry.storage import SPOOL_FILE
+    from telemetry.data_folder.spool import Spool
+    from telemetry.data_folder.storage import SPOOL_FILE
 
     site = o.open_site(config, offline=True)
     result = retry_refused(site, Spool(site.data_dir / SPOOL_FILE, site.storage))
@@ -129,7 +129,7 @@ def backup(
     file: Annotated[Path, typer.Argument(help="A new zip file.")], config: o.Config = o.SITE_FILE
 ) -> None:
     """Copy the data folder into one file. The daemon may be running."""
-    from telemetry.backup import back_up
+    from telemetry.data_folder.backup import back_up
 
     back_up(o.open_site(config, offline=True), file)
     print(f"Wrote {file}. It holds neither the site file nor what is in InfluxDB.")
@@ -140,8 +140,8 @@ def restore(
     file: Annotated[Path, typer.Argument(help="A backup.")], config: o.Config = o.SITE_FILE
 ) -> None:
     """Bring a backup back. No reading is removed."""
-    from telemetry import backup
     from telemetry.clock import Clock
+    from telemetry.data_folder import backup
 
     count = backup.restore(o.open_site(config), file, Clock().now())
     print(f"Restored {count:,} readings, and the alerts, nights and users of {file}.")

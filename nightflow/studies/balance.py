@@ -4,9 +4,9 @@ from dataclasses import asdict, fields
 from statistics import mean
 from typing import Any
 
-from analytics.water_balance import Volumes, added, water_balance
+from analytics.losses.water_balance import Volumes, added, water_balance
 from collector.files.small_table import SmallTable
-from nightflow.studies.bench import Bench
+from nightflow.studies.data import Bench
 from telemetry.clock import DAY
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Span

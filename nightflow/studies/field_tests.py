@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from analytics.n1_steps import Step, StepTest, step_test
-from analytics.night import night_window
-from analytics.night_flow import corrected_index_pct, night_flow_index_pct
-from analytics.night_use import night_use_parts_lps
-from analytics.pressure_steps import PressureSteps
-from analytics.short_audit import short_audit
-from analytics.valve_steps import valve_step_test
-from analytics.zero_consumption import zero_consumption_test
+from analytics.field_tests.short_audit import short_audit
+from analytics.field_tests.zero_consumption import zero_consumption_test
+from analytics.field_tests.zone_shutoff import valve_step_test
+from analytics.losses.night_flow import corrected_index_pct, night_flow_index_pct
+from analytics.losses.night_use import night_use_parts_lps
+from analytics.n1.find_steps import PressureSteps
+from analytics.n1.step_test import Step, StepTest, step_test
+from analytics.nights.record import night_window
 from collector.files.small_table import SmallTable
-from nightflow.studies.bench import Bench
+from nightflow.studies.data import Bench
 from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
 from telemetry.errors import InputError
 from telemetry.readings import Span

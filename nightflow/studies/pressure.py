@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytics.pressure_model import Heights, PressureModel
-from analytics.typical_day import TypicalDay, typical_day
-from analytics.valve_settings import best_settings
+from analytics.pressure.model import Heights, PressureModel
+from analytics.pressure.valve_settings import best_settings
+from analytics.signals.typical_day import TypicalDay, typical_day
 from collector.files.small_table import SmallTable
-from nightflow.studies.bench import Bench
+from nightflow.studies.data import Bench
 from telemetry.clock import HOUR
 from telemetry.errors import InputError
 from telemetry.readings import Span

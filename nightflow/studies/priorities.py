@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from analytics.economics import net_present_value, rate_of_return, real_rate
+from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
 from collector.files.small_table import SmallTable
 from nightflow.studies import pressure
-from nightflow.studies.bench import Bench
+from nightflow.studies.data import Bench
 from telemetry.errors import InputError
 from telemetry.site.model import Costs
 from telemetry.units import M3_PER_LPS_DAY

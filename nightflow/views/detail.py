@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from analytics.night import Night
+from analytics.nights.record import Night
 from nightflow.views import night_charts
 from nightflow.views.display import Units
+from nightflow.views.explain import Working, workings
 from nightflow.views.queries import Queries
 from nightflow.views.studies import StudyView
 from nightflow.views.traces import Chart
-from nightflow.views.workings import Working, workings
 from telemetry.errors import StoreError
 from telemetry.site import Dma
 

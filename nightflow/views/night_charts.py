@@ -5,11 +5,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from analytics import n1_routine
-from analytics.district import District
-from analytics.leakage import leakage_lps
-from analytics.n1_choice import fits_n1
-from analytics.night import Night, dates, night_window
+from analytics.losses.leakage import leakage_lps
+from analytics.n1.routine import ROUTINE_NIGHTS
+from analytics.nights.n1_choice import fits_n1
+from analytics.nights.record import Night, dates, night_window
+from analytics.signals.dma_series import District
 from nightflow.views import traces as t
 from nightflow.views.display import Units
 from nightflow.views.queries import Queries
@@ -64,7 +64,7 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
 
 def n1_fit(queries: Queries, night: Night, units: Units) -> t.Chart | None:
     day = date.fromisoformat(night.date)
-    nights = queries.book.between(night.dma, day - timedelta(days=n1_routine.NIGHTS - 1), day)
+    nights = queries.book.between(night.dma, day - timedelta(days=ROUTINE_NIGHTS - 1), day)
     points = np.array(
         [(n.night_pressure_m, n.night_leakage_lps) for n in nights if fits_n1(n)], np.float64
     )

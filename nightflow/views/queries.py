@@ -7,16 +7,16 @@ from statistics import median
 from typing import Any
 
 from alerts.alert import ACTIVE, Alert
-from alerts.detectors.silence import dmas_by_device, patience_ms
-from alerts.ledger import Ledger
+from alerts.detectors.stale import dmas_by_device, patience_ms
+from alerts.runner import watch_progress
 from alerts.silences import Silences
-from alerts.watch import watch_progress
-from analytics.night import Night, last_night
-from analytics.night_book import NightBook
-from analytics.study_book import StudyBook
+from alerts.store import Ledger
+from analytics.nights.record import Night, last_night
+from analytics.nights.store import NightBook
+from analytics.studies.store import StudyBook
 from nightflow.views.studies import StudyView, view
-from telemetry.arrivals import ArrivalLog
 from telemetry.clock import HOUR, iso
+from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.database import Database
 from telemetry.readings import overall
 from telemetry.site import Dma, Site

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from analytics.study_book import Study
+from analytics.studies.store import Study
 from nightflow.views import traces as t
 
 _UNITS = {

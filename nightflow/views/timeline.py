@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from alerts.detectors.burst import known_flows
-from alerts.inflow.day import DAYS_SEEN, Subject, prepare_day
-from alerts.watch import excluded_periods, read_history
-from analytics.district import District
-from analytics.steps import Steps
+from alerts.detectors.burst.day import DAYS_SEEN, Subject, prepare_day
+from alerts.detectors.burst.tracker import known_flows
+from alerts.runner import excluded_periods, read_history
+from analytics.signals.dma_series import District
+from analytics.signals.step_function import Steps
 from nightflow.views import traces as t
 from nightflow.views.display import Scale, Units
 from nightflow.views.queries import Queries

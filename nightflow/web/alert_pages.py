@@ -7,9 +7,9 @@ from fastapi.responses import RedirectResponse
 
 from alerts.alert import Outcome
 from alerts.delivery.outbox import Outbox
-from nightflow.locating import saved_location
+from nightflow.operations.locating import saved_location
 from nightflow.views.network_map import network_map
-from nightflow.web.visit import Visiting
+from nightflow.web.context import Visiting
 from telemetry.clock import DAY, HOUR
 
 router = APIRouter(include_in_schema=False)

@@ -9,9 +9,9 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from alerts.alert import Outcome, Status
-from alerts.ledger import MOST_NOTE_CHARACTERS
-from nightflow.locating import saved_location
-from nightflow.web.visit import Visiting
+from alerts.store import MOST_NOTE_CHARACTERS
+from nightflow.operations.locating import saved_location
+from nightflow.web.context import Visiting
 from telemetry.clock import DAY, iso, parse_time
 from telemetry.errors import InputError, NotFoundError, suggest
 from telemetry.site.notify import Kind

@@ -9,16 +9,16 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 
-from nightflow.accounts import Accounts
+from nightflow.operations.accounts import Accounts
 from nightflow.web import alert_pages, api, assets, device_pages, dma_pages, login, upload
+from nightflow.web.context import Visit
 from nightflow.web.guard import Guard, require_csrf_token
 from nightflow.web.metrics import make_registry
-from nightflow.web.visit import Visit
 from telemetry.errors import InputError, NightflowError, NotFoundError
 from telemetry.site.fields import is_loopback
 
 if TYPE_CHECKING:
-    from nightflow.daemon import Daemon
+    from nightflow.daemon.wiring import Daemon
 
 CONSOLE_ROUTES = [
     part.router for part in (api, assets, login, dma_pages, alert_pages, device_pages, upload)

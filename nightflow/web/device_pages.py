@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from nightflow.web.visit import Visiting
+from nightflow.web.context import Visiting
 from telemetry.status import saved_statuses
 
 router = APIRouter(include_in_schema=False)

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic_core import to_json
 
-from nightflow.export import export_nights, export_readings
+from nightflow.operations.export import export_nights, export_readings
 from nightflow.views.detail import detail
 from nightflow.views.queries import DmaSummary
 from nightflow.views.timeline import LONGEST_MS, timeline
-from nightflow.web.visit import Visiting
+from nightflow.web.context import Visiting
 from telemetry.clock import DAY, parse_time
 from telemetry.errors import InputError, NotFoundError
 

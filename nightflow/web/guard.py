@@ -10,12 +10,12 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from nightflow.accounts import Accounts, User
+from nightflow.operations.accounts import Accounts, User
 from telemetry.errors import StoreError
 from telemetry.site.fields import is_loopback
 
 if TYPE_CHECKING:
-    from nightflow.daemon import Daemon
+    from nightflow.daemon.wiring import Daemon
 
 SESSION_COOKIE = "nightflow_session"
 MOST_UPLOAD_BYTES = 100_000_000

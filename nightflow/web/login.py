@@ -8,10 +8,10 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Query, Response
 from fastapi.responses import RedirectResponse
 
-from nightflow.accounts import SESSION_MS, Accounts
-from nightflow.desk import Desk
+from nightflow.operations.accounts import SESSION_MS, Accounts
+from nightflow.operations.alert_actions import Desk
+from nightflow.web.context import Visiting
 from nightflow.web.guard import SESSION_COOKIE
-from nightflow.web.visit import Visiting
 from telemetry.clock import MINUTE, SECOND
 
 router = APIRouter(include_in_schema=False)

@@ -13,7 +13,7 @@ from alerts.delivery.outbox import Outbox
 from telemetry.errors import StoreError
 
 if TYPE_CHECKING:
-    from nightflow.daemon import Daemon
+    from nightflow.daemon.wiring import Daemon
 
 _KINDS = ("device", "broker", "store", "spool", "receiver", "analysis", "files", "site")
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field
 from collector.files.channels import load_bytes
 from collector.files.importer import store_file
 from collector.files.options import ReadOptions
+from nightflow.web.context import Visit, Visiting
 from nightflow.web.guard import MOST_UPLOAD_BYTES
-from nightflow.web.visit import Visit, Visiting
 from telemetry.errors import InputError, NotFoundError, StoreError
 
 router = APIRouter(include_in_schema=False)

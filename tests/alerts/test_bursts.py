@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from alerts.ledger import Ledger
 from alerts.silences import Silence, Silences
-from nightflow.engine import Engine
-from nightflow.replay import replay
+from alerts.store import Ledger
+from nightflow.operations.engine import Engine
+from nightflow.operations.replay import replay
 from simulators.instruments import Town
 from simulators.town import Burst, Setting
 from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.data_folder.state import open_state
 from telemetry.readings import Series, Span
-from telemetry.state import open_state
 from telemetry.stores.memory import MemorySource
 from tests.support.sites import NORTH, history, make_site, ms
 

@@ -9,14 +9,14 @@ from alerts.delivery.digest import queue_digests
 from alerts.delivery.dispatch import Dispatcher
 from alerts.delivery.outbox import Outbox
 from alerts.incident import Incident
-from alerts.ledger import Ledger
 from alerts.receivers.http import DeliveryError
 from alerts.silences import Silence, Silences
-from analytics.night import Night
-from analytics.night_book import NightBook
+from alerts.store import Ledger
+from analytics.nights.record import Night
+from analytics.nights.store import NightBook
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND
+from telemetry.data_folder.state import open_state
 from telemetry.errors import InputError
-from telemetry.state import open_state
 from telemetry.status import StatusBoard
 from tests.support.sites import NORTH, ManualClock, make_site, ms
 

@@ -15,12 +15,12 @@ from paho.mqtt import subscribe
 from alerts.alert import Alert
 from alerts.delivery.dispatch import message_for
 from alerts.incident import Incident
-from alerts.ledger import Ledger
 from alerts.receivers import sender_for
 from alerts.receivers.http import DeliveryError
+from alerts.store import Ledger
 from simulators.field import free_port
 from telemetry.clock import HOUR, Clock
-from telemetry.state import STATE_FILE, open_state
+from telemetry.data_folder.state import STATE_FILE, open_state
 from tests.support.processes import Running, nightflow
 from tests.support.servers import Server, program, until
 from tests.support.sites import NORTH, make_site, write_site

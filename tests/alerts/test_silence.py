@@ -1,6 +1,6 @@
-from alerts.detectors.silence import SilenceWatch
-from telemetry.arrivals import Heard
+from alerts.detectors.stale import SilenceWatch
 from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.data_folder.arrivals import Heard
 from telemetry.status import Status
 from tests.support.sites import make_site, ms
 

@@ -2,14 +2,14 @@ from datetime import date
 
 import pytest
 
-from analytics.night import Night
-from analytics.night_book import NightBook
-from analytics.nightly import Nightly
+from analytics.nights.record import Night
+from analytics.nights.store import NightBook
+from analytics.nights.worker import Nightly
 from collector.forwarder import store_readings
 from simulators.instruments import Town
 from telemetry.clock import DAY, HOUR
+from telemetry.data_folder.storage import Storage
 from telemetry.site import load_site
-from telemetry.storage import Storage
 from tests.support.sites import NORTH, as_readings, history, ms, write_site
 
 START = ms("2026-01-05T00:00Z")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nightflow.replay import replay
+from nightflow.operations.replay import replay
 from simulators.instruments import Town
 from simulators.town import Burst
 from telemetry.clock import DAY, HOUR, MINUTE

@@ -5,10 +5,10 @@ import csv
 import numpy as np
 import pytest
 
-from analytics import ili
-from analytics.leakage import leakage_lps
-from analytics.night_flow import minimum_night_flow, night_flow_index_pct
-from analytics.steps import held
+from analytics.losses import ili
+from analytics.losses.leakage import leakage_lps
+from analytics.losses.night_flow import minimum_night_flow, night_flow_index_pct
+from analytics.signals.step_function import held
 from telemetry.clock import HOUR
 from telemetry.readings import Series
 from tests.support.sites import GUAYAQUIL

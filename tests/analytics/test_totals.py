@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analytics.district import District
+from analytics.signals.dma_series import District
 from telemetry.clock import MINUTE
 from telemetry.readings import Series
 from tests.support.sites import make_site

@@ -5,8 +5,8 @@ import httpx
 import pytest
 import trustme
 
-from nightflow.accounts import Accounts, User
-from nightflow.daemon import Daemon
+from nightflow.daemon.wiring import Daemon
+from nightflow.operations.accounts import Accounts, User
 from nightflow.web.app import CONSOLE_ROUTES, make_app
 from simulators.field import free_port
 from telemetry.clock import Clock

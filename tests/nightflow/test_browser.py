@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from nightflow.accounts import Accounts, User
+from nightflow.operations.accounts import Accounts, User
 from tests.support.console import ODD_NAME, browser, console
 from tests.support.processes import nightflow
 from tests.support.sites import GUAYAQUIL

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import urllib3
 
-from nightflow.daemon import Daemon
+from nightflow.daemon.wiring import Daemon
 from simulators.field import Field, free_port
 from simulators.instruments import Town
 from simulators.mqtt_loggers import payload

@@ -5,14 +5,14 @@ import shutil
 
 import pytest
 
-from analytics.district import District
 from analytics.network.isolate import isolate
 from analytics.network.locate import Burst, locate
 from analytics.network.topology import distances_m, graph_of
-from analytics.night import dates
-from analytics.pressure_model import Heights
-from analytics.typical_day import typical_day
-from nightflow.replay import replay
+from analytics.nights.record import dates
+from analytics.pressure.model import Heights
+from analytics.signals.dma_series import District
+from analytics.signals.typical_day import typical_day
+from nightflow.operations.replay import replay
 from nightflow.studies.pressure import Givens, study_day
 from simulators.network_town import NetworkTown, PipeLeak, Truth, ValveSetting
 from telemetry.clock import DAY, HOUR, MINUTE, Clock, local_date

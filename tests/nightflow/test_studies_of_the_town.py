@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from nightflow.replay import replay
+from nightflow.operations.replay import replay
 from simulators.instruments import Town
 from simulators.town import Setting
 from telemetry.clock import DAY, HOUR, MINUTE, iso

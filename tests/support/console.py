@@ -6,13 +6,13 @@ import httpx
 from playwright.sync_api import sync_playwright
 
 from collector.forwarder import store_readings
-from nightflow.daemon import Daemon
-from nightflow.engine import Engine
+from nightflow.daemon.wiring import Daemon
+from nightflow.operations.engine import Engine
 from simulators.instruments import Town
 from simulators.town import Burst
 from telemetry.clock import DAY, HOUR, Clock
+from telemetry.data_folder.storage import Storage
 from telemetry.site import load_site
-from telemetry.storage import Storage
 from tests.support.servers import program
 from tests.support.sites import NORTH, as_readings, history, write_site
 

@@ -1,9 +1,9 @@
 import pytest
 
+from telemetry.data_folder.spool import Refusal, Spool
 from telemetry.database import Database, NewerFormatError
 from telemetry.errors import StoreError
 from telemetry.site.model import Limits
-from telemetry.spool import Refusal, Spool
 from telemetry.stores.embedded import EmbeddedStore
 
 FIRST = "CREATE TABLE a (x)"

@@ -1,0 +1,61 @@
+"""How much of the inflow is only the known leaks answering to pressure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.signals.robust import median, medians, zeroed
+from telemetry.readings import Flags, Floats
+
+NO_SUPPLY_M = 2.0
+_NO_FLOW_SHARE = 0.005
+_REFILL_HOURS = 2
+
+
+class LeakResponse(NamedTuple):
+    """L = L₀ × (P / P₀)^N1, with L₀ and P₀ from the quietest time of day."""
+
+    leakage_lps: float
+    night_pressure_m: float
+    n1: float
+    usual_m: Floats
+
+    def extra_lps(self, pressure_m: Floats) -> Floats:
+        """Leakage above what the usual pressure of each time of day gives.
+
+        While the logger is silent or behind, its last difference from the usual is kept.
+        """
+        difference = (pressure_m - self.usual_m).ravel()
+        last_known = np.maximum.accumulate(np.arange(difference.size) * (difference == difference))
+        filled = self.usual_m + zeroed(difference[last_known]).reshape(pressure_m.shape)
+        actual, usual = (
+            np.maximum(p / self.night_pressure_m, 0) ** self.n1 for p in (filled, self.usual_m)
+        )
+        return zeroed(self.leakage_lps * (actual - usual))
+
+
+def leak_response(
+    flow: Floats, pressure_m: Floats, night_use_lps: float, n1: float
+) -> LeakResponse | None:
+    usual_flow, usual_m = medians(flow), medians(pressure_m)
+    candidates = np.where(usual_m > NO_SUPPLY_M, usual_flow, np.nan)
+    if np.isnan(candidates).all():
+        return None
+    quietest = int(np.nanargmin(candidates))
+    leakage = max(float(usual_flow[quietest]) - night_use_lps, 0)
+    return LeakResponse(leakage, float(usual_m[quietest]), n1, usual_m)
+
+
+def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
+    """By the pressure where it is logged, otherwise by a flow of next to nothing."""
+    no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
+    return np.where(pressure_m == pressure_m, pressure_m < NO_SUPPLY_M, no_flow)
+
+
+def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:
+    """The last row is the day being judged, and has no say in what counts as no flow."""
+    dry = out_of_supply(flow, pressure_m, median(np.fmax.reduce(flow[:-1], axis=1)))
+    if not dry.any():
+        return dry
+    reach = _REFILL_HOURS * flow.shape[1] // 24 + 1
+    return np.convolve(dry.ravel(), np.ones(reach))[: dry.size].reshape(dry.shape) > 0

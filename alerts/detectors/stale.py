@@ -1,0 +1,167 @@
+"""Devices that have stopped reporting, and the servers whose failure explains it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from alerts.incident import Incident
+from analytics.signals.step_function import usual_intervals
+from telemetry.clock import DAY, HOUR, MINUTE, SECOND
+from telemetry.data_folder.arrivals import Heard
+from telemetry.readings import Series
+from telemetry.site import Device, Site
+from telemetry.site.notify import Kind
+from telemetry.status import Status
+
+KINDS: tuple[Kind, ...] = ("device_silent", "gateway_down", "broker_down", "store_down")
+_SERVER_KINDS: dict[str, Kind] = {
+    "broker": "broker_down",
+    "store": "store_down",
+    "spool": "store_down",
+}
+_SERVER_PATIENCE_MS = 30 * SECOND
+_UNKNOWN_HABITS_MS = 26 * HOUR
+_LEAST_CROWD = 5
+_LEAST_FILE_GAP_MS = 6 * HOUR
+
+
+def patience_ms(device: Device, heard: Heard | None) -> int:
+    """How long a device may be quiet. A logger's own habits are trusted after a day."""
+    if device.silent_after:
+        return device.silent_after
+    if device.modbus:
+        return max(min(10 * device.modbus.every, 2 * device.modbus.every + HOUR), 30 * SECOND)
+    if heard is None or heard.last_ms - heard.first_ms < DAY:
+        return _UNKNOWN_HABITS_MS
+    return max(min(3 * heard.gap_ms, heard.gap_ms + DAY), 15 * MINUTE)
+
+
+class SilenceWatch:
+    def __init__(self, site: Site, listening_since_ms: int) -> None:
+        self._dma_of = dmas_by_device(site)
+        self._links: dict[str, list[Device]] = defaultdict(list)
+        for device in site.devices:
+            if device.is_live or device.silent_after:
+                link = device.modbus.url if device.modbus else "MQTT" if device.mqtt else device.id
+                self._links[link].append(device)
+        self._watched = {device.id for devices in self._links.values() for device in devices}
+        self._servers = {
+            "spool",
+            "InfluxDB" if site.influxdb else "embedded",
+            site.mqtt and site.mqtt.url,
+        }
+        self._started_ms = listening_since_ms
+        # Time in which a device could not have been heard is not held against it.
+        self._excused_ms: dict[str, int] = {}
+
+    def detect(
+        self,
+        now: int,
+        heard: Mapping[str, Heard],
+        statuses: Iterable[Status],
+        running: Iterable[Incident],
+    ) -> list[Incident]:
+        """Returns what is new or has ended. `running` are the open incidents of these kinds."""
+        servers = [status for status in statuses if status.kind in _SERVER_KINDS]
+        failing = [status for status in servers if status.failing_since_ms]
+        wrong = [
+            Incident(
+                _SERVER_KINDS[s.kind], None, since, now, f"The last error: {s.last_error}.", s.name
+            )
+            for s in failing
+            if (since := s.failing_since_ms or now)
+            <= now - (s.kind != "spool") * _SERVER_PATIENCE_MS
+        ]
+        open_now = {(incident.kind, incident.subject): incident for incident in running}
+        for link, devices in self._links.items():
+            is_cut = any(status.kind != "broker" or link == "MQTT" for status in failing)
+            gateway = open_now.get(("gateway_down", link))
+            for device in devices if is_cut or gateway else ():
+                if is_cut or (gateway and _last_ms(heard, device.id) <= gateway.proved_ms):
+                    self._excused_ms[device.id] = now
+            unreported = [
+                device for device in devices if ("device_silent", device.id) not in open_now
+            ]
+            wrong += self._silent(link, unreported, heard, now, may_blame_link=gateway is None)
+        working = {status.name for status in servers if not status.failing_since_ms}
+        ended = [
+            incident for incident in open_now.values() if self._is_back(incident, heard, working)
+        ]
+        new = [incident for incident in wrong if (incident.kind, incident.subject) not in open_now]
+        return new + [replace(incident, ended_ms=now, cleared_ms=now) for incident in ended]
+
+    def _silent(
+        self,
+        link: str,
+        devices: list[Device],
+        heard: Mapping[str, Heard],
+        now: int,
+        *,
+        may_blame_link: bool,
+    ) -> Iterator[Incident]:
+        silent, late = {}, 0
+        for device in devices:
+            own, since = heard.get(device.id), self._excused_ms.get(device.id, self._started_ms)
+            quiet_ms, patience = (
+                now - max(_last_ms(heard, device.id), since),
+                patience_ms(device, own),
+            )
+            late += quiet_ms > min(
+                max(patience / 2, 1.1 * own.gap_ms if own else patience), patience
+            )
+            if quiet_ms > patience:
+                silent[device.id] = own.last_ms if own else since
+        crowd = max(_LEAST_CROWD, len(devices) / 2) if link == "MQTT" else max(len(devices), 2)
+        if silent and late >= crowd and may_blame_link:
+            evidence = f"{late} of its {len(self._links[link])} devices have stopped reporting."
+            yield Incident("gateway_down", None, max(silent.values()), now, evidence, link)
+            return
+        for name, since in silent.items():
+            evidence = "It has stopped reporting." if name in heard else "It has never reported."
+            yield Incident("device_silent", self._dma_of.get(name), since, now, evidence, name)
+
+    def _is_back(self, incident: Incident, heard: Mapping[str, Heard], working: set[str]) -> bool:
+        """It has been seen to work, or has left the site file. A restart alone resolves nothing."""
+        subject = incident.subject or ""
+        if incident.kind == "device_silent":
+            return subject not in self._watched or _last_ms(heard, subject) > incident.proved_ms
+        if incident.kind != "gateway_down":
+            return subject in working or subject not in self._servers
+        devices = self._links.get(subject, ())
+        back = sum(_last_ms(heard, device.id) > incident.proved_ms for device in devices)
+        # Some loggers may have another way to the broker than the gateway that is down.
+        return not devices or back > (len(devices) / 2 if subject == "MQTT" else 0)
+
+
+def _last_ms(heard: Mapping[str, Heard], device: str) -> int:
+    return heard[device].last_ms if device in heard else 0
+
+
+def dmas_by_device(site: Site) -> dict[str, str]:
+    return {name.rpartition(".")[0]: dma.id for dma in reversed(site.dmas) for name in dma.channels}
+
+
+def gaps(site: Site, series: Mapping[str, Series], end_ms: int) -> Iterator[Incident]:
+    """For replay, where no one knows when readings came: the long gaps in a device's times."""
+    dma_of = dmas_by_device(site)
+    for device in site.devices:
+        own = [
+            series[n].times for name in device.channels if (n := f"{device.id}.{name}") in series
+        ]
+        times = np.unique(np.concatenate(own)) if own else np.zeros(0, np.int64)
+        patience = device.silent_after or np.maximum(3 * usual_intervals(times), _LEAST_FILE_GAP_MS)
+        proofs = times + patience
+        for at in np.flatnonzero(np.append(times[1:], end_ms)[: len(times)] > proofs):
+            back_ms = int(times[at + 1]) if at + 1 < len(times) else None
+            yield Incident(
+                "device_silent",
+                dma_of.get(device.id),
+                int(times[at]),
+                int(proofs[at]),
+                "It has stopped reporting.",
+                device.id,
+                ended_ms=back_ms,
+                cleared_ms=back_ms,
+            )

@@ -1,0 +1,1 @@
+"""Tests that a crew makes in the field."""

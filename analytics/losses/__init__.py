@@ -1,0 +1,1 @@
+"""The formulas from night flow to real losses and their indicators."""

@@ -1,0 +1,53 @@
+"""Minimum night flow (MNF) and the night flow index."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.signals.step_function import Steps
+from telemetry.clock import HOUR, MINUTE
+from telemetry.errors import InputError
+from telemetry.readings import Floats, Times
+
+LEAST_HOUR_SHARE = 0.8
+LEAST_WINDOW_SHARE = 0.5
+
+
+class Minima(NamedTuple):
+    flow_lps: Floats
+    start_ms: Times
+    window_share: Floats
+    """How much of each night window is known."""
+
+
+def minimum_night_flow(inflow: Steps, starts: Times, ends: Times) -> Minima:
+    """The lowest 60-minute mean inside each night window, tried minute by minute.
+
+    An hour counts when 80% of it is known, and a night when half of its window is.
+    """
+    offsets = np.arange(0, (ends - starts).max() - HOUR + 1, MINUTE)
+    hours = np.minimum(starts[:, None] + offsets, ends[:, None] - HOUR)
+    means, shares = inflow.mean(hours, hours + HOUR)
+    # Among equal hours, the best covered and then the earliest wins.
+    ranks = means + (1 - shares) * 1e-4 + offsets / HOUR * 1e-6
+    ranks = np.where(shares >= LEAST_HOUR_SHARE - 1e-9, ranks, np.inf)
+    best = np.arange(len(starts)), ranks.argmin(axis=1)
+    window_share = inflow.mean(starts, ends)[1]
+    known = np.isfinite(ranks[best]) & (window_share >= LEAST_WINDOW_SHARE)
+    return Minima(np.where(known, means[best], np.nan), hours[best], window_share)
+
+
+def night_flow_index_pct(mnf_lps: float, mean_inflow_lps: float) -> float:
+    """100 × MNF / mean inflow (Ochoa). Over 20% calls for a search; it is no share of losses."""
+    return 100 * mnf_lps / mean_inflow_lps
+
+
+def corrected_index_pct(
+    mnf_lps: float, mean_lps: float, large_night_lps: float, large_mean_lps: float
+) -> float:
+    """The index with industry and tanks taken off: their night flow above, their mean below."""
+    if not 0 <= large_night_lps <= mnf_lps or not 0 <= large_mean_lps < mean_lps:
+        raise InputError(
+            "industry and tanks cannot take more than the DMA's inflow, at night or on average"
+        )
+    return night_flow_index_pct(mnf_lps - large_night_lps, mean_lps - large_mean_lps)

@@ -1,0 +1,75 @@
+"""Looks for pressure steps in a DMA's readings, for the two methods that take N1 from them."""
+
+import math
+
+import numpy as np
+
+from analytics.n1.step_test import StepTest, find_steps, step_test
+from analytics.n1.timed_valve import LEAST_JUMP, n1_from_switching
+from analytics.signals.dma_series import District
+from telemetry.clock import DAY, MINUTE
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+
+SETTLING_MS = 5 * MINUTE
+_COARSEST_MS = 15 * MINUTE
+_TREND_MS = 30 * MINUTE
+
+
+class PressureSteps:
+    def __init__(self, district: District) -> None:
+        self._district = district
+        dma = district.dma
+        gaps = [np.diff(district.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
+        slowest = max((float(np.median(gap)) for gap in gaps if len(gap)), default=math.inf)
+        self._is_fine_enough = bool(dma.zone_pressure) and slowest <= 1.2 * _COARSEST_MS
+        self._sample_ms = max(round(slowest / MINUTE), 2) * MINUTE if self._is_fine_enough else 0
+
+    def step_test(
+        self, start_ms: int, end_ms: int, night_use_lps: float, settling_ms: int = SETTLING_MS
+    ) -> StepTest:
+        if not self._is_fine_enough:
+            raise InputError("a step test needs inflow and zone pressure at least every 15 minutes")
+        steps = find_steps(
+            *self._samples(start_ms, end_ms), math.ceil(settling_ms / self._sample_ms)
+        )
+        return step_test(steps, night_use_lps)
+
+    def noticed_test(self, start_ms: int, end_ms: int, night_use_lps: float) -> StepTest | None:
+        """A sound test of at least three steps. Two may be a valve's timer, met by other demand."""
+        if not self._has_step(start_ms, end_ms):
+            return None
+        try:
+            test = self.step_test(start_ms, end_ms, night_use_lps)
+        except InputError:
+            return None
+        return test if len(test.pairs) >= 3 and not test.doubt else None
+
+    def valve_n1(
+        self, end_ms: int, night_leakage_lps: float, night_pressure_m: float
+    ) -> float | None:
+        """From the 24 hours up to `end_ms`."""
+        if not self._has_step(end_ms - DAY, end_ms):
+            return None
+        side = max(_TREND_MS // self._sample_ms, 3)
+        return n1_from_switching(
+            *self._samples(end_ms - DAY, end_ms), side, night_leakage_lps, night_pressure_m
+        )
+
+    def _has_step(self, start_ms: int, end_ms: int) -> bool:
+        """A quick look, which spares most nights the search."""
+        if not self._is_fine_enough:
+            return False
+        pressure = self._district.zone_pressure
+        first, last = pressure.edges.searchsorted((start_ms, end_ms))
+        values = pressure.values[first:last]
+        return bool(
+            len(values) and np.fmax.reduce(values) > (1 + LEAST_JUMP) * np.fmin.reduce(values)
+        )
+
+    def _samples(self, start_ms: int, end_ms: int) -> tuple[Floats, Floats]:
+        starts = np.arange(start_ms, end_ms, self._sample_ms)
+        ends, district = starts + self._sample_ms, self._district
+        return district.zone_pressure.covered_mean(starts, ends, 0.5), district.inflow.covered_mean(
+            starts, ends, 0.5
+        )

@@ -1,0 +1,50 @@
+"""N1 from routine nights: how night leakage follows night pressure.
+
+N1 = Δ ln L / Δ ln P. The fit uses changes from one night to the next, not levels, so a burst
+or a repair is one outlier, which the fit sets aside, and cannot pass for a slope.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.n1.step_test import PLAUSIBLE
+
+ROUTINE_NIGHTS = 30
+_LEAST_CHANGE = 0.02
+_LEAST_CHANGES = 4
+_WIDEST_INTERVAL = 0.5
+
+
+class N1Fit(NamedTuple):
+    n1: float
+    low: float
+    high: float
+    """The ends of a 95% interval."""
+
+    @property
+    def is_tight(self) -> bool:
+        return self.high - self.low <= _WIDEST_INTERVAL and PLAUSIBLE[0] <= self.n1 <= PLAUSIBLE[1]
+
+
+def fit_n1(pressure_m: Sequence[float], leakage_lps: Sequence[float]) -> N1Fit | None:
+    """From positive values in order of date. None when the pressure has not varied enough."""
+    if len(pressure_m) <= _LEAST_CHANGES:
+        return None
+    x, y = np.diff(np.log([pressure_m, leakage_lps]))
+    varied = abs(x) >= _LEAST_CHANGE
+    if varied.sum() < _LEAST_CHANGES:
+        return None
+    slope = np.median(y[varied] / x[varied])
+    spread = max(1.4826 * float(np.median(abs(y - slope * x))), 0.002)
+    kept = abs(y - slope * x) <= 3.5 * spread
+    if (kept & varied).sum() < _LEAST_CHANGES:
+        return None
+    x, y = x[kept], y[kept]
+    slope = x @ y / (x @ x)
+    freedom = len(x) - 1
+    # Neighbouring changes share a night, which makes the slope 1.5 times as variable.
+    error = np.sqrt(1.5 * ((y - slope * x) ** 2).sum() / freedom / (x @ x))
+    student_t = 1.96 + 2.4 / freedom + 3.7 / freedom**2
+    return N1Fit(float(slope), float(slope - student_t * error), float(slope + student_t * error))

@@ -1,0 +1,93 @@
+"""The stored nights."""
+
+from collections.abc import Sequence
+from datetime import date, tzinfo
+from typing import TYPE_CHECKING
+
+from pydantic_core import from_json, to_json
+
+from analytics.nights.record import Night
+from telemetry.clock import local_ms
+from telemetry.database import Database
+
+if TYPE_CHECKING:
+    from telemetry.stores.influx import InfluxStore
+
+
+class NightBook:
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def save(self, nights: Sequence[Night]) -> None:
+        with self._state.transaction() as connection:
+            connection.executemany(
+                "INSERT INTO night VALUES (?1, ?2, ?3, 0, NULL, ?4) ON CONFLICT (dma, date)"
+                " DO UPDATE SET figures = ?3, mnf_lps = ?4, published = 0 WHERE figures != ?3",
+                [
+                    (night.dma, night.date, to_json(night.to_json()), night.mnf_lps)
+                    for night in nights
+                ],
+            )
+
+    def between(self, dma: str, first: date = date.min, last: date = date.max) -> list[Night]:
+        rows = self._state.rows(
+            "SELECT figures FROM night WHERE dma = ? AND date BETWEEN ? AND ? ORDER BY date",
+            (dma, first.isoformat(), last.isoformat()),
+        )
+        return [Night(**from_json(figures)) for (figures,) in rows]
+
+    def latest(self, dma: str, count: int, through: date = date.max) -> list[Night]:
+        """Oldest first."""
+        rows = self._state.rows(
+            "SELECT figures FROM night WHERE dma = ? AND date <= ? ORDER BY date DESC LIMIT ?",
+            (dma, through.isoformat(), count),
+        )
+        return [Night(**from_json(figures)) for (figures,) in reversed(rows)]
+
+    def minima(self, dma: str, first: date) -> dict[str, float | None]:
+        """The MNF by date from then on, without the cost of reading each night whole."""
+        sql = "SELECT date, mnf_lps FROM night WHERE dma = ? AND date >= ?"
+        return dict(self._state.rows(sql, (dma, first.isoformat())))
+
+    def page(
+        self, dma: str | None, first: date, last: date, limit: int, offset: int
+    ) -> list[Night]:
+        rows = self._state.rows(
+            f"SELECT figures FROM night WHERE {'dma = ?1' if dma else '?1 IS NULL'}"
+            " AND date BETWEEN ?2 AND ?3 ORDER BY dma, date LIMIT ?4 OFFSET ?5",
+            (dma, first.isoformat(), last.isoformat(), limit, offset),
+        )
+        return [Night(**from_json(figures)) for (figures,) in rows]
+
+    def progress(self) -> dict[str, date]:
+        """For each DMA, the last night that the worker has been through."""
+        rows = self._state.rows("SELECT dma, through FROM night_progress")
+        return {dma: date.fromisoformat(through) for dma, through in rows}
+
+    def set_progress(self, dma: str, through: date) -> None:
+        self._state.rows("REPLACE INTO night_progress VALUES (?, ?)", (dma, through.isoformat()))
+
+    def publish(self, influx: "InfluxStore", zone: tzinfo) -> None:
+        """Write new and changed nights to InfluxDB, each at the local midnight of its date."""
+        while rows := self._state.rows(
+            "SELECT dma, date, figures, published_fields FROM night WHERE NOT published LIMIT 2000"
+        ):
+            points, done = [], []
+            for dma, day, figures, old_fields in rows:
+                time_ms = local_ms(date.fromisoformat(day), 0, zone)
+                fields = {
+                    name: "; ".join(value) if isinstance(value, list) else value
+                    for name, value in from_json(figures).items()
+                    if value is not None and name != "dma"
+                }
+                if not set((old_fields or "").split()) <= set(fields):
+                    influx.delete_night(dma, time_ms)
+                points.append((dma, time_ms, fields))
+                done.append((" ".join(fields), dma, day, figures))
+            influx.write_nights(points)
+            with self._state.transaction() as connection:
+                connection.executemany(
+                    "UPDATE night SET published_fields = ?1, published = (figures = ?4)"
+                    " WHERE dma = ?2 AND date = ?3",
+                    done,
+                )

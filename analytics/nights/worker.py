@@ -1,0 +1,108 @@
+"""The nightly worker: computes the nights that are due, were missed, or have new data."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+
+from analytics.n1.routine import ROUTINE_NIGHTS
+from analytics.nights.compute import compute_nights
+from analytics.nights.record import Night, dates, last_night, night_window
+from analytics.nights.store import NightBook
+from analytics.signals.dma_series import District
+from analytics.studies.store import StudyBook
+from telemetry.clock import DAY, HOUR
+from telemetry.database import Database
+from telemetry.readings import Span, overall
+from telemetry.site import Dma, Site
+from telemetry.stores.contract import Source
+
+_ONE_DAY = timedelta(days=1)
+_N1_PERIOD = timedelta(days=ROUTINE_NIGHTS)
+_NIGHTS_A_READ = 180
+
+
+class Nightly:
+    def __init__(
+        self,
+        site: Site,
+        source: Source,
+        state: Database,
+        sound_since: Callable[[str, int], int] = lambda _, time_ms: time_ms,
+    ) -> None:
+        """`sound_since` moves a DMA's time back to before any meter fault that reaches it."""
+        self._sound_since = sound_since
+        self._site = site
+        self._source = source
+        self._state = state
+        self.book = NightBook(state)
+
+    def run(self, now: int, changes: Mapping[str, Span]) -> dict[str, list[Night]]:
+        """Returns the nights it computed, by DMA. `changes` is by channel."""
+        progress = self.book.progress()
+        due_by_window: dict[object, date] = {}
+        computed = {}
+        for dma in self._site.dmas:
+            if dma.night_window not in due_by_window:
+                due_by_window[dma.night_window] = last_night(dma, now, self._site.zone)
+            due, done = due_by_window[dma.night_window], progress.get(dma.id)
+            changed = overall(changes.get(name) for name in dma.channels) if changes else None
+            if done is None:
+                changed = overall(self._source.span(name) for name in dma.meters)
+            days = set(self._touched(dma, changed, due) if changed else ())
+            days.update(dates(done + _ONE_DAY, due) if done else ())
+            nights = self.compute(dma, sorted(days), now)
+            if nights or done != due:
+                with self._state.transaction():
+                    self.book.save(nights)
+                    self.book.set_progress(dma.id, due)
+            if nights:
+                computed[dma.id] = nights
+        return computed
+
+    def recompute(self, dma: Dma, first: date, now: int) -> None:
+        """The stored nights from this date on, after a setting or a test has changed."""
+        days = [date.fromisoformat(night.date) for night in self.book.between(dma.id, first)]
+        self.book.save(self.compute(dma, days, now))
+
+    def compute(self, dma: Dma, days: list[date], now: int) -> list[Night]:
+        """The nights among these that have any flow reading near them."""
+        nights: list[Night] = []
+        while days:
+            block = [day for day in days if (day - days[0]).days < _NIGHTS_A_READ]
+            days = days[len(block) :]
+            nights += self._compute_block(dma, block[0], block[-1], now, nights)
+        return nights
+
+    def _compute_block(
+        self, dma: Dma, first: date, last: date, now: int, fresh: list[Night]
+    ) -> list[Night]:
+        zone = self._site.zone
+        start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - DAY)
+        period = Span(start_ms, night_window(dma, last, zone)[1])
+        used = list({*dma.meters, *dma.zone_pressure, *dma.large_users})
+        district = District.read(self._source, self._site, dma, period, now, used)
+        if district.metered is None:
+            return []
+        first = max(first, last_night(dma, district.metered.first_ms, zone) + _ONE_DAY)
+        window_ms = dma.night_window.end_ms - dma.night_window.start_ms
+        last = min(last, last_night(dma, district.metered.last_ms + window_ms, zone))
+        if first > last:
+            return []
+        earlier = self.book.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
+        by_date = {night.date: night for night in (*earlier, *fresh[-ROUTINE_NIGHTS:])}
+        studies = StudyBook(self._state)
+        computed = compute_nights(
+            district,
+            dates(first, last),
+            [by_date[day] for day in sorted(by_date)],
+            studies.of(dma.id, "n1"),
+            studies.shut_periods(dma.id),
+        )
+        for study in computed.noticed:
+            studies.save(study)
+        return computed.nights
+
+    def _touched(self, dma: Dma, changed: Span, due: date) -> list[date]:
+        """The nights that hold these readings, and the later ones whose N1 leans on those."""
+        first = last_night(dma, changed.first_ms, self._site.zone) + _ONE_DAY
+        last = last_night(dma, changed.last_ms + 2 * HOUR, self._site.zone) + _ONE_DAY
+        return dates(first, min(last + _N1_PERIOD, due))

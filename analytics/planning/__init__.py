@@ -1,0 +1,1 @@
+"""What to spend money on, and what the network must carry."""

@@ -1,0 +1,1 @@
+"""What a pressure-reducing valve would save, and how to set it."""

@@ -1,0 +1,119 @@
+"""How a DMA's typical day would change with another inlet pressure (Haro, after PRESMAC).
+
+For each hour K = (inlet pressure − height − point pressure) / Q², for the zone and the critical
+point. A new inlet pressure gives Q = consumption + L × (AZP′ / AZP)^N1, with AZP′ from K.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.losses.leakage import leakage_lps
+from analytics.signals.typical_day import TypicalDay
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+
+_TOLERANCE = 1e-6
+_SUSPECT_STATIC_SHARE = 0.3
+
+
+class Heights(NamedTuple):
+    """Metres above the inlet's gauge; None when not known."""
+
+    zone_m: float | None = None
+    critical_m: float | None = None
+
+
+class Outcome(NamedTuple):
+    inlet_m: Floats
+    inflow_lps: Floats
+    critical_m: Floats
+
+
+class PressureModel:
+    def __init__(
+        self,
+        day: TypicalDay,
+        night_hours: list[int],
+        night_use_lps: float,
+        n1: float,
+        heights: Heights,
+    ) -> None:
+        if np.min(day) <= 0:
+            raise InputError(
+                "the day has an hour without flow or pressure; the method needs continuous supply"
+            )
+        night = min(night_hours, key=lambda hour: day.inflow_lps[hour])
+        self.day, self.n1, self.mnf_lps = day, n1, float(day.inflow_lps[night])
+        if night_use_lps >= self.mnf_lps:
+            raise InputError(
+                f"the night use, {night_use_lps:.2f} L/s, is not below the night flow of {self.mnf_lps:.2f} L/s"
+            )
+        self.leakage_lps = leakage_lps(
+            self.mnf_lps - night_use_lps, day.zone_m[night], day.zone_m, n1
+        )
+        self.use_lps = day.inflow_lps - self.leakage_lps
+        if self.use_lps.min() < -0.02 * self.mnf_lps:
+            hour = self.use_lps.argmin()
+            raise InputError(
+                f"at {hour:02d}:00 the leakage would exceed the inflow: check the night use and N1"
+            )
+        self.warnings: list[str] = []
+        self._zone = self._friction("zone", day.zone_m, heights.zone_m)
+        self._critical = self._friction("critical", day.critical_m, heights.critical_m)
+
+    def at(self, setting_m: Floats | float) -> Outcome:
+        """A valve can only lower the pressure that reaches it."""
+        inlet_m = np.minimum(setting_m, self.day.inlet_m)
+
+        def surplus(flow: Floats) -> Floats:
+            ratio = np.maximum(self._zone(inlet_m, flow), 0) / self.day.zone_m
+            return flow - self.use_lps - self.leakage_lps * ratio**self.n1
+
+        flow = _root(surplus, np.minimum(self.use_lps, 0), self.day.inflow_lps)
+        return Outcome(inlet_m, flow, self._critical(inlet_m, flow))
+
+    def needed_m(self, minimum_m: float) -> Floats:
+        """For each hour, the inlet pressure that just keeps the critical point at its minimum."""
+        if self.day.critical_m.min() < minimum_m:
+            hour = self.day.critical_m.argmin()
+            raise InputError(
+                f"the minimum of {minimum_m:.1f} m is out of reach: with no valve at all, the critical"
+                f" point has only {self.day.critical_m[hour]:.1f} m at {hour:02d}:00"
+            )
+        return _root(
+            lambda inlet: self.at(inlet).critical_m - minimum_m, np.zeros(24), self.day.inlet_m
+        )
+
+    def _friction(
+        self, place: str, pressure_m: Floats, height_m: float | None
+    ) -> Callable[[Floats, Floats], Floats]:
+        height, squares = height_m or 0.0, self.day.inflow_lps**2
+        drop = self.day.inlet_m - height - pressure_m
+        if drop.min() < -0.5:
+            raise InputError(
+                f"at {drop.argmin():02d}:00 the {place} pressure is {-drop.min():.1f} m more than friction"
+                f" allows. Give that point's height above the inlet (--{place}-height), negative if below"
+            )
+        if height_m is None and np.ptp(squares) > 0:
+            static = np.polyfit(squares, drop, 1)[1]
+            if static > max(_SUSPECT_STATIC_SHARE * drop.mean(), 1):
+                self.warnings.append(
+                    f"the drop to the {place} point does not fall with the flow squared: about {static:.0f} m"
+                    f" of it look like height. Without --{place}-height, the settings may be too low"
+                )
+        return lambda inlet_m, flow: inlet_m - height - drop / squares * flow**2
+
+
+def _root(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """By bisection, for a function that rises. Where it is above zero all along, the low end."""
+    floor = low
+    for _ in range(44):
+        middle = (low + high) / 2
+        above = function(middle) >= 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    residual = function(high)
+    if not ((abs(residual) <= _TOLERANCE * (1 + high)) | ((residual > 0) & (low == floor))).all():
+        raise InputError("the calculation did not converge: check the flows, pressures and heights")
+    return high

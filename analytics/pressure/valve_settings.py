@@ -1,0 +1,98 @@
+"""The best setting for each kind of pressure-reducing valve, and what it saves."""
+
+from typing import Any
+
+import numpy as np
+
+from analytics.pressure.model import Outcome, PressureModel
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+from telemetry.units import M3_PER_LPS_DAY
+
+_CURVES_TRIED = 12
+
+
+def best_settings(
+    model: PressureModel, minimum_m: float, cost_per_m3: float | None, tried_m: float | None = None
+) -> dict[str, Any]:
+    """Every setting keeps the critical point at its minimum in every hour; `tried_m` may not."""
+    needed = model.needed_m(minimum_m)
+    fixed_m = float(needed.max())
+    options = {
+        "fixed": ({"inlet_m": fixed_m}, model.at(fixed_m)),
+        "two_step": _two_step(model, needed),
+        "flow_modulated": _flow_modulated(model, needed, minimum_m),
+        "hourly": ({"low_inlet_m": float(needed.min()), "high_inlet_m": fixed_m}, model.at(needed)),
+    }
+    if tried_m is not None:
+        outcome = model.at(tried_m)
+        if outcome.critical_m.min() <= 0:
+            raise InputError(f"at an inlet of {tried_m:g} m the critical point would run dry")
+        options["tried"] = (
+            {"inlet_m": tried_m, "keeps_minimum": bool(outcome.critical_m.min() >= minimum_m)},
+            outcome,
+        )
+    result: dict[str, Any] = {}
+    for name, (setting, outcome) in options.items():
+        saved_lps = float((model.day.inflow_lps - outcome.inflow_lps).mean())
+        result[name] = setting | {
+            "saved_lps": saved_lps,
+            "saved_m3_per_day": saved_lps * M3_PER_LPS_DAY,
+            "saved_money_per_year": None
+            if cost_per_m3 is None
+            else saved_lps * M3_PER_LPS_DAY * 365 * cost_per_m3,
+            "critical_m": float(outcome.critical_m.min()),
+        }
+    settings = {f"{name}_m": outcome.inlet_m for name, (_, outcome) in options.items()}
+    columns = {
+        "inflow_lps": model.day.inflow_lps,
+        "leakage_lps": model.leakage_lps,
+        "now_m": model.day.inlet_m,
+    } | settings
+    return result | {
+        "hours": [{"hour": h} | {k: float(v[h]) for k, v in columns.items()} for h in range(24)]
+    }
+
+
+def _two_step(model: PressureModel, needed: Floats) -> tuple[dict[str, Any], Outcome]:
+    """A lower setting during one run of hours."""
+    at_level = {level: model.at(level).inflow_lps for level in needed.tolist()}
+    high = float(needed.max())
+
+    def saving(hours: list[int]) -> float:
+        return float((at_level[high] - at_level[needed[hours].max()])[hours].sum())
+
+    runs = (
+        [(start + n) % 24 for n in range(length)] for start in range(24) for length in range(1, 24)
+    )
+    hours = max(runs, key=saving)
+    settings = np.full(24, high)
+    settings[hours] = low = float(needed[hours].max())
+    period = f"{hours[0]:02d}:00-{(hours[-1] + 1) % 24:02d}:00"
+    return {"low_inlet_m": low, "high_inlet_m": high, "low_hours": period}, model.at(settings)
+
+
+def _flow_modulated(
+    model: PressureModel, needed: Floats, minimum_m: float
+) -> tuple[dict[str, Any], Outcome]:
+    """Inlet = base + gain × Q², up to the fixed setting. A gain of nil is the fixed valve."""
+    squares, high = model.at(needed).inflow_lps ** 2, float(needed.max())
+    steepest = 1.5 * np.ptp(needed) / max(np.ptp(squares), 1e-9)
+    best, best_gain, best_base = model.at(high), 0.0, high
+    for gain in np.linspace(0, steepest, _CURVES_TRIED + 1)[1:].tolist():
+        base, outcome = float((needed - gain * squares).max()), model.at(high)
+        for _ in range(60):  # the valve settles from above, as it would in the field
+            setting = np.minimum(base + gain * outcome.inflow_lps**2, high)
+            if settled := np.allclose(
+                np.minimum(setting, model.day.inlet_m), outcome.inlet_m, atol=1e-3
+            ):
+                break
+            outcome = model.at(setting)
+        if (
+            settled
+            and outcome.critical_m.min() >= minimum_m - 1e-3
+            and outcome.inflow_lps.sum() < best.inflow_lps.sum()
+        ):
+            best, best_gain, best_base = outcome, gain, base
+    curve = {"base_m": best_base, "gain_m_per_lps2": best_gain}
+    return {"low_inlet_m": float(best.inlet_m.min()), "high_inlet_m": high} | curve, best

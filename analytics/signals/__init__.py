@@ -1,0 +1,1 @@
+"""From a DMA's readings to series that can be trusted."""

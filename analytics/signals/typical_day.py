@@ -1,0 +1,48 @@
+"""A DMA's readings as a table of days by local hours, and its typical day."""
+
+from collections.abc import Sequence
+from datetime import date, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.signals.dma_series import District
+from analytics.signals.step_function import Steps
+from telemetry.clock import HOUR, local_ms
+from telemetry.errors import InputError
+from telemetry.readings import Floats
+
+
+class TypicalDay(NamedTuple):
+    """24 hourly means each, from midnight."""
+
+    inflow_lps: Floats
+    inlet_m: Floats
+    zone_m: Floats
+    critical_m: Floats
+
+
+def by_hour(steps: Steps, days: Sequence[date], zone: tzinfo) -> Floats:
+    starts = np.array([[local_ms(day, hour * HOUR, zone) for hour in range(24)] for day in days])
+    return steps.covered_mean(starts, starts + HOUR, 0.8)
+
+
+def typical_day(district: District, days: Sequence[date]) -> TypicalDay:
+    """Each hour is the mean of the days on which all four were known, so they belong together."""
+    dma = district.dma
+    if not (dma.inlet_pressure and dma.zone_pressure and dma.critical_pressure):
+        raise InputError(f"DMA {dma.id} needs inlet_pressure, zone_pressure and critical_pressure")
+    signals = (
+        district.inflow,
+        district.steps(dma.inlet_pressure),
+        district.zone_pressure,
+        district.steps(dma.critical_pressure),
+    )
+    tables = np.array([by_hour(steps, days, district.site.zone) for steps in signals])
+    known = ~np.isnan(tables).any(axis=0)
+    if not known.any(axis=0).all():
+        hour = known.any(axis=0).argmin()
+        raise InputError(
+            f"no day of the period has the inflow and all three pressures at {hour:02d}:00"
+        )
+    return TypicalDay(*np.where(known, tables, 0).sum(axis=1) / known.sum(axis=0))

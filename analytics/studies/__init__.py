@@ -1,0 +1,1 @@
+"""The saved results of field tests and studies."""

@@ -1,0 +1,105 @@
+"""The real daemon, collecting from a simulated town in which a main bursts."""
+
+import logging
+import os
+import sys
+import time
+import webbrowser
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from alerts.store import Ledger
+from analytics.nights.store import NightBook
+from collector.forwarder import store_readings
+from nightflow.commands import terminal
+from nightflow.daemon.logs import start_logging
+from nightflow.daemon.signals import Signals
+from nightflow.daemon.wiring import Daemon
+from nightflow.operations.engine import Engine
+from simulators.example import site_file
+from simulators.field import Field, free_port
+from simulators.instruments import Town
+from simulators.town import Burst
+from telemetry.clock import DAY, HOUR, MINUTE, SECOND, Clock, readable
+from telemetry.data_folder.arrivals import READERS
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import NightflowError
+from telemetry.site import load_site
+
+_HISTORY_DAYS = 35
+_STEP_MS = 5 * MINUTE
+_SPEED = 600
+_BURST_DMA, _BURST_LPS = "old-town", 12.0
+_PATIENCE_S = 120
+
+
+class CatchingUpClock(Clock):
+    """Starts in the past and runs fast until it reaches the present."""
+
+    def __init__(self, start_ms: int) -> None:
+        self._start_ms = start_ms
+        self._started = time.monotonic()
+
+    def now(self) -> int:
+        fast = self._start_ms + (time.monotonic() - self._started) * SECOND * _SPEED
+        return min(int(fast), super().now())
+
+    def seconds_until(self, time_ms: int) -> float:
+        return max((time_ms - self.now()) / SECOND / _SPEED, (time_ms - super().now()) / SECOND, 0)
+
+
+def run_demo(signals: Signals, *, once: bool) -> None:
+    start_logging(logging.ERROR)
+    with TemporaryDirectory(prefix="nightflow-demo-") as folder:
+        path = Path(folder, "site.toml")
+        path.write_text(site_file("Europe/Madrid", free_port(), free_port(), free_port()))
+        site = load_site(path)
+        town, dma = Town(site), site.dma(_BURST_DMA)
+        burst_ms = (Clock().now() // HOUR - 3) * HOUR
+        town.zones[dma.id].bursts.append(Burst(burst_ms, _BURST_LPS))
+        repaired_ms = burst_ms - 9 * DAY
+        town.zones["hillside"].bursts.append(Burst(repaired_ms - 4 * DAY, 3.0, repaired_ms))
+        print(f"Loading {_HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
+        _load_history(town, burst_ms - 30 * MINUTE)
+        clock = CatchingUpClock(burst_ms - 30 * MINUTE)
+        with Field(town, clock, _STEP_MS), Daemon(site, clock) as daemon:
+            print(
+                f"The daemon is collecting over Modbus and MQTT, {_SPEED} times as fast as life"
+                f" until it reaches the present.\nA {_BURST_LPS:g} L/s burst opens in {dma.id}"
+                f" at {readable(burst_ms, site.zone)} ...",
+                flush=True,
+            )
+            _show_result(daemon, signals)
+            if not once:
+                print(
+                    f"\nThe console is at {site.web.address}. Ctrl-C stops everything.", flush=True
+                )
+                if sys.stdout.isatty() and (sys.platform == "darwin" or "DISPLAY" in os.environ):
+                    webbrowser.open(site.web.address)
+                signals.wait()
+
+
+def _load_history(town: Town, end_ms: int) -> None:
+    times = np.arange(end_ms - _HISTORY_DAYS * DAY, end_ms + 2 * _STEP_MS, _STEP_MS)
+    with Storage(town.site) as storage:
+        for name, channel in town.site.channels.items():
+            pairs = zip(times.tolist(), town.values(name, times).tolist(), strict=True)
+            store_readings(storage, [(name, channel.measure.quantity, *p) for p in pairs], end_ms)
+        changes = storage.arrivals.unread("nights")
+        Engine(town.site, storage.store, storage.state).advance(end_ms, changes.spans)
+        for reader in READERS:
+            storage.arrivals.mark_read(reader, changes.through)
+
+
+def _show_result(daemon: Daemon, signals: Signals) -> None:
+    site, state = daemon.site, daemon.storage.state
+    deadline = time.monotonic() + _PATIENCE_S
+    while not (alerts := Ledger(state).search(kind="burst", statuses=["open"])):
+        if signals.wait(0.2):
+            return
+        if time.monotonic() > deadline:
+            raise NightflowError("the demo raised no alert; is this machine very busy?")
+    terminal.print_nights([n for dma in site.dmas for n in NightBook(state).latest(dma.id, 3)])
+    terminal.print_alerts(alerts, site)

@@ -1,0 +1,126 @@
+"""Tables, warnings and progress for a person at a terminal."""
+
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+
+from pydantic_core import to_json
+
+from alerts.alert import Alert
+from analytics.nights.record import Night
+from telemetry.clock import readable
+from telemetry.site import Site
+
+_LONG_FILE_BYTES = 300_000
+_NIGHT_COLUMNS = {
+    "mnf_lps": ("MNF L/s", ".2f"),
+    "night_pressure_m": ("P0 m", ".2f"),
+    "night_leakage_lps": ("leak L/s", ".2f"),
+    "night_day_factor_h": ("factor h", ".2f"),
+    "real_losses_m3": ("loss m3", ".0f"),
+    "night_flow_index_pct": ("index %", ".1f"),
+    "ili": ("ILI", ".1f"),
+    "ili_band": ("band", ""),
+}
+
+
+def plain(text: str) -> str:
+    """Text from a file or a device must not steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def warn(text: str) -> None:
+    print(f"warning: {plain(text)}", file=sys.stderr)
+
+
+def print_json(document: object) -> None:
+    print(to_json(document, inf_nan_mode="null", ensure_ascii=True).decode())
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns are aligned left. Unlike Rich's, it never shortens a figure."""
+    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * min(width, 40) for width in widths])
+    for line in lines:
+        cells = (c.ljust(widths[i]) if i < left else c.rjust(widths[i]) for i, c in enumerate(line))
+        print("  ".join(cells).rstrip())
+
+
+def figure(value: object, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def print_nights(nights: Sequence[Night]) -> None:
+    if not nights:
+        print("No nights yet.")
+    for dma, group in groupby(nights, lambda night: night.dma):
+        own = list(group)
+        shown = {
+            name: column
+            for name, column in _NIGHT_COLUMNS.items()
+            if any(getattr(night, name) is not None for night in own)
+        }
+        rows = [
+            [night.date, (night.mnf_start or "")[11:16] or "-"]
+            + [figure(getattr(night, name), form) for name, (_, form) in shown.items()]
+            + [night.quality]
+            for night in own
+        ]
+        print(f"\nDMA {plain(dma)}")
+        print_table(["date", "from", *(title for title, _ in shown.values()), "quality"], rows)
+        _print_footnotes(own)
+
+
+def _print_footnotes(nights: Sequence[Night]) -> None:
+    last = nights[-1]
+    routine = ""
+    if last.n1_routine is not None:
+        interval = f"{last.n1_routine_low:.2f} to {last.n1_routine_high:.2f}"
+        routine = f"; routine nights give {last.n1_routine:.2f} ({interval})"
+    print(f"N1 {last.n1:.2f} ({last.n1_source}){routine}")
+    if last.real_losses_low_m3 is not None:
+        ili = "" if last.ili is None else f", ILI {last.ili_low:.1f} to {last.ili_high:.1f}"
+        print(
+            f"Likely on {last.date}: {last.real_losses_low_m3:.0f} to {last.real_losses_high_m3:.0f} m3{ili}"
+        )
+    if assumed := Counter(key for night in nights for key in night.assumed):
+        counts = (f"{key} ({count} of {len(nights)} nights)" for key, count in assumed.items())
+        print(f"Assumed: {', '.join(counts)}")
+    if last.mnf_lps is not None and last.quality == "good" and last.night_use_lps is None:
+        print("Leakage needs the DMA's night_use or connections, in a site file.")
+    doubtful = [night for night in nights if night.quality != "good"]
+    for night in doubtful[-3:]:
+        print(f"{night.date}: {'; '.join(night.notes)}")
+
+
+def print_alerts(alerts: Sequence[Alert], site: Site) -> None:
+    if not alerts:
+        print("\nNo alerts.")
+    for alert in alerts:
+        raised = readable(alert.raised_ms, site.zone)
+        print(f"\n{raised}  {alert.incident.kind}  {alert.status}  {alert.id}")
+        print(
+            textwrap.fill(
+                plain(alert.summary(site)), 96, initial_indent="  ", subsequent_indent="  "
+            )
+        )
+
+
+@contextmanager
+def progress_bar(file: Path) -> Iterator[Callable[[float], None]]:
+    """Shown for a long file, when a person is watching standard error."""
+    if not (sys.stderr.isatty() and file.is_file() and file.stat().st_size > _LONG_FILE_BYTES):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(plain(file.name)), total=1)
+        yield lambda share: bar.update(task, completed=share)

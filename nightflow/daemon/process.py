@@ -1,0 +1,61 @@
+"""The daemon as a process."""
+
+import ctypes
+import gc
+import logging
+import os
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from nightflow.daemon.logs import start_logging
+from nightflow.daemon.signals import Signals
+from nightflow.daemon.systemd import notify
+from nightflow.daemon.wiring import Daemon
+from telemetry.clock import Clock
+from telemetry.data_folder.folder import ROLES
+from telemetry.errors import InputError
+from telemetry.site import load_site
+
+log = logging.getLogger(__name__)
+
+_M_ARENA_MAX = -8
+
+
+def serve(config: Path, signals: Signals, roles: Collection[str]) -> None:
+    start_logging()
+    _share_one_heap()
+    with Daemon(load_site(config), Clock(), roles or ROLES, config.absolute()) as daemon:
+        # Readings come as millions of small tuples, which would have the collector of cycles
+        # walk the whole site again and again.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 20)
+        notify("READY=1")
+        while not signals.wait(0.5):
+            if not daemon.dead_workers():  # otherwise systemd starts the daemon again
+                notify("WATCHDOG=1")
+            if signals.reload:
+                signals.reload = False
+                _reload(daemon, config)
+        notify("STOPPING=1")
+    log.info("stopped")
+    # All is on disk. Python would wait for a job that hangs on a dead server.
+    os._exit(0)
+
+
+def _reload(daemon: Daemon, config: Path) -> None:
+    try:
+        daemon.reload(load_site(config))
+    except InputError as error:
+        log.error("not reloaded:\n%s", error)
+        daemon.board.failed("site", "file", "has mistakes; the old one stays in use")
+    else:
+        gc.unfreeze()  # or the old site would never be freed
+        daemon.board.working("site", "file")
+        log.info("reloaded %s", config)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap of its own, and each keeps its peak: a third more memory."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -1,0 +1,162 @@
+"""Wires the workers together, and starts, reloads and stops them."""
+
+import logging
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from alerts.delivery.courier import Courier
+from alerts.delivery.outbox import Outbox
+from alerts.incident import Incident
+from alerts.receivers import sender_for
+from alerts.store import Ledger
+from collector.files.drop_folder import DropWatcher
+from collector.forwarder import Forwarder
+from collector.intake import Intake
+from collector.modbus.poller import ModbusPoller
+from collector.mqtt.subscriber import MqttSubscriber
+from nightflow.daemon.jobs import Jobs
+from nightflow.operations.locating import Locator
+from nightflow.web.app import make_app
+from nightflow.web.server import WebServer
+from telemetry.clock import Clock
+from telemetry.data_folder.folder import ROLES, collector_id, locked
+from telemetry.data_folder.storage import Storage
+from telemetry.database import DamagedError, set_aside
+from telemetry.errors import InputError, StoreError
+from telemetry.site import Site
+from telemetry.status import StatusBoard, StatusSaver
+from telemetry.worker import Worker
+
+log = logging.getLogger(__name__)
+
+_FIXED_WHILE_RUNNING = ("data_dir", "influxdb", "web")
+
+
+class Daemon:
+    def __init__(
+        self, site: Site, clock: Clock, roles: Collection[str] = ROLES, config: Path | None = None
+    ) -> None:
+        """`config` is the site file, which the process that locates bursts reads for itself."""
+        self._config = config
+        self.site = site
+        self.clock = clock
+        self.roles = roles
+        self.board = StatusBoard(clock)
+        self.workers: dict[str, Worker] = {}
+        self._running = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            for role in self.roles:
+                stack.enter_context(locked(self.site.data_dir, role))
+            self.storage = stack.enter_context(self._open_storage())
+            self.intake = Intake(self.storage, self.board, self._report_damage)
+            web = WebServer(self.site.web, make_app(self))
+            stack.callback(lambda: self._stop(*reversed(self.workers)))
+            self._start(StatusSaver(self.board, self.storage.state))
+            if "collector" in self.roles:
+                self._prepare_collection()
+                self._start(Forwarder(self.storage, self.intake, self.clock))
+                self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
+                self._start_mqtt()
+            self._start_site_workers()
+            self._start(web)
+            log.info("running as %s, at %s", ", ".join(self.roles), self.site.web.address)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def reload(self, site: Site) -> None:
+        """Take a new site file. Connections and polls that it leaves unchanged go on."""
+        if fixed := [k for k in _FIXED_WHILE_RUNNING if getattr(site, k) != getattr(self.site, k)]:
+            raise InputError(f"a change to {' or '.join(fixed)} needs a restart")
+        old, self.site = self.site, site
+        self.storage.spool.limits = site.storage
+        self._stop(
+            *(
+                n
+                for n, w in self.workers.items()
+                if isinstance(w, Jobs | Courier | DropWatcher | Locator)
+            )
+        )
+        self._start_site_workers()
+        if isinstance(poller := self.workers.get("modbus"), ModbusPoller):
+            poller.devices = site.devices
+            if (
+                isinstance(subscriber := self.workers.get("mqtt"), MqttSubscriber)
+                and site.mqtt == old.mqtt
+            ):
+                subscriber.use(site)
+            else:
+                self._stop("mqtt")
+                self.board.forget("broker")
+                self._start_mqtt()
+
+    def dead_workers(self) -> list[str]:
+        return [name for name, worker in list(self.workers.items()) if not worker.is_alive()]
+
+    def _prepare_collection(self) -> None:
+        with suppress(StoreError):  # what failed in an earlier run says nothing of this one
+            self.storage.state.rows("DELETE FROM status")
+        if self.storage.influx and "analytics" not in self.roles:
+            from telemetry.data_folder.arrival_relay import ArrivalSender
+
+            name = collector_id(self.site.data_dir)
+            self.storage.announce = ArrivalSender(self.storage.influx, name, self.clock).record
+
+    def _start_mqtt(self) -> None:
+        if broker := self.site.mqtt:
+            session = broker.client_id or collector_id(self.site.data_dir)
+            subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock)
+            self._start(subscriber)
+            subscriber.settled.wait(3)
+
+    def _start_site_workers(self) -> None:
+        site, shared = self.site, (self.storage, self.board, self.clock)
+        if "collector" in self.roles and site.drop:
+            self._start(DropWatcher(site, site.drop, *shared))
+        if "analytics" in self.roles:
+            for receiver in site.notify:
+                send, outbox = sender_for(site, receiver), Outbox(self.storage.state)
+                self._start(Courier(receiver.id, send, outbox, self.board, self.clock))
+            if site.network and self._config:
+                self._start(Locator(self._config, self.storage.state, self.clock))
+            self._start(
+                Jobs(site, *shared, lambda: not self.dead_workers(), self.intake.wait_for_calm)
+            )
+
+    def _start(self, worker: Worker) -> None:
+        worker.start()
+        self.workers[worker.name] = worker
+
+    def _stop(self, *names: str) -> None:
+        for name in names:
+            if worker := self.workers.pop(name, None):
+                worker.stop()
+
+    def _open_storage(self) -> Storage:
+        """A damaged file must not keep collection from starting."""
+        damaged: list[tuple[DamagedError, Path]] = []
+        while True:
+            try:
+                self.storage = Storage(self.site)
+                break
+            except DamagedError as error:
+                if error.path is None or "collector" not in self.roles or len(damaged) == 3:
+                    raise
+                damaged.append((error, set_aside(error.path, "damaged")))
+        for damage in damaged:
+            self._report_damage(*damage)
+        return self.storage
+
+    def _report_damage(self, error: DamagedError, kept: Path) -> None:
+        evidence = f"{error}. It is kept whole as {kept}, and a new file has taken its place."
+        log.error(evidence)
+        now = self.clock.now()
+        Ledger(self.storage.state).record(
+            [Incident("data_damaged", None, now, now, evidence, kept.name)], now
+        )

@@ -1,0 +1,66 @@
+"""CSV out."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TextIO
+
+from analytics.nights.record import Night
+from telemetry.clock import DAY, iso
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import InputError, suggest
+from telemetry.readings import Series, Span, overall
+from telemetry.site import Site
+from telemetry.units import INNER_UNIT
+
+_READ_MS = 366 * DAY
+
+
+def text_cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
+
+
+def export_nights(nights: Sequence[Night], out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(Night.__slots__)
+    for night in nights:
+        values = ("; ".join(v) if isinstance(v, list) else v for v in night.to_json().values())
+        writer.writerow(text_cell(v) if isinstance(v, str) else v for v in values)
+
+
+def export_readings(
+    site: Site,
+    storage: Storage,
+    only: Sequence[str] | None,
+    start_ms: int,
+    end_ms: int,
+    out: TextIO,
+) -> None:
+    """Everything that is durable: the store, and what still waits in the spool."""
+    # The spool first: a reading that leaves it meanwhile is then found in the store.
+    waiting: dict[str, dict[int, float]] = defaultdict(dict)
+    quantities: dict[str, str] = {}
+    for name, quantity, time_ms, value in storage.spool.waiting():
+        waiting[name][time_ms] = value
+        quantities[name] = quantity
+    if only and all(name in site.channels for name in only):
+        quantities = {name: site.channels[name].measure.quantity for name in only}
+    else:
+        quantities = storage.store.quantities() | quantities
+    for name in only or ():
+        if name not in quantities and name not in site.channels:
+            raise InputError(f"there is no channel '{name}'{suggest(name, site.channels)}")
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(("time", "channel", "value", "unit"))
+    for name in sorted(quantities.keys() & set(only) if only else quantities):
+        cell, unit = text_cell(name), INNER_UNIT[quantities[name]]
+        spooled = Series.of(list(waiting[name]), list(waiting[name].values()))
+        in_spool = Span(min(waiting[name]), max(waiting[name])) if waiting[name] else None
+        first, last = overall((storage.store.span(name), in_spool)) or (0, -1)
+        for start in range(max(first, start_ms), min(last + 1, end_ms), _READ_MS):
+            end = min(start + _READ_MS, end_ms)
+            stored = storage.store.read([name], start, end)[name]
+            times, values = stored.updated(spooled.between(start, end))
+            rows = zip(times.tolist(), values.tolist(), strict=True)
+            writer.writerows((iso(time_ms), cell, value, unit) for time_ms, value in rows)

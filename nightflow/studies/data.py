@@ -1,0 +1,125 @@
+"""What a study works with: a site, one of its DMAs, and a period."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from alerts.silences import Silence, Silences
+from alerts.store import Ledger
+from analytics.nights.record import Night, dates
+from analytics.nights.store import NightBook
+from analytics.signals.dma_series import District
+from analytics.signals.step_function import Steps
+from analytics.studies.store import Study, StudyBook
+from nightflow.operations.engine import Engine
+from telemetry.clock import DAY, HOUR, Clock, local_date, local_ms, parse_time, readable
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import InputError
+from telemetry.readings import Span, overall
+from telemetry.site import Dma, Site, load_site
+
+_LEAST_SHARE = 0.9
+
+
+class Bench:
+    def __init__(self, site: Site, storage: Storage, dma: Dma | None) -> None:
+        self.site = site
+        self.storage = storage
+        self.now = Clock().now()
+        self.studies = StudyBook(storage.state)
+        self._dma = dma
+
+    @property
+    def dma(self) -> Dma:
+        if self._dma is None:
+            raise InputError("name the DMA with --dma")
+        return self._dma
+
+    def on(self, dma: Dma) -> "Bench":
+        return Bench(self.site, self.storage, dma)
+
+    def period(self, since: str | None, until: str | None, days: int | None = None) -> Span:
+        """By default so many `days`, up to the DMA's last reading."""
+        zone = self.site.zone
+        if days is None and not (since and until):
+            raise InputError("give the period with --from and --to")
+        if until:
+            end_ms = parse_time(until, zone)
+        elif span := overall(self.storage.store.span(name) for name in self.dma.meters):
+            end_ms = min(span.last_ms, self.now)
+        else:
+            raise InputError(f"DMA {self.dma.id} has no readings")
+        start_ms = parse_time(since, zone) if since else end_ms - (days or 0) * DAY
+        if start_ms >= end_ms:
+            raise InputError("--from must be earlier than --to and than the last reading")
+        return Span(start_ms, end_ms)
+
+    def days(self, period: Span) -> list[date]:
+        return dates(local_date(period.first_ms, self.site.zone), self.last_day(period))
+
+    def last_day(self, period: Span) -> date:
+        return local_date(period.last_ms - 1, self.site.zone)
+
+    def district(self, period: Span) -> District:
+        first_ms = Ledger(self.storage.state).sound_since(self.dma.id, period.first_ms)
+        return District.read(
+            self.storage.store, self.site, self.dma, Span(first_ms, period.last_ms), self.now
+        )
+
+    def mean_lps(self, period: Span, steps: Steps | None = None) -> float:
+        """Of the inflow, unless other steps are given."""
+        (mean,), (share,) = (steps or self.district(period).inflow).mean(*np.array([period]).T)
+        if share < _LEAST_SHARE:
+            start, end = (readable(time_ms, self.site.zone) for time_ms in period)
+            raise InputError(
+                f"only {share:.0%} of the flow of {self.dma.id} from {start} to {end} is known"
+            )
+        return float(mean)
+
+    def nights(self, period: Span) -> list[Night]:
+        first = local_date(period.first_ms, self.site.zone)
+        return NightBook(self.storage.state).between(self.dma.id, first, self.last_day(period))
+
+    def usual(self, figure: str, period: Span) -> float | None:
+        """The median of one of the night's figures."""
+        known = [
+            value for night in self.nights(period) if (value := getattr(night, figure)) is not None
+        ]
+        return median(known) if known else None
+
+    def night_use_lps(self, period: Span) -> float:
+        if (use := self.usual("night_use_lps", period)) is None:
+            raise InputError(
+                f"DMA {self.dma.id} has no night with a night use then; give --night-use"
+            )
+        return use
+
+    def day_span(self, day: date) -> Span:
+        return Span(local_ms(day, 0, self.site.zone), local_ms(day, DAY, self.site.zone))
+
+    def save(self, study: Study, shut: Span | None = None) -> None:
+        """A period with valves `shut`, and the refilling after it, is kept out of alerts and nights."""
+        shut = shut and Span(shut.first_ms, shut.last_ms + HOUR // 4)
+        if shut and shut not in self.studies.shut_periods(self.dma.id):
+            silence = Silence(
+                self.dma.id, None, shut.first_ms, shut.last_ms + HOUR, "study", study.kind
+            )
+            Silences(self.storage.state).add(silence)
+        self.studies.save(study, shut)
+        if study.dma and (shut or study.kind == "n1"):
+            nightly = Engine(self.site, self.storage.store, self.storage.state).nightly
+            nightly.recompute(
+                self.dma, date.fromisoformat(study.date) - timedelta(days=1), self.now
+            )
+
+
+@contextmanager
+def open_bench(config: Path, dma: str | None) -> Iterator[Bench]:
+    site = load_site(config)
+    chosen = site.dma(dma) if dma else None
+    with Storage(site) as storage:
+        yield Bench(site, storage, chosen)

@@ -1,0 +1,1 @@
+"""What a site keeps in its `data_dir`, and backups of it."""

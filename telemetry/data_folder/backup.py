@@ -1,0 +1,120 @@
+"""Backups: a zip file with a consistent copy of each database."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from telemetry.data_folder import spool, state
+from telemetry.data_folder.arrivals import summarise
+from telemetry.data_folder.folder import NAME_FILE, ROLES, locked
+from telemetry.data_folder.storage import READINGS_FILE, SPOOL_FILE, Storage
+from telemetry.database import DamagedError, Database, NewerFormatError, set_aside
+from telemetry.errors import InputError, NightflowError
+from telemetry.site import Site
+from telemetry.stores import embedded
+
+# The spool first: a reading that leaves it meanwhile is then found among the readings.
+_FILES = {
+    SPOOL_FILE: spool.MIGRATIONS,
+    READINGS_FILE: embedded.MIGRATIONS,
+    state.STATE_FILE: state.MIGRATIONS,
+}
+
+
+def back_up(site: Site, target: Path) -> None:
+    if target.exists():
+        raise InputError(f"{target} exists; a backup never replaces another")
+    if not (site.data_dir / state.STATE_FILE).exists():
+        raise InputError(f"there is nothing to back up in {site.data_dir}")
+    with _workspace(target.parent) as work:
+        with zipfile.ZipFile(
+            work / "backup", "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as archive:
+            for name, migrations in _FILES.items():
+                if (site.data_dir / name).exists():
+                    _copy(site.data_dir / name, work / name, migrations)
+                    archive.write(work / name, name)
+            if (site.data_dir / NAME_FILE).exists():
+                archive.write(site.data_dir / NAME_FILE, NAME_FILE)
+        with (work / "backup").open("rb") as file:
+            os.fsync(file.fileno())
+        (work / "backup").chmod(0o600)
+        (work / "backup").rename(target)
+
+
+def restore(site: Site, source: Path, now: int) -> int:
+    """Add the backup's readings, and return its alerts, nights and users to how they were.
+
+    No reading is removed, and the state that is replaced is kept. Returns the readings' count.
+    """
+    with _workspace(site.data_dir) as work:
+        _unpack(source, work)
+        _clear_unreadable(site.data_dir)
+        current = site.data_dir / state.STATE_FILE
+        _copy(current, current.with_name(f"{current.name}.replaced-{now}"), state.MIGRATIONS)
+        _copy(work / state.STATE_FILE, current, state.MIGRATIONS)
+        if (work / NAME_FILE).exists() and not (site.data_dir / NAME_FILE).exists():
+            (work / NAME_FILE).rename(site.data_dir / NAME_FILE)
+        with Storage(site) as storage, closing(embedded.EmbeddedStore(work / READINGS_FILE)) as old:
+            count = number = 0
+            while (part := old.chunks_after(number, 100_000))[0]:
+                storage.store.write(part[0])
+                count, number = count + len(part[0]), part[1]
+            old_spool = spool.Spool(work / SPOOL_FILE, site.storage)
+            while (backlog := old_spool.oldest(100_000)).through:
+                storage.store.write(backlog.readings)
+                storage.arrivals.record(summarise(backlog.readings))
+                old_spool.release(backlog)
+                count += len(backlog.readings)
+            known = set(storage.spool.refused().values())
+            storage.spool.append(
+                (), [r for r in reversed(old_spool.refused().values()) if r not in known]
+            )
+            return count
+
+
+@contextmanager
+def _workspace(parent: Path) -> Iterator[Path]:
+    try:
+        parent.mkdir(parents=True, exist_ok=True, mode=0o750)
+        with TemporaryDirectory(dir=parent) as work:
+            yield Path(work)
+    except OSError as error:
+        raise NightflowError(f"cannot write in {parent}: {error.strerror}") from None
+
+
+def _copy(source: Path, target: Path, migrations: list[str]) -> None:
+    with closing(Database(source, migrations)) as old, closing(Database(target, migrations)) as new:
+        old.copy_to(new)
+
+
+def _unpack(source: Path, work: Path) -> None:
+    """And prove it sound, before anything is touched."""
+    try:
+        with zipfile.ZipFile(source) as archive:
+            archive.getinfo(state.STATE_FILE)
+            archive.extractall(work, set(archive.namelist()) & {*_FILES, NAME_FILE})
+    except (OSError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{source} is not a readable nightflow backup: {error}") from None
+    for name, migrations in _FILES.items():
+        with closing(Database(work / name, migrations)) as database:
+            if (verdict := database.value("PRAGMA quick_check")) != "ok":
+                raise InputError(f"{name} in {source} is damaged: {verdict}")
+
+
+def _clear_unreadable(folder: Path) -> None:
+    """Make way where a file is damaged, or was written by a later release that is rolled back."""
+    for name, migrations in _FILES.items():
+        try:
+            with closing(Database(folder / name, migrations)) as database:
+                if (verdict := database.value("PRAGMA quick_check")) != "ok":
+                    raise DamagedError(folder / name, verdict)
+        except (DamagedError, NewerFormatError):
+            with ExitStack() as locks:
+                for role in ROLES:
+                    locks.enter_context(locked(folder, role))
+                set_aside(folder / name, "replaced")
