@@ -7,12 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytics.nights.record import dates
-from analytics.signals.dma_series import District
-from analytics.signals.step_function import UNKNOWN, Steps
+from analytics.signals.dma_series import DmaSeries
+from analytics.signals.robust import is_known
+from analytics.signals.step_function import UNKNOWN, StepFunction
 from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
 from telemetry.readings import Floats, Times
 
 LEARNING_DAYS = 28
+"""The days before a day that its baseline is learnt from."""
+DAYS_TO_LEARN = 14
+"""With fewer of them, only the night rule watches a DMA."""
 SHORTEST_SLOT_MS = 15 * MINUTE
 
 Table = NDArray[np.float32]
@@ -61,24 +65,24 @@ class History:
             part[max(-first_row, 0) :][: len(known)] = known
         return part
 
-    def update(self, district: District, since_ms: int, last_day: date) -> None:
+    def update(self, signals: DmaSeries, since_ms: int, last_day: date) -> None:
         """Work the slots out anew from `since_ms` on."""
         rows = max((last_day - self.first_day).days + 1, len(self.tables["flow"]))
         first_row = min(max(self.row(since_ms), 0), rows - 1)
         starts = self.starts(first_row, rows)
         ends = starts + self.slot_ms
-        strict = District(district.site, district.dma, district.series, strict=True)
-        for name, (steps, through_ms) in _signals(strict).items():
+        strict = DmaSeries(signals.site, signals.dma, signals.series, strict=True)
+        for name, (steps, through_ms) in _sources(strict).items():
             table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
             means[ends > through_ms] = np.nan
             table[first_row:][ends > since_ms] = np.clip(means[ends > since_ms], -1e9, 1e9)
             self.tables[name] = table
             if name == "flow":
-                last_ms = district.metered.last_ms if district.metered else through_ms
+                last_ms = signals.metered.last_ms if signals.metered else through_ms
                 self.lead_ms, self.seen_ms = (
                     max(through_ms - last_ms, 0),
-                    max(district.newest_ms or 0, self.seen_ms),
+                    max(signals.newest_ms or 0, self.seen_ms),
                 )
                 self.through_ms = max(self.through_ms, int(ends[ends <= through_ms].max(initial=0)))
 
@@ -91,33 +95,33 @@ class History:
 
 
 def days_with_readings(flow: Floats | Table) -> int:
-    return int(np.count_nonzero((flow == flow).sum(axis=1) >= flow.shape[1] // 2))
+    return int(np.count_nonzero(is_known(flow).sum(axis=1) >= flow.shape[1] // 2))
 
 
-def slot_length_ms(district: District) -> int:
+def slot_length_ms(signals: DmaSeries) -> int:
     """A quarter of an hour, or a half or a whole one for meters that report more slowly."""
     slowest = 0
-    for name in district.dma.meters:
-        gaps = np.sort(np.diff(district.series[name].times))
+    for name in signals.dma.meters:
+        gaps = np.sort(np.diff(signals.series[name].times))
         if len(gaps := gaps[gaps < 2 * HOUR]):
             # The median by time, so that a day of live polls does not outvote weeks of history.
             slowest = max(slowest, gaps[gaps.cumsum().searchsorted(gaps.sum() / 2)])
     return next((s for s in (SHORTEST_SLOT_MS, HOUR // 2) if slowest <= 1.2 * s), HOUR)
 
 
-def _signals(district: District) -> dict[str, tuple[Steps, int]]:
-    dma = district.dma
-    signals = {"flow": (district.inflow, min(int(district.steps(m).edges[-1]) for m in dma.meters))}
+def _sources(signals: DmaSeries) -> dict[str, tuple[StepFunction, int]]:
+    dma = signals.dma
+    sources = {"flow": (signals.inflow, min(int(signals.steps(m).edges[-1]) for m in dma.meters))}
     other = dma.inlet_pressure or dma.critical_pressure
     pressure = (
-        district.zone_pressure if dma.zone_pressure else district.steps(other) if other else UNKNOWN
+        signals.zone_pressure if dma.zone_pressure else signals.steps(other) if other else UNKNOWN
     )
     if dma.pressures:
-        signals["pressure"] = (pressure, int(pressure.edges[-1]))
+        sources["pressure"] = (pressure, int(pressure.edges[-1]))
     if dma.critical_pressure and len(dma.pressures) > 1:
-        critical = district.steps(dma.critical_pressure)
-        signals["critical"] = (critical, int(critical.edges[-1]))
-    return signals
+        critical = signals.steps(dma.critical_pressure)
+        sources["critical"] = (critical, int(critical.edges[-1]))
+    return sources
 
 
 @lru_cache(maxsize=32)

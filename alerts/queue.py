@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from alerts.history import History
+from analytics.signals.robust import is_known
 from telemetry.clock import DAY
 from telemetry.data_folder.arrivals import Latest
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
 
 
-class Queue:
+class JudgingQueue:
     """A DMA is judged once a slot however often its devices report, and the likeliest burst first."""
 
     def __init__(self, site: Site, histories: Mapping[str, History]) -> None:
@@ -54,7 +55,7 @@ class Queue:
                 row, column = divmod(
                     (known[0].time_ms - DAY - history.start_ms) // history.slot_ms, flow.shape[1]
                 )
-                if 0 <= row < len(flow) and (before := float(flow[row, column])) == before:
+                if 0 <= row < len(flow) and is_known(before := float(flow[row, column])):
                     rise = sum(reading.value for reading in known) - before
                     self._urgency[dma.id] = rise / (abs(float(np.fmax.reduce(flow[row]))) + 1)
 

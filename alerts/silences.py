@@ -49,7 +49,7 @@ def find_kind(name: str | None) -> Kind | None:
     return None
 
 
-class Silences:
+class SilenceStore:
     def __init__(self, state: Database) -> None:
         self._state = state
 

@@ -24,7 +24,7 @@ class Event(NamedTuple):
     note: str
 
 
-class Ledger:
+class AlertStore:
     def __init__(self, state: Database) -> None:
         self._state = state
 
@@ -37,7 +37,7 @@ class Ledger:
             return
         with self._state.transaction():
             for incident in incidents:
-                if known := self.where("id = ?", [incident.id]):
+                if known := self._where("id = ?", [incident.id]):
                     self._revise(known[0], incident)
                     continue
                 limit = _NEWS_WHILE_LIVE_MS if live and not incident.ended_ms else _NEWS_MS
@@ -79,7 +79,7 @@ class Ledger:
             return self._save(replace(self.get(key), note=note), Event(now, "noted", who, note))
 
     def get(self, key: str) -> Alert:
-        if not (found := self.where("id = ?", [key])):
+        if not (found := self._where("id = ?", [key])):
             raise NotFoundError(f"there is no alert '{key}'")
         return found[0]
 
@@ -99,14 +99,14 @@ class Ledger:
         """The newest first."""
         wanted = {"dma": [dma] if dma else [], "kind": [kind] if kind else [], "status": statuses}
         terms = [f"{name} IN ({', '.join('?' * len(v))})" for name, v in wanted.items() if v]
-        return self.where(
+        return self._where(
             f"{' AND '.join(terms) or 1} ORDER BY raised_ms DESC, id LIMIT ? OFFSET ?",
             [*(value for values in wanted.values() for value in values), limit, offset],
         )
 
     def incidents(self, dma: str, since_ms: int) -> list[Incident]:
         """Those of a DMA, or naming it as the neighbour, that had not ended by then."""
-        alerts = self.where(
+        alerts = self._where(
             "(dma = ?1 OR (subject = ?1 AND kind = 'boundary_valve'))"
             " AND (ended_ms IS NULL OR ended_ms >= ?2)",
             (dma, since_ms),
@@ -118,22 +118,35 @@ class Ledger:
 
         Readings are read from there, since a fault shows only against what came before it.
         """
-        faults = self.where(
+        faults = self._where(
             "dma = ? AND kind = 'meter_fault' AND (ended_ms IS NULL OR ended_ms >= ?)",
             (dma, time_ms - 2 * DAY),
         )
         return min([time_ms, *(alert.incident.onset_ms for alert in faults)])
 
-    def where(self, condition: str, parameters: Sequence[object] = ()) -> list[Alert]:
-        rows = self._state.rows(f"SELECT record FROM alert WHERE {condition}", parameters)
-        records = (from_json(record) for (record,) in rows)
-        return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
+    def running(self, kinds: Sequence[str]) -> list[Incident]:
+        """The incidents of these kinds that have not ended, whatever people did about them."""
+        condition = f"ended_ms IS NULL AND kind IN ({', '.join('?' * len(kinds))})"
+        return [alert.incident for alert in self._where(condition, kinds)]
+
+    def unsettled(self) -> list[Alert]:
+        """The alerts that have changed since their receivers were last considered."""
+        return self._where("unsettled")
+
+    def settled_and_active(self) -> list[Alert]:
+        """The other unresolved alerts, for which an escalation or a reminder may fall due."""
+        return self._where("status IN ('open', 'acknowledged') AND NOT unsettled")
 
     def settle(self, alert: Alert) -> None:
         """Its receivers have been given this state, unless it has changed again since."""
         self._state.rows(
             "UPDATE alert SET unsettled = 0 WHERE id = ? AND status = ?", (alert.id, alert.status)
         )
+
+    def _where(self, condition: str, parameters: Sequence[object] = ()) -> list[Alert]:
+        rows = self._state.rows(f"SELECT record FROM alert WHERE {condition}", parameters)
+        records = (from_json(record) for (record,) in rows)
+        return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
 
     def _revise(self, alert: Alert, incident: Incident) -> None:
         if alert.incident == incident or alert.incident.cleared_ms:

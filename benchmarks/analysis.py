@@ -4,9 +4,9 @@ import subprocess
 import time
 from datetime import timedelta
 
-from alerts.runner import watch_progress
+from alerts.progress import ProgressStore
 from analytics.nights.record import Night
-from analytics.nights.store import NightBook
+from analytics.nights.store import NightStore
 from benchmarks.utility import FULL, STEP_MS, TENTH, Daemon, Utility, publish, say
 from telemetry.clock import DAY, Clock, local_date, to_datetime
 from telemetry.data_folder.storage import Storage
@@ -41,7 +41,7 @@ def prepare(utility, days, end_ms):
     utility.fill(end_ms - days * DAY, end_ms)
     today = local_date(end_ms, utility.site.zone)
     with Storage(utility.site) as storage, storage.state.transaction():
-        book = NightBook(storage.state)
+        night_store = NightStore(storage.state)
         for dma in utility.site.dmas:
             dates = [(today - timedelta(days=n)).isoformat() for n in range(1, days)]
             figures = {
@@ -50,13 +50,13 @@ def prepare(utility, days, end_ms):
                 "real_losses_m3": 330.0,
                 "quality": "good",
             }
-            book.save(
+            night_store.save(
                 [
                     Night(dma.id, d, night_pressure_m=45.0 + n % 3, **figures)
                     for n, d in enumerate(dates)
                 ]
             )
-            book.set_progress(dma.id, today - timedelta(days=1))
+            night_store.set_progress(dma.id, today - timedelta(days=1))
         storage.state.rows("UPDATE night SET published = 1")
     return today
 
@@ -78,14 +78,14 @@ def _measure(folder, dmas, days, influxd):
 
             def judged(step):
                 through = [
-                    progress.through_ms for progress in watch_progress(storage.state).values()
+                    progress.through_ms for progress in ProgressStore(storage.state).all().values()
                 ]
                 time.sleep(0.2)
                 return len(through) == dmas and min(through) > end_ms + step * STEP_MS
 
             def nights_done():
                 time.sleep(0.2)
-                return min(NightBook(storage.state).progress().values()) == today
+                return min(NightStore(storage.state).progress().values()) == today
 
             before = time.monotonic()
             with Daemon(utility.config) as daemon:

@@ -18,7 +18,6 @@ from telemetry.errors import InputError
 from telemetry.network_model import site_model
 from telemetry.readings import Series, Span
 from telemetry.site import Site
-from telemetry.stores.memory import MemorySource
 
 LOGGERS = [
     "n1",
@@ -83,11 +82,11 @@ def one_leak(path, seed):
         site, Span(MONDAY_MS, onset_ms + DAY), Truth(leaks=[leak], model_error=0.1), seed
     )
     times = town.times[town.times >= onset_ms - 7 * DAY]
-    source = MemorySource({name: Series(times, town.values(name, times)) for name in site.channels})
+    series = {name: Series(times, town.values(name, times)) for name in site.channels}
     before = time.monotonic()
     try:
         result = locate(
-            site, site_model(site), source, Burst(site.dmas[0], onset_ms), onset_ms + DAY
+            site, site_model(site), series, Burst(site.dmas[0], onset_ms), onset_ms + DAY
         )
     except InputError:
         return np.inf, time.monotonic() - before, np.nan, False

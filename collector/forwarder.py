@@ -8,8 +8,8 @@ from pydantic_core import to_json
 from collector.intake import Intake
 from telemetry.clock import DAY, Clock
 from telemetry.data_folder.arrivals import summarise
+from telemetry.data_folder.settings import SettingStore
 from telemetry.data_folder.spool import Refusal
-from telemetry.data_folder.state import get_setting, set_setting
 from telemetry.data_folder.storage import READINGS_FILE, Storage
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
@@ -89,10 +89,10 @@ class Forwarder(Worker):
         if self._storage.influx:
             with closing(EmbeddedStore(path)) as embedded:
                 readings, through = embedded.chunks_after(
-                    get_setting(state, "carried") or 0, _BATCH
+                    SettingStore(state).get("carried") or 0, _BATCH
                 )
             self._storage.spool.append((), self._store(readings, live=False))
-        set_setting(state, "carried", through)
+        SettingStore(state).set("carried", through)
         self._history_is_carried = not readings
         return bool(readings)
 

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from nightflow import __version__
 from nightflow.commands import access, alerting, data, network, service, simulation, studies, upkeep
 from telemetry.errors import InputError, NightflowError
 
@@ -22,9 +23,7 @@ for commands in (service, data, studies, network, alerting, access, upkeep, simu
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"nightflow {version('nightflow')}")
+        print(f"nightflow {__version__}")
         raise typer.Exit
 
 

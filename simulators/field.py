@@ -12,6 +12,7 @@ from simulators.modbus_meters import Meters
 from simulators.mqtt_loggers import publish_forever
 from telemetry.clock import MINUTE, Clock
 from telemetry.errors import InputError
+from telemetry.extras import importing
 from telemetry.site.fields import is_loopback
 
 
@@ -75,13 +76,9 @@ class Field:
         await asyncio.gather(*others, return_exceptions=True)
 
     async def _start_broker(self, host: str, port: int) -> None:
-        try:
+        needed_for = f"no MQTT broker listens on {host}:{port}. Start one; the built-in one"
+        with importing("demo", "amqtt", needed_for):
             from amqtt.broker import Broker
-        except ImportError:
-            raise InputError(
-                f"no MQTT broker listens on {host}:{port}. Start one, or install nightflow with"
-                ' its built-in one: pip install ".[demo]" in the checkout'
-            ) from None
         anyone = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
         listeners = {"default": {"type": "tcp", "bind": f"{host}:{port}"}}
         broker = Broker({"listeners": listeners, "plugins": anyone})

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from telemetry.errors import InputError, NightflowError, suggest
+from telemetry.extras import importing
 from telemetry.readings import Floats
 from telemetry.site import Site
 
@@ -22,17 +23,9 @@ BASE_DEMAND, EMITTER, DEMAND, _PRESSURE, _FLOW, _SETTING = 1, 3, 9, 11, 8, 12
 _UNBALANCED = 1
 
 
-class MissingExtraError(InputError):
-    pass
-
-
 def load_model(path: Path) -> Model:
-    try:
+    with importing("network", "wntr", "a hydraulic model"):
         import wntr
-    except ImportError:
-        raise MissingExtraError(
-            'a hydraulic model needs the network extra; in the checkout: pip install ".[network]"'
-        ) from None
     logging.getLogger("wntr").setLevel(logging.CRITICAL + 1)
     try:
         raw = path.read_bytes()

@@ -2,13 +2,10 @@
 
 import logging
 import threading
-from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 from telemetry.clock import MINUTE, Clock
-from telemetry.database import Database
-from telemetry.errors import StoreError
-from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -71,31 +68,12 @@ class StatusBoard:
         with self._lock:
             return list(self._all.values())
 
-    def save(self, state: Database) -> None:
-        """Let the console, which may be another process, see what changed."""
+    def save(self, write: Callable[[Iterable[Status]], None]) -> None:
+        """Hand what changed to `write`. If that raises, the same is handed over next time."""
         with self._lock:
             changed = {key: self._all[key] for key in self._unsaved}
         if not changed:
             return
-        with state.transaction() as connection:
-            connection.executemany(
-                "REPLACE INTO status VALUES (?, ?, ?, ?, ?, ?)", map(astuple, changed.values())
-            )
+        write(changed.values())
         with self._lock:
             self._unsaved -= {key for key, saved in changed.items() if self._all[key] is saved}
-
-
-def saved_statuses(state: Database) -> dict[tuple[str, str], Status]:
-    return {(row[0], row[1]): Status(*row) for row in state.rows("SELECT * FROM status")}
-
-
-class StatusSaver(Worker):
-    def __init__(self, board: StatusBoard, state: Database) -> None:
-        super().__init__("status")
-        self._board = board
-        self._state = state
-
-    def work(self) -> None:
-        while not self.stopping.wait(2):
-            with suppress(StoreError):  # the board keeps it for the next turn
-                self._board.save(self._state)

@@ -3,9 +3,10 @@
 from datetime import date, timedelta
 
 from alerts.alert import ACTIVE
-from alerts.delivery.outbox import Message, Outbox
-from alerts.store import Ledger
-from analytics.nights.store import NightBook
+from alerts.delivery.outbox import Outbox
+from alerts.receivers.message import Message
+from alerts.store import AlertStore
+from analytics.nights.store import NightStore
 from telemetry.clock import local_date, local_ms
 from telemetry.database import Database
 from telemetry.site import Site
@@ -25,11 +26,11 @@ def queue_digests(site: Site, state: Database, now: int) -> None:
 
 def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Message:
     names = [dma.id for dma in site.dmas if receiver.dmas is None or dma.id in receiver.dmas]
-    book = NightBook(state)
-    latest = [book.between(name, today - timedelta(days=1), today)[-1:] for name in names]
+    night_store = NightStore(state)
+    latest = [night_store.between(name, today - timedelta(days=1), today)[-1:] for name in names]
     nights = [night for found in latest for night in found if night.mnf_lps is not None]
     nights.sort(key=lambda night: (night.real_losses_m3 or 0, night.mnf_lps), reverse=True)
-    active = Ledger(state).search(statuses=ACTIVE)
+    active = AlertStore(state).search(statuses=ACTIVE)
     alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
     lines = [
         f"{len(alerts)} alerts are not resolved.",

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import get_args
 
 from alerts.alert import Alert
-from alerts.delivery.outbox import Delivery, Message, Outbox
-from alerts.silences import Silence, Silences
-from alerts.store import Ledger
+from alerts.delivery.outbox import Delivery, Outbox
+from alerts.receivers.message import Message
+from alerts.silences import Silence, SilenceStore
+from alerts.store import AlertStore
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND, to_datetime
 from telemetry.database import Database
 from telemetry.site import Site
@@ -61,19 +62,19 @@ class Dispatcher:
     def __init__(self, site: Site, state: Database) -> None:
         self._site = site
         self._state = state
-        self._ledger = Ledger(state)
+        self._alerts = AlertStore(state)
         self._outbox = Outbox(state)
         self._reviewed_ms = 0
 
     def run(self, now: int) -> None:
-        alerts = self._ledger.where("unsettled")
+        alerts = self._alerts.unsettled()
         changed = {alert.id for alert in alerts}
         if abs(now - self._reviewed_ms) >= _REVIEW_MS:
-            alerts += self._ledger.where("status IN ('open', 'acknowledged') AND NOT unsettled")
+            alerts += self._alerts.settled_and_active()
             self._reviewed_ms = now
         if not alerts:
             return
-        silences = list(Silences(self._state).since(now).values())
+        silences = list(SilenceStore(self._state).since(now).values())
         with self._state.transaction():
             for alert in sorted(alerts, key=lambda alert: alert.raised_ms):
                 if alert.news:
@@ -81,7 +82,7 @@ class Dispatcher:
                     for receiver in self._site.notify:
                         self._tell(receiver, alert, told.get(receiver.id), silences, now)
                 if alert.id in changed:
-                    self._ledger.settle(alert)
+                    self._alerts.settle(alert)
 
     def _tell(
         self,

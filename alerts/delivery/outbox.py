@@ -1,16 +1,14 @@
 """Messages that wait for a receiver. Each is sent at least once, also after a crash."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
+from alerts.receivers.message import Message
 from telemetry.clock import MINUTE, SECOND
 from telemetry.database import Database
 
 _LONGEST_WAIT_MS = 5 * MINUTE
-
-Message = dict[str, Any]
-"""An alert's JSON, or a digest's. It always has `id`, `status`, `title` and `summary`."""
 
 
 class Letter(NamedTuple):

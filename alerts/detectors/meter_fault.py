@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from alerts.detectors.episodes import reconciled
-from alerts.detectors.inputs import Scene
+from alerts.detectors.inputs import DetectorInput
 from alerts.incident import Incident
 from analytics.signals import meter_faults
 from analytics.signals.meter_faults import STUCK_MS, Run
@@ -17,25 +17,25 @@ from telemetry.units import INNER_UNIT
 _SPIKES_A_DAY = 3
 
 
-def detect(scene: Scene) -> list[Incident]:
+def detect(given: DetectorInput) -> list[Incident]:
     changed = []
-    for name in scene.subject.dma.channels:
-        series = scene.district.series[name]
-        quantity = scene.subject.site.channels[name].measure.quantity
+    for name in given.context.dma.channels:
+        series = given.signals.series[name]
+        quantity = given.context.site.channels[name].measure.quantity
         if quantity not in ("flow", "pressure") or not len(series.times):
             continue
-        known = [i for i in scene.known if i.kind == "meter_fault" and i.subject == name]
+        known = [i for i in given.known if i.kind == "meter_fault" and i.subject == name]
         found: list[Incident] = []
         for run, proved, evidence in sorted(_faults(series, quantity)):
             onset_ms, proved_ms = int(series.times[run.first]), int(series.times[proved])
             if not found or found[-1].until_ms + DAY < onset_ms:
                 found.append(
                     Incident(
-                        "meter_fault", scene.subject.dma.id, onset_ms, proved_ms, evidence, name
+                        "meter_fault", given.context.dma.id, onset_ms, proved_ms, evidence, name
                     )
                 )
             found[-1] = _ended(found[-1], series, run.last + 1)
-        changed += reconciled([_confirmed(i, series) for i in found], known, scene.since_ms)
+        changed += reconciled([_confirmed(i, series) for i in found], known, given.since_ms)
         # A fault that is no longer found: its readings have been replaced by sound ones.
         last_ms = int(series.times[-1])
         gone = [i for i in known if not found and not i.ended_ms and i.proved_ms + DAY < last_ms]

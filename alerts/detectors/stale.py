@@ -38,7 +38,7 @@ def patience_ms(device: Device, heard: Heard | None) -> int:
     return max(min(3 * heard.gap_ms, heard.gap_ms + DAY), 15 * MINUTE)
 
 
-class SilenceWatch:
+class StaleDetector:
     def __init__(self, site: Site, listening_since_ms: int) -> None:
         self._dma_of = dmas_by_device(site)
         self._links: dict[str, list[Device]] = defaultdict(list)

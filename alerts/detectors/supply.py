@@ -8,10 +8,10 @@ import numpy as np
 
 from alerts.detectors.burst.pressure import out_of_supply
 from alerts.detectors.episodes import episodes, reconciled
-from alerts.detectors.inputs import Scene
+from alerts.detectors.inputs import DetectorInput
 from alerts.history import LEARNING_DAYS
 from alerts.incident import Incident
-from analytics.signals.robust import quantiles, trailing, zeroed
+from analytics.signals.robust import is_known, quantiles, trailing, zeroed
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind
@@ -30,27 +30,27 @@ class _Condition(NamedTuple):
     limits_m: Floats | None = None
 
 
-def detect(scene: Scene) -> list[Incident]:
-    history, dma = scene.subject.history, scene.subject.dma
+def detect(given: DetectorInput) -> list[Incident]:
+    history, dma = given.context.history, given.context.dma
     rows = len(history.tables["flow"])
     flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)
     peak = _usual(np.fmax.reduce(abs(flow), axis=1))
     dry = out_of_supply(flow, pressure, peak)
-    flowing = flow == flow
+    flowing = is_known(flow)
     # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
     drawn = flow > _REVERSE_SHARE * zeroed(peak)
-    unusual = ~_is_habit(dry | (flowing & ~drawn & (pressure != pressure)), flowing | dry)
+    unusual = ~_is_habit(dry | (flowing & ~drawn & np.isnan(pressure)), flowing | dry)
     reverse = flow < -_REVERSE_SHARE * peak
     habitual = _is_habit(reverse, flowing)
     conditions = [
         _Condition(
             "no_supply",
             dry & unusual & ~(flow > 0.2 * peak),
-            (flowing | (pressure == pressure)) & ~(dry & ~unusual),
+            (flowing | is_known(pressure)) & ~(dry & ~unusual),
             1,
             lambda at: (
                 f"The pressure is {pressure[at]:.1f} m at a time when there is normally supply."
-                if pressure[at] == pressure[at]
+                if is_known(pressure[at])
                 else "The inflow is nil at a time when there normally is some. The meter may also have failed."
             ),
         ),
@@ -65,12 +65,12 @@ def detect(scene: Scene) -> list[Incident]:
     if dma.pressures:
         lowest = history.rows("critical", 0, rows) if "critical" in history.tables else pressure
         supplied = ~(dry & ~(flow > 0.2 * peak))
-        conditions += _pressure_conditions(scene, np.where(supplied, lowest, np.nan), pressure)
-    return [incident for condition in conditions for incident in _follow(scene, condition)]
+        conditions += _pressure_conditions(given, np.where(supplied, lowest, np.nan), pressure)
+    return [incident for condition in conditions for incident in _follow(given, condition)]
 
 
-def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[_Condition]:
-    dma, days = scene.subject.dma, (len(lowest), 1)
+def _pressure_conditions(given: DetectorInput, lowest: Floats, highest: Floats) -> list[_Condition]:
+    dma, days = given.context.dma, (len(lowest), 1)
     usual_low = _usual(np.fmin.reduce(lowest, axis=1), 0.2)
     usual_high = _usual(np.fmax.reduce(highest, axis=1), 0.8)
     low = np.minimum(_LOW_SHARE * usual_low, usual_low - _MARGIN_M)
@@ -79,8 +79,8 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
     high = high if dma.max_pressure is None else np.full(days, dma.max_pressure)
 
     low, high = (
-        _held(scene, "low_pressure", lowest, low, -1),
-        _held(scene, "high_pressure", highest, high, 1),
+        _held(given, "low_pressure", lowest, low, -1),
+        _held(given, "high_pressure", highest, high, 1),
     )
 
     def words(values: Floats, limits: Floats, side: str) -> Callable[[tuple[int, int]], str]:
@@ -91,12 +91,12 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
     # A day to clear, so that a trouble at every peak hour is one alert.
     return [
         _Condition(
-            "low_pressure", lowest < low, lowest == lowest, 24, words(lowest, low, "under"), low
+            "low_pressure", lowest < low, is_known(lowest), 24, words(lowest, low, "under"), low
         ),
         _Condition(
             "high_pressure",
             highest > high,
-            highest == highest,
+            is_known(highest),
             24,
             words(highest, high, "over"),
             high,
@@ -104,12 +104,12 @@ def _pressure_conditions(scene: Scene, lowest: Floats, highest: Floats) -> list[
     ]
 
 
-def _held(scene: Scene, kind: Kind, values: Floats, limits: Floats, side: int) -> Floats:
+def _held(given: DetectorInput, kind: Kind, values: Floats, limits: Floats, side: int) -> Floats:
     """While the pressure stays beyond a learnt limit, that limit must not follow it."""
-    held, history = limits.copy(), scene.subject.history
-    if getattr(scene.subject.dma, "min_pressure" if side < 0 else "max_pressure") is not None:
+    held, history = limits.copy(), given.context.history
+    if getattr(given.context.dma, "min_pressure" if side < 0 else "max_pressure") is not None:
         return held
-    for incident in scene.known:
+    for incident in given.known:
         if incident.kind == kind and not incident.ended_ms and incident.limit_m is not None:
             held[max(history.row(incident.onset_ms), 0) :] = incident.limit_m
     worst = np.fmax.reduce(side * values, axis=1).tolist()
@@ -121,7 +121,7 @@ def _held(scene: Scene, kind: Kind, values: Floats, limits: Floats, side: int) -
 
 def _usual(daily: Floats, share: float = 0.5) -> Floats:
     earlier = trailing(daily[:-1], LEARNING_DAYS)
-    enough = (earlier == earlier).sum(axis=0) >= _LEAST_DAYS
+    enough = is_known(earlier).sum(axis=0) >= _LEAST_DAYS
     return np.where(enough, quantiles(earlier, share), np.nan)[:, None]
 
 
@@ -142,9 +142,9 @@ def _is_habit(flags: Flags, known: Flags) -> Flags:
     return habit
 
 
-def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
-    history = scene.subject.history
-    known = [incident for incident in scene.known if incident.kind == condition.kind]
+def _follow(given: DetectorInput, condition: _Condition) -> list[Incident]:
+    history = given.context.history
+    known = [incident for incident in given.known if incident.kind == condition.kind]
     if not known and not condition.bad.any():
         return []
     starts, per_hour = history.starts().ravel(), HOUR // history.slot_ms
@@ -158,7 +158,7 @@ def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
 
     def time(slot: int) -> int:
         end_ms = int(starts[slot]) + history.slot_ms
-        return max(scene.district.known_at(end_ms), int(starts[slot]))
+        return max(given.signals.known_at(end_ms), int(starts[slot]))
 
     found = []
     for onset, proved, ended, cleared in episodes(bad, good, to_prove, to_clear):
@@ -168,7 +168,7 @@ def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
         found.append(
             Incident(
                 condition.kind,
-                scene.subject.dma.id,
+                given.context.dma.id,
                 int(starts[onset]),
                 time(proved),
                 evidence,
@@ -177,4 +177,4 @@ def _follow(scene: Scene, condition: _Condition) -> list[Incident]:
         )
         if ended is not None and cleared is not None:
             found[-1] = replace(found[-1], ended_ms=int(starts[ended]), cleared_ms=time(cleared))
-    return reconciled(found, known, scene.since_ms)
+    return reconciled(found, known, given.since_ms)

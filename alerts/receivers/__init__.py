@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from alerts.delivery.outbox import Message
 from alerts.receivers import alertmanager, mqtt, people, webhook
+from alerts.receivers.message import Message
 from telemetry.site import Site
 from telemetry.site.notify import Notify, ReceiverType
 

@@ -3,8 +3,8 @@
 from pydantic import SecretStr
 from pydantic_core import to_json
 
-from alerts.delivery.outbox import Message
 from alerts.receivers.http import request
+from alerts.receivers.message import Message
 from telemetry.clock import MINUTE, iso
 from telemetry.site import Site
 from telemetry.site.notify import Notify

@@ -1,7 +1,7 @@
 """Mail, SMS, chat and pagers, through Apprise."""
 
-from alerts.delivery.outbox import Message
 from alerts.receivers.http import DeliveryError
+from alerts.receivers.message import Message
 from telemetry.site import Site
 from telemetry.site.notify import Notify
 

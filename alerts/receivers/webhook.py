@@ -4,8 +4,8 @@ import hmac
 
 from pydantic_core import to_json
 
-from alerts.delivery.outbox import Message
 from alerts.receivers.http import request
+from alerts.receivers.message import Message
 from telemetry.site import Site
 from telemetry.site.notify import Notify
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.step_function import Steps
+from analytics.signals.step_function import StepFunction
 from telemetry.clock import HOUR, MINUTE
 from telemetry.errors import InputError
 from telemetry.readings import Floats, Times
@@ -20,7 +20,7 @@ class Minima(NamedTuple):
     """How much of each night window is known."""
 
 
-def minimum_night_flow(inflow: Steps, starts: Times, ends: Times) -> Minima:
+def minimum_night_flow(inflow: StepFunction, starts: Times, ends: Times) -> Minima:
     """The lowest 60-minute mean inside each night window, tried minute by minute.
 
     An hour counts when 80% of it is known, and a night when half of its window is.

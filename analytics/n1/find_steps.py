@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.n1.step_test import StepTest, find_steps, step_test
 from analytics.n1.timed_valve import LEAST_JUMP, n1_from_switching
-from analytics.signals.dma_series import District
+from analytics.signals.dma_series import DmaSeries
 from telemetry.clock import DAY, MINUTE
 from telemetry.errors import InputError
 from telemetry.readings import Floats
@@ -16,11 +16,11 @@ _COARSEST_MS = 15 * MINUTE
 _TREND_MS = 30 * MINUTE
 
 
-class PressureSteps:
-    def __init__(self, district: District) -> None:
-        self._district = district
-        dma = district.dma
-        gaps = [np.diff(district.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
+class StepFinder:
+    def __init__(self, signals: DmaSeries) -> None:
+        self._signals = signals
+        dma = signals.dma
+        gaps = [np.diff(signals.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
         slowest = max((float(np.median(gap)) for gap in gaps if len(gap)), default=math.inf)
         self._is_fine_enough = bool(dma.zone_pressure) and slowest <= 1.2 * _COARSEST_MS
         self._sample_ms = max(round(slowest / MINUTE), 2) * MINUTE if self._is_fine_enough else 0
@@ -60,7 +60,7 @@ class PressureSteps:
         """A quick look, which spares most nights the search."""
         if not self._is_fine_enough:
             return False
-        pressure = self._district.zone_pressure
+        pressure = self._signals.zone_pressure
         first, last = pressure.edges.searchsorted((start_ms, end_ms))
         values = pressure.values[first:last]
         return bool(
@@ -69,7 +69,7 @@ class PressureSteps:
 
     def _samples(self, start_ms: int, end_ms: int) -> tuple[Floats, Floats]:
         starts = np.arange(start_ms, end_ms, self._sample_ms)
-        ends, district = starts + self._sample_ms, self._district
-        return district.zone_pressure.covered_mean(starts, ends, 0.5), district.inflow.covered_mean(
+        ends, signals = starts + self._sample_ms, self._signals
+        return signals.zone_pressure.covered_mean(starts, ends, 0.5), signals.inflow.covered_mean(
             starts, ends, 0.5
         )

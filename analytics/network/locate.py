@@ -1,6 +1,7 @@
 """From a burst in a DMA to the pipes to search."""
 
-from datetime import timedelta
+from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,12 @@ from analytics.network import topology
 from analytics.network.change import DAYS_BEFORE, Change, measure_change
 from analytics.network.matching import Match, match
 from analytics.network.signatures import signatures
-from analytics.signals.dma_series import District
+from analytics.signals.dma_series import DmaSeries
 from telemetry.clock import DAY, HOUR, iso, to_datetime, to_ms
 from telemetry.errors import InputError
 from telemetry.network_model import Model
+from telemetry.readings import Series
 from telemetry.site import Dma, Site
-from telemetry.stores.contract import Source
 
 _LEAST_LOGGERS = 3
 _SNAPSHOTS = 4
@@ -29,16 +30,25 @@ class Burst(NamedTuple):
     flow_lps: float | None = None
 
 
-def locate(site: Site, model: Model, source: Source, burst: Burst, now: int) -> dict[str, Any]:
-    """Uses up to a day of readings from the onset."""
-    hours = min((now - burst.onset_ms) // HOUR, 24)
-    if hours < 1:
-        raise InputError("it takes an hour of readings since the onset")
-    nodes = _nodes_of(site, model, burst.dma)
-    loggers = [name for name, channel in site.channels.items() if channel.node in nodes]
-    meters = [name for name in burst.dma.meters if site.channels[name].link]
+def readings_needed(site: Site, model: Model, burst: Burst, now: int) -> tuple[list[str], int, int]:
+    """The channels that `locate` uses, and the start and end of their period."""
+    _hours_since(burst, now)
+    loggers, meters = _sensors(site, burst.dma, _nodes_of(site, model, burst.dma))
+    start_ms = to_ms(_days(site, burst)[0]) - DAY
+    return loggers + meters, start_ms, min(burst.onset_ms + DAY + HOUR, now) + 1
+
+
+def locate(
+    site: Site, model: Model, series: Mapping[str, Series], burst: Burst, now: int
+) -> dict[str, Any]:
+    """Ranks the DMA's pipes by how well a leak in each explains the readings (after Vela).
+
+    It uses up to a day of readings from the onset, and raises `InputError` when they cannot tell.
+    """
+    hours, nodes = _hours_since(burst, now), _nodes_of(site, model, burst.dma)
+    loggers, meters = _sensors(site, burst.dma, nodes)
     _require_loggers(len(loggers), "tied to its nodes in the model")
-    change = _change(site, source, burst, loggers + meters, hours, now)
+    change = _change(DmaSeries(site, burst.dma, series), burst, loggers + meters, hours)
     used = [(loggers + meters)[index] for index in change.sensors]
     gauged = [node for name in used if (node := site.channels[name].node)]
     links = [link for name in used if (link := site.channels[name].link)]
@@ -91,18 +101,30 @@ def _nodes_of(site: Site, model: Model, dma: Dma) -> set[str]:
     return topology.reachable(graph, inside or [topology.ends(model, link)[1] for link in inlets])
 
 
-def _change(
-    site: Site, source: Source, burst: Burst, sensors: list[str], hours: int, now: int
-) -> Change:
+def _hours_since(burst: Burst, now: int) -> int:
+    if now - burst.onset_ms < HOUR:
+        raise InputError("it takes an hour of readings since the onset")
+    return min((now - burst.onset_ms) // HOUR, 24)
+
+
+def _sensors(site: Site, dma: Dma, nodes: set[str]) -> tuple[list[str], list[str]]:
+    """The pressure loggers and the flow meters that are tied to the DMA's part of the model."""
+    loggers = [name for name, channel in site.channels.items() if channel.node in nodes]
+    return loggers, [name for name in dma.meters if site.channels[name].link]
+
+
+def _days(site: Site, burst: Burst) -> list[datetime]:
+    """The onset's time of day on each of the days before it, and the onset last."""
     onset = to_datetime(burst.onset_ms, site.zone)
-    days = [onset - timedelta(days=back) for back in range(DAYS_BEFORE, -1, -1)]
+    return [onset - timedelta(days=back) for back in range(DAYS_BEFORE, -1, -1)]
+
+
+def _change(signals: DmaSeries, burst: Burst, sensors: list[str], hours: int) -> Change:
+    site = signals.site
+    days = _days(site, burst)
     starts = np.array([to_ms(day) for day in days])[:, None] + np.arange(24) * HOUR
-    series = source.read(
-        sensors, int(starts[0, 0]) - DAY, min(burst.onset_ms + DAY + HOUR, now) + 1
-    )
-    district = District(site, burst.dma, series)
     hourly = np.stack(
-        [district.steps(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
+        [signals.steps(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
     )
     rest = site.rest_days((days[0] + timedelta(hours=hours / 2)).date(), len(days))
     return measure_change(hourly, hours, np.array(rest))

@@ -16,12 +16,12 @@ from analytics.losses.night_flow import (
 )
 from analytics.losses.night_use import HOUSEHOLD_LPH, night_use_lps
 from analytics.losses.uncertainty import losses_range_m3
-from analytics.n1.find_steps import PressureSteps
+from analytics.n1.find_steps import StepFinder
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.n1_choice import NO_SUPPLY_M, choose_n1, fits_n1
 from analytics.nights.record import Night, night_window
-from analytics.signals.dma_series import District
-from analytics.studies.store import Study, n1_study
+from analytics.signals.dma_series import DmaSeries
+from analytics.studies.record import Study, n1_study
 from telemetry.clock import DAY, HOUR, iso
 from telemetry.readings import Floats, Span, Times
 from telemetry.site import Dma
@@ -45,23 +45,23 @@ class Computed(NamedTuple):
 
 
 def compute_nights(
-    district: District,
+    signals: DmaSeries,
     days: Sequence[date],
     earlier: Sequence[Night],
     tests: Sequence[Study],
     shut: Sequence[Span],
 ) -> Computed:
     """`earlier` nights and saved N1 `tests` lead to N1. While valves were `shut`, inflow is unknown."""
-    site, dma, inflow = district.site, district.dma, district.inflow.without(shut)
+    site, dma, inflow = signals.site, signals.dma, signals.inflow.without(shut)
     starts, ends = np.array([night_window(dma, day, site.zone) for day in days]).T
     minima = minimum_night_flow(inflow, starts, ends)
     means, shares = inflow.mean(ends - DAY, ends)
-    pressures, steps = _pressures(district, minima.start_ms, ends), PressureSteps(district)
+    pressures, steps = _pressures(signals, minima.start_ms, ends), StepFinder(signals)
 
     def at_minimum(names: list[str]) -> Floats:
         hour = minima.start_ms, minima.start_ms + HOUR
         return np.array(
-            [np.zeros(len(days)), *(district.steps(n).covered_mean(*hour, 0.5) for n in names)]
+            [np.zeros(len(days)), *(signals.steps(n).covered_mean(*hour, 0.5) for n in names)]
         )
 
     large_users = at_minimum(dma.large_users).sum(axis=0)
@@ -123,10 +123,10 @@ def _add_minimum(night: Night, minima: Minima, index: int, zone: tzinfo) -> None
         )
 
 
-def _pressures(district: District, mnf_starts: Times, ends: Times) -> _Pressures:
+def _pressures(signals: DmaSeries, mnf_starts: Times, ends: Times) -> _Pressures:
     """One set of loggers serves both a night and its day, or P / P₀ would compare places."""
     count = len(ends)
-    loggers = [district.steps(name) for name in district.dma.zone_pressure]
+    loggers = [signals.steps(name) for name in signals.dma.zone_pressure]
     if not loggers:
         return _Pressures(np.full(count, np.nan), np.full((count, 24), np.nan), [True] * count)
     hours = ends[:, None] + np.arange(-24, 0) * HOUR
@@ -135,7 +135,7 @@ def _pressures(district: District, mnf_starts: Times, ends: Times) -> _Pressures
     used = ~np.isnan(night)
     all_day = used & (np.mean(~np.isnan(hourly), axis=2) >= LEAST_HOUR_SHARE)
     used = np.where(all_day.any(axis=0), all_day, used)
-    weights = used * np.array(district.pressure_weights)[:, None]
+    weights = used * np.array(signals.pressure_weights)[:, None]
     weights = weights / np.where(used.any(axis=0), weights.sum(axis=0), np.nan)
     return _Pressures(
         (np.where(used, night, 0) * weights).sum(axis=0),

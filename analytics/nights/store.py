@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from telemetry.stores.influx import InfluxStore
 
 
-class NightBook:
+class NightStore:
     def __init__(self, state: Database) -> None:
         self._state = state
 

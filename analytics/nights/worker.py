@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.compute import compute_nights
 from analytics.nights.record import Night, dates, last_night, night_window
-from analytics.nights.store import NightBook
-from analytics.signals.dma_series import District
-from analytics.studies.store import StudyBook
+from analytics.nights.store import NightStore
+from analytics.signals.read import read_dma
+from analytics.studies.store import StudyStore
 from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
 from telemetry.readings import Span, overall
@@ -20,7 +20,7 @@ _N1_PERIOD = timedelta(days=ROUTINE_NIGHTS)
 _NIGHTS_A_READ = 180
 
 
-class Nightly:
+class NightWorker:
     def __init__(
         self,
         site: Site,
@@ -33,11 +33,11 @@ class Nightly:
         self._site = site
         self._source = source
         self._state = state
-        self.book = NightBook(state)
+        self.store = NightStore(state)
 
     def run(self, now: int, changes: Mapping[str, Span]) -> dict[str, list[Night]]:
         """Returns the nights it computed, by DMA. `changes` is by channel."""
-        progress = self.book.progress()
+        progress = self.store.progress()
         due_by_window: dict[object, date] = {}
         computed = {}
         for dma in self._site.dmas:
@@ -52,16 +52,16 @@ class Nightly:
             nights = self.compute(dma, sorted(days), now)
             if nights or done != due:
                 with self._state.transaction():
-                    self.book.save(nights)
-                    self.book.set_progress(dma.id, due)
+                    self.store.save(nights)
+                    self.store.set_progress(dma.id, due)
             if nights:
                 computed[dma.id] = nights
         return computed
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:
         """The stored nights from this date on, after a setting or a test has changed."""
-        days = [date.fromisoformat(night.date) for night in self.book.between(dma.id, first)]
-        self.book.save(self.compute(dma, days, now))
+        days = [date.fromisoformat(night.date) for night in self.store.between(dma.id, first)]
+        self.store.save(self.compute(dma, days, now))
 
     def compute(self, dma: Dma, days: list[date], now: int) -> list[Night]:
         """The nights among these that have any flow reading near them."""
@@ -79,19 +79,19 @@ class Nightly:
         start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - DAY)
         period = Span(start_ms, night_window(dma, last, zone)[1])
         used = list({*dma.meters, *dma.zone_pressure, *dma.large_users})
-        district = District.read(self._source, self._site, dma, period, now, used)
-        if district.metered is None:
+        signals = read_dma(self._source, self._site, dma, period, now, used)
+        if signals.metered is None:
             return []
-        first = max(first, last_night(dma, district.metered.first_ms, zone) + _ONE_DAY)
+        first = max(first, last_night(dma, signals.metered.first_ms, zone) + _ONE_DAY)
         window_ms = dma.night_window.end_ms - dma.night_window.start_ms
-        last = min(last, last_night(dma, district.metered.last_ms + window_ms, zone))
+        last = min(last, last_night(dma, signals.metered.last_ms + window_ms, zone))
         if first > last:
             return []
-        earlier = self.book.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
+        earlier = self.store.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
         by_date = {night.date: night for night in (*earlier, *fresh[-ROUTINE_NIGHTS:])}
-        studies = StudyBook(self._state)
+        studies = StudyStore(self._state)
         computed = compute_nights(
-            district,
+            signals,
             dates(first, last),
             [by_date[day] for day in sorted(by_date)],
             studies.of(dma.id, "n1"),

@@ -6,18 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from analytics.signals.meter_faults import doubtful_flows, faulty_pressures, unusable_flows
-from analytics.signals.step_function import UNKNOWN, Steps, held, weighted_sum
+from analytics.signals.step_function import UNKNOWN, StepFunction, held, weighted_sum
 from analytics.signals.totals import flow_from_totals, tank_filling
-from telemetry.clock import DAY, HOUR
 from telemetry.readings import Series, Span, overall
 from telemetry.site import Dma, Site
-from telemetry.stores.contract import Source
-
-# Enough on either side to know a channel's habits, and how long the outer readings hold.
-_BEFORE_MS, _AFTER_MS = DAY, 2 * HOUR
 
 
-class District:
+class DmaSeries:
     def __init__(
         self, site: Site, dma: Dma, series: Mapping[str, Series], *, strict: bool = False
     ) -> None:
@@ -26,32 +21,16 @@ class District:
         self.dma = dma
         self.series = series
         self._strict = strict
-        self._steps: dict[str, Steps] = {}
-
-    @classmethod
-    def read(
-        cls,
-        source: Source,
-        site: Site,
-        dma: Dma,
-        period: Span,
-        now: int,
-        channels: list[str] | None = None,
-    ) -> "District":
-        """All the DMA's channels unless some are named. Nothing later than `now` is read."""
-        end = min(period.last_ms + _AFTER_MS, now) + 1
-        return cls(
-            site, dma, source.read(channels or dma.channels, period.first_ms - _BEFORE_MS, end)
-        )
+        self._steps: dict[str, StepFunction] = {}
 
     @cached_property
-    def inflow(self) -> Steps:
+    def inflow(self) -> StepFunction:
         """Net inflow in L/s = inlets − outlets − filling of tanks; unknown while any of them is."""
         signs = [1.0 if name in self.dma.inlets else -1.0 for name in self.dma.meters]
         return weighted_sum([self.steps(name) for name in self.dma.meters], signs)
 
     @cached_property
-    def zone_pressure(self) -> Steps:
+    def zone_pressure(self) -> StepFunction:
         """The average zone pressure in m, while all its loggers report."""
         if not self.dma.zone_pressure:
             return UNKNOWN
@@ -73,13 +52,13 @@ class District:
     def newest_ms(self) -> int | None:
         return max((int(s.times[-1]) for s in self.series.values() if len(s.times)), default=None)
 
-    def steps(self, name: str) -> Steps:
+    def steps(self, name: str) -> StepFunction:
         """A pressure, or a flow in L/s: totals and tank levels are turned into flows."""
         if name not in self._steps:
             self._steps[name] = self._make_steps(name)
         return self._steps[name]
 
-    def _make_steps(self, name: str) -> Steps:
+    def _make_steps(self, name: str) -> StepFunction:
         channel, series = self.site.channels[name], self.series[name]
         for tank in self.dma.tanks:
             if tank.level == name:

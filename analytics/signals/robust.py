@@ -3,8 +3,15 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telemetry.readings import Flags, Floats, Times
+
+
+def is_known(values: Floats | NDArray[np.float32] | float) -> Flags:
+    """Where a value is a number. NaN stands for unknown."""
+    known: Flags = ~np.isnan(values)
+    return known
 
 
 def medians(table: Floats) -> Floats:
@@ -27,7 +34,7 @@ def quantiles(table: Floats, share: float) -> Floats:
 
 
 def median(values: Floats) -> float:
-    known = sorted(values[values == values].tolist())
+    known = sorted(values[is_known(values)].tolist())
     count = len(known)
     return float(known[(count - 1) // 2] + known[count // 2]) / 2 if count else np.nan
 
@@ -39,7 +46,7 @@ def trailing(values: Floats, count: int) -> Floats:
 
 def smoothed(day: Floats, reach: int) -> Floats:
     """A triangular mean of the known values within `reach` slots, around midnight too."""
-    kernel, known = _circular_kernel(len(day), reach), day == day
+    kernel, known = _circular_kernel(len(day), reach), is_known(day)
     if known.all():
         return kernel @ day
     weight = kernel @ known
@@ -55,7 +62,7 @@ def running_sums(*terms: Floats | Flags) -> Floats:
 
 
 def zeroed(values: Floats) -> Floats:
-    return np.where(values == values, values, 0.0)
+    return np.where(is_known(values), values, 0.0)
 
 
 def _sorted(table: Floats) -> tuple[Floats, Times, Times]:
@@ -63,7 +70,7 @@ def _sorted(table: Floats) -> tuple[Floats, Times, Times]:
     ordered.sort(axis=0)
     return (
         ordered,
-        np.add.reduce(ordered == ordered, dtype=np.int64),
+        np.add.reduce(is_known(ordered), dtype=np.int64),
         _windows(1, table.shape[1])[0],
     )
 

@@ -13,7 +13,7 @@ _INTERVALS_SEEN = 9
 _LATE_FACTOR = 1.5
 
 
-class Steps:
+class StepFunction:
     """`values[i]` holds from `edges[i]` to `edges[i + 1]`. NaN is unknown."""
 
     def __init__(self, edges: Times, values: Floats) -> None:
@@ -39,7 +39,7 @@ class Steps:
         mean, share = self.mean(starts, ends)
         return np.where(share >= least_share - 1e-9, mean, np.nan)
 
-    def without(self, periods: Sequence[Span]) -> "Steps":
+    def without(self, periods: Sequence[Span]) -> "StepFunction":
         """The same, but unknown during these periods."""
         if not periods:
             return self
@@ -47,7 +47,7 @@ class Steps:
         values = self.at(edges[:-1])
         for first_ms, last_ms in periods:
             values[(edges[:-1] >= first_ms) & (edges[:-1] < last_ms)] = np.nan
-        return Steps(edges, values)
+        return StepFunction(edges, values)
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:
@@ -57,7 +57,7 @@ class Steps:
         return np.append(0.0, area.cumsum()), np.append(0.0, lengths.cumsum())
 
 
-UNKNOWN = Steps(np.zeros(1, np.int64), np.zeros(0))
+UNKNOWN = StepFunction(np.zeros(1, np.int64), np.zeros(0))
 
 
 def usual_intervals(times: Times) -> Times:
@@ -73,7 +73,9 @@ def usual_intervals(times: Times) -> Times:
     return np.sort(sliding_window_view(padded, _INTERVALS_SEEN))[:, 5]
 
 
-def held(series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None = None) -> Steps:
+def held(
+    series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None = None
+) -> StepFunction:
     """A reading holds until the next if that is no more than half an interval late.
 
     Otherwise it holds for one usual interval, at most an hour: a daily value says nothing of
@@ -91,25 +93,25 @@ def held(series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None
     return from_periods(times, times + np.where(gaps <= longest, gaps, usual), values)
 
 
-def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> Steps:
+def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> StepFunction:
     """`values[i]` is the mean from reading i to the next. Over a gap it says too little."""
     longest = max_gap_ms or np.minimum(usual_intervals(times)[1:], HOUR) * _LATE_FACTOR
-    return Steps(times, np.where(np.diff(times) <= longest, values, np.nan))
+    return StepFunction(times, np.where(np.diff(times) <= longest, values, np.nan))
 
 
-def from_periods(starts: Times, ends: Times, values: Floats) -> Steps:
+def from_periods(starts: Times, ends: Times, values: Floats) -> StepFunction:
     """From periods in order of time that do not overlap."""
     if not len(starts):
         return UNKNOWN
     gaps = np.flatnonzero(ends[:-1] < starts[1:]) + 1
     edges = np.append(np.insert(starts, gaps, ends[gaps - 1]), ends[-1])
-    return Steps(edges, np.insert(values, gaps, np.nan))
+    return StepFunction(edges, np.insert(values, gaps, np.nan))
 
 
-def weighted_sum(parts: Sequence[Steps], weights: Sequence[float]) -> Steps:
+def weighted_sum(parts: Sequence[StepFunction], weights: Sequence[float]) -> StepFunction:
     """Unknown wherever any part is unknown."""
     if len(parts) == 1:
-        return Steps(parts[0].edges, parts[0].values * weights[0])
+        return StepFunction(parts[0].edges, parts[0].values * weights[0])
     edges = np.unique(np.concatenate([part.edges for part in parts]))
     terms = [part.at(edges[:-1]) * weight for part, weight in zip(parts, weights, strict=True)]
-    return Steps(edges, np.sum(terms, axis=0))
+    return StepFunction(edges, np.sum(terms, axis=0))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.signals.step_function import UNKNOWN, Steps, between_readings
+from analytics.signals.step_function import UNKNOWN, StepFunction, between_readings
 from telemetry.clock import SECOND
 from telemetry.readings import Flags, Floats, Series
 from telemetry.site import Channel
@@ -11,7 +11,7 @@ from telemetry.site import Channel
 _RATES_SEEN, _JUMP_FACTOR = 50, 10
 
 
-def flow_from_totals(series: Series, channel: Channel) -> Steps:
+def flow_from_totals(series: Series, channel: Channel) -> StepFunction:
     """Q = ΔV / Δt. A rollover is undone; across a reset or a new meter the flow is unknown."""
     times, values = series
     if len(times) < 2:
@@ -28,7 +28,7 @@ def flow_from_totals(series: Series, channel: Channel) -> Steps:
     return between_readings(times, flow_lps, channel.max_gap)
 
 
-def tank_filling(levels: Series, area_m2: float, max_gap_ms: int | None) -> Steps:
+def tank_filling(levels: Series, area_m2: float, max_gap_ms: int | None) -> StepFunction:
     """Q = area × Δlevel / Δt; negative while the tank empties."""
     if len(levels.times) < 2:
         return UNKNOWN

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.dma_series import District
-from analytics.signals.step_function import Steps
+from analytics.signals.dma_series import DmaSeries
+from analytics.signals.step_function import StepFunction
 from telemetry.clock import HOUR, local_ms
 from telemetry.errors import InputError
 from telemetry.readings import Floats
@@ -22,23 +22,23 @@ class TypicalDay(NamedTuple):
     critical_m: Floats
 
 
-def by_hour(steps: Steps, days: Sequence[date], zone: tzinfo) -> Floats:
+def by_hour(steps: StepFunction, days: Sequence[date], zone: tzinfo) -> Floats:
     starts = np.array([[local_ms(day, hour * HOUR, zone) for hour in range(24)] for day in days])
     return steps.covered_mean(starts, starts + HOUR, 0.8)
 
 
-def typical_day(district: District, days: Sequence[date]) -> TypicalDay:
+def typical_day(signals: DmaSeries, days: Sequence[date]) -> TypicalDay:
     """Each hour is the mean of the days on which all four were known, so they belong together."""
-    dma = district.dma
+    dma = signals.dma
     if not (dma.inlet_pressure and dma.zone_pressure and dma.critical_pressure):
         raise InputError(f"DMA {dma.id} needs inlet_pressure, zone_pressure and critical_pressure")
-    signals = (
-        district.inflow,
-        district.steps(dma.inlet_pressure),
-        district.zone_pressure,
-        district.steps(dma.critical_pressure),
+    columns = (
+        signals.inflow,
+        signals.steps(dma.inlet_pressure),
+        signals.zone_pressure,
+        signals.steps(dma.critical_pressure),
     )
-    tables = np.array([by_hour(steps, days, district.site.zone) for steps in signals])
+    tables = np.array([by_hour(steps, days, signals.site.zone) for steps in columns])
     known = ~np.isnan(tables).any(axis=0)
     if not known.any(axis=0).all():
         hour = known.any(axis=0).argmin()

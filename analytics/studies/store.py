@@ -1,38 +1,15 @@
-"""The saved results of field tests and studies."""
-
-from dataclasses import asdict
-from typing import Any, NamedTuple
+"""The stored studies."""
 
 from pydantic_core import from_json, to_json
 
-from analytics.n1.step_test import StepTest
+from analytics.studies.record import Study
 from telemetry.database import Database
 from telemetry.readings import Span
 
 
-class Study(NamedTuple):
-    kind: str
-    dma: str | None
-    """None for the whole utility, and for a file that was tied to no DMA."""
-    date: str
-    figures: dict[str, Any]
+class StudyStore:
+    """Owns the table `study`."""
 
-    def to_json(self) -> dict[str, Any]:
-        return {"study": self.kind, "dma": self.dma, "date": self.date} | self.figures
-
-
-def n1_study(
-    dma: str | None, date: str, test: StepTest, *, accepted: bool, noticed: bool = False
-) -> Study:
-    verdict = {
-        "accepted": accepted,
-        "noticed": noticed,
-        "warnings": [test.doubt] if test.doubt else [],
-    }
-    return Study("n1", dma, date, asdict(test) | verdict)
-
-
-class StudyBook:
     def __init__(self, state: Database) -> None:
         self._state = state
 

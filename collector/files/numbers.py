@@ -59,5 +59,5 @@ def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, lis
         elif cell.lower() not in MISSING:
             unreadable.add(cell)
     values = [float(c) if isinstance(c, ExactNumber) else known.get(c, np.nan) for c in column]
-    faults = [i for i, cell in enumerate(column) if cell in unreadable and values[i] != values[i]]
+    faults = [i for i, cell in enumerate(column) if cell in unreadable and np.isnan(values[i])]
     return np.array(values, np.float64), faults

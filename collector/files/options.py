@@ -2,7 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+
+from telemetry.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -21,6 +23,18 @@ class ReadOptions:
     sheet: str | None = None
     columns: str | None = None
     valid: str | None = None
+
+    def __post_init__(self) -> None:
+        # The Python API passes on whatever it was given.
+        for name, value in vars(self).items():
+            choices = {"date_order": get_args(DateOrder), "decimal": get_args(DecimalMark)}.get(
+                name
+            )
+            if value is not None and (
+                not isinstance(value, str) or value not in (choices or [value])
+            ):
+                allowed = " or ".join(map(repr, choices)) if choices else "a text"
+                raise InputError(f"{name} must be {allowed}, not {value!r}")
 
 
 class Remarks:

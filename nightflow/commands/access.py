@@ -1,11 +1,15 @@
 """Who may use the console and the API."""
 
+import getpass
 import sys
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from nightflow.commands import options as o
+
+if TYPE_CHECKING:
+    from telemetry.database import Database
 
 app = typer.Typer()
 users = typer.Typer(help="Users and API tokens of the console.", no_args_is_help=True)
@@ -19,13 +23,13 @@ def add(
     """Add a user, or set their password and role anew. The password may come on standard input."""
     from nightflow.operations.accounts import Accounts, User
 
-    site, state = o.open_site_state(config)
+    _, state = o.open_site_state(config)
     if sys.stdin.isatty():
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
     else:
         password = sys.stdin.readline().rstrip("\r\n")
     Accounts(state).put(User(name, role), password)
-    o.desk(site, state).record(f"set the password of {name}, as {role}")
+    _record(state, f"set the password of {name}, as {role}")
     print(f"{name} may log in, as {role}.")
 
 
@@ -34,9 +38,9 @@ def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
     """Remove a user, with their sessions and token."""
     from nightflow.operations.accounts import Accounts
 
-    site, state = o.open_site_state(config)
+    _, state = o.open_site_state(config)
     Accounts(state).remove(name)
-    o.desk(site, state).record(f"removed the user {name}")
+    _record(state, f"removed the user {name}")
     print(f"Removed {name}.")
 
 
@@ -45,9 +49,9 @@ def token(name: str, config: o.Config = o.SITE_FILE) -> None:
     """Print a new API token for a user. Their earlier one stops working."""
     from nightflow.operations.accounts import Accounts
 
-    site, state = o.open_site_state(config)
+    _, state = o.open_site_state(config)
     print(Accounts(state).new_token(name))
-    o.desk(site, state).record(f"made a token for {name}")
+    _record(state, f"made a token for {name}")
 
 
 @users.command("list")
@@ -63,11 +67,19 @@ def list_users(config: o.Config = o.SITE_FILE) -> None:
 def log(config: o.Config = o.SITE_FILE, last: Annotated[int, typer.Option(min=1)] = 50) -> None:
     """Show who did what."""
     from nightflow.commands import terminal
-    from nightflow.operations.alert_actions import audit_trail
+    from nightflow.operations.audit import AuditLog
     from telemetry.clock import readable
 
     site, state = o.open_site_state(config)
     rows = [
-        (readable(time_ms, site.zone), who, what) for time_ms, who, what in audit_trail(state, last)
+        (readable(time_ms, site.zone), who, what)
+        for time_ms, who, what in AuditLog(state).latest(last)
     ]
     terminal.print_table(["when", "who", "what"], rows, left=3)
+
+
+def _record(state: "Database", what: str) -> None:
+    from nightflow.operations.audit import AuditLog
+    from telemetry.clock import Clock
+
+    AuditLog(state).add(Clock().now(), getpass.getuser(), what)

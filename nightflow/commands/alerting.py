@@ -28,12 +28,12 @@ def list_alerts(
 ) -> None:
     """Show the alerts that are not resolved."""
     from alerts.alert import ACTIVE
-    from alerts.store import Ledger
+    from alerts.store import AlertStore
     from nightflow.commands import terminal
 
     site, state = o.open_site_state(config)
     statuses = () if everything else ACTIVE
-    found = Ledger(state).search(dma=dma and site.dma(dma).id, statuses=statuses)[::-1]
+    found = AlertStore(state).search(dma=dma and site.dma(dma).id, statuses=statuses)[::-1]
     if as_json:
         terminal.print_json({"alerts": [alert.to_json(site) for alert in found]})
     else:
@@ -43,7 +43,7 @@ def list_alerts(
 @alerts.command()
 def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
     """Say that someone is dealing with an alert. This stops its escalation."""
-    _confirm(o.desk(*o.open_site_state(config), who).acknowledge(key, note))
+    _confirm(o.alert_actions(*o.open_site_state(config), who).acknowledge(key, note))
 
 
 @alerts.command()
@@ -55,7 +55,7 @@ def resolve(
     who: Who = None,
 ) -> None:
     """Close an alert, saying what it was."""
-    _confirm(o.desk(*o.open_site_state(config), who).resolve(key, outcome, note))
+    _confirm(o.alert_actions(*o.open_site_state(config), who).resolve(key, outcome, note))
 
 
 @app.command()
@@ -70,17 +70,17 @@ def silence(
     who: Who = None,
 ) -> None:
     """Hold alerts back during planned work. With no options, list the silences."""
-    from alerts.silences import Silences
+    from alerts.silences import SilenceStore
     from nightflow.commands import terminal
     from telemetry.clock import Clock, readable
 
     site, state = o.open_site_state(config)
-    silences, now = Silences(state), Clock().now()
+    silences, now = SilenceStore(state), Clock().now()
     if end is not None:
-        o.desk(site, state, who).end_silence(end)
+        o.alert_actions(site, state, who).end_silence(end)
         now = Clock().now()
     elif duration:
-        _, added = o.desk(site, state, who).silence(dma, kind, since, duration, note)
+        _, added = o.alert_actions(site, state, who).silence(dma, kind, since, duration, note)
         now = min(now, added.start_ms)
     elif dma or kind or since or note:
         raise InputError("say how long the silence lasts, such as --for 4h")

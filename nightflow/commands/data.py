@@ -1,16 +1,14 @@
 """Files in, readings and nights out."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from nightflow.commands import options as o
 from telemetry.errors import InputError
-
-if TYPE_CHECKING:
-    from collector.files.channels import Loaded
 
 app = typer.Typer()
 
@@ -33,38 +31,23 @@ def replay(
     valid: o.Valid = None,
 ) -> None:
     """Show the nights and alerts that a file gives. Stores and sends nothing."""
-    from analytics.nights.store import NightBook
-    from collector.files.channels import load_file
     from collector.files.options import ReadOptions
     from nightflow.commands import terminal
-    from nightflow.operations import replay as engine
-    from telemetry.readings import EMPTY
+    from nightflow.operations.replay import replay_file
 
-    if config and timezone:
-        raise InputError("give --config or --timezone, not both: the site file has its own zone")
-    site = o.open_site(config, offline=True) if config else timezone
     options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
     with terminal.progress_bar(file) as progress:
-        loaded = load_file(file, site, options, lambda share: progress(share * 0.6))
-        result = engine.replay(loaded.site, loaded.series)
-    _warn(file, loaded)
-    for dma in loaded.site.dmas:
-        absent = [c for c in dma.channels if not len(loaded.series.get(c, EMPTY).times)]
-        if absent:
-            terminal.warn(f"{file}: DMA {dma.id} has no readings of {', '.join(absent)}")
-    if not any(NightBook(result.state).latest(dma.id, 1) for dma in loaded.site.dmas):
-        terminal.warn(f"{file}: no DMA has a whole night in this file")
+        result = replay_file(file, config, timezone, options, lambda share: progress(share * 0.6))
+    _warn(file, result.warnings)
     if html:
-        from nightflow.views.queries import Queries
-        from nightflow.views.report import write_report
+        from nightflow.views.report import write_replay_report
 
-        queries = Queries(loaded.site, result.state, result.source, result.end_ms)
-        write_report(html, queries, loaded.site.dmas, 0, result.end_ms, loaded.remarks.warnings)
+        write_replay_report(html, result)
     if as_json:
         terminal.print_json(result.to_json())
     else:
         terminal.print_nights(result.nights)
-        terminal.print_alerts(result.alerts, loaded.site)
+        terminal.print_alerts(result.alerts, result.site)
         if learning := terminal.plain(", ".join(result.learning)):
             print(f"Still learning {learning}: with under two weeks, only the night rule watches.")
 
@@ -82,7 +65,7 @@ def import_files(
     valid: o.Valid = None,
 ) -> None:
     """Store files, and recompute the nights they touch."""
-    from analytics.nights.store import NightBook
+    from analytics.nights.store import NightStore
     from collector.files.channels import load_file
     from collector.files.importer import store_file
     from collector.files.options import ReadOptions
@@ -107,13 +90,13 @@ def import_files(
             except InputError as error:
                 failures.append(str(error))
                 continue
-            _warn(file, loaded)
+            _warn(file, loaded.remarks.warnings)
             print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
             changes |= {name: span.joined(changes.get(name)) for name, span in stored.spans.items()}
         if changes:
             nights = Engine(site, storage.store, storage.state).advance(now, changes)
             if storage.influx:
-                NightBook(storage.state).publish(storage.influx, site.zone)
+                NightStore(storage.state).publish(storage.influx, site.zone)
             print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
     if failures:
         raise InputError("\n".join(failures))
@@ -158,11 +141,11 @@ def nights(
     site = o.open_site(config)
     found = []
     with Storage(site) as storage:
-        nightly = Engine(site, storage.store, storage.state).nightly
+        night_worker = Engine(site, storage.store, storage.state).night_worker
         for each in [site.dma(dma)] if dma else site.dmas:
-            if recompute and (stored := nightly.book.latest(each.id, last)):
-                nightly.recompute(each, date.fromisoformat(stored[0].date), Clock().now())
-            found += nightly.book.latest(each.id, last)
+            if recompute and (stored := night_worker.store.latest(each.id, last)):
+                night_worker.recompute(each, date.fromisoformat(stored[0].date), Clock().now())
+            found += night_worker.store.latest(each.id, last)
     if as_json:
         terminal.print_json({"nights": [night.to_json() for night in found]})
     else:
@@ -193,8 +176,8 @@ def report(
     print(f"Wrote {file}.")
 
 
-def _warn(file: Path, loaded: "Loaded") -> None:
+def _warn(file: Path, warnings: Sequence[str]) -> None:
     from nightflow.commands import terminal
 
-    for warning in loaded.remarks.warnings:
+    for warning in warnings:
         terminal.warn(f"{file}: {warning}")

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from alerts.store import Ledger
-from analytics.nights.store import NightBook
+from alerts.store import AlertStore
+from analytics.nights.store import NightStore
 from collector.forwarder import store_readings
 from nightflow.commands import terminal
 from nightflow.daemon.logs import start_logging
@@ -96,10 +96,10 @@ def _load_history(town: Town, end_ms: int) -> None:
 def _show_result(daemon: Daemon, signals: Signals) -> None:
     site, state = daemon.site, daemon.storage.state
     deadline = time.monotonic() + _PATIENCE_S
-    while not (alerts := Ledger(state).search(kind="burst", statuses=["open"])):
+    while not (alerts := AlertStore(state).search(kind="burst", statuses=["open"])):
         if signals.wait(0.2):
             return
         if time.monotonic() > deadline:
             raise NightflowError("the demo raised no alert; is this machine very busy?")
-    terminal.print_nights([n for dma in site.dmas for n in NightBook(state).latest(dma.id, 3)])
+    terminal.print_nights([n for dma in site.dmas for n in NightStore(state).latest(dma.id, 3)])
     terminal.print_alerts(alerts, site)

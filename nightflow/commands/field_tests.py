@@ -25,18 +25,18 @@ def night_use(
     from nightflow.studies import field_tests as tests
     from telemetry.site.loader import load_night_use
 
-    with s.bench_for(config, dma) as bench:
+    with s.data_for(config, dma) as data:
         if file:
             figures = tests.night_use(load_night_use(file))
         else:
-            own = s.need(bench)
+            own = s.need(data)
             live = (
                 tests.large_users_lps(own, tests.mnf_hour(own, None)[1])
                 if own.dma.large_users
                 else 0
             )
             figures = tests.night_use(own.dma.night_use, live)
-        s.conclude("night-use", figures, bench, as_json)
+        s.conclude("night-use", figures, data, as_json)
 
 
 @app.command()
@@ -56,30 +56,30 @@ def n1(
     as_json: o.Json = False,
 ) -> None:
     """N1 from a pressure step test. Columns: azp_m, inflow_lps."""
-    from analytics.studies.store import n1_study
+    from analytics.studies.record import n1_study
     from nightflow.studies import field_tests as tests
     from telemetry.units import parse_duration
 
-    with s.bench_for(config, dma) as bench:
-        period = bench.period(since, until) if bench and (since or until) else None
-        day = night.date() if night else bench.last_day(period) if bench and period else None
+    with s.data_for(config, dma) as data:
+        period = data.period(since, until) if data and (since or until) else None
+        day = night.date() if night else data.last_day(period) if data and period else None
         use = s.amount(night_use, "flow")
-        if use is None and bench:
-            use = bench.night_use_lps(bench.day_span(day) if day else bench.period(None, None, 30))
+        if use is None and data:
+            use = data.night_use_lps(data.day_span(day) if day else data.period(None, None, 30))
         if file:
             test = tests.n1_of_table(s.table(file, "inflow", decimal), s.need(use, "--night-use"))
         else:
             test = tests.n1_of_night(
-                s.need(bench), s.need(day, "--night"), period, use or 0, parse_duration(settle)
+                s.need(data), s.need(day, "--night"), period, use or 0, parse_duration(settle)
             )
         figures = n1_study(
             dma, "", test, accepted=not test.doubt if accept is None else accept
         ).figures
-        if bench and bench.dma.n1:
+        if data and data.dma.n1:
             figures["warnings"].append(
                 "the site file's n1 stays in use; remove it to use this result"
             )
-        s.conclude("n1", figures, bench, as_json, day)
+        s.conclude("n1", figures, data, as_json, day)
 
 
 @app.command()
@@ -98,12 +98,12 @@ def audit(
     """The short audit. Columns, one row a day: supplied_m3, consumed_m3."""
     from nightflow.studies import field_tests as tests
 
-    with s.bench_for(config, dma) as bench:
+    with s.data_for(config, dma) as data:
         if file:
             return s.conclude(
-                "audit", tests.audit_of_table(s.table(file, "supplied", decimal)), bench, as_json
+                "audit", tests.audit_of_table(s.table(file, "supplied", decimal)), data, as_json
             )
-        own = s.need(bench)
+        own = s.need(data)
         period = own.period(since, until)
         figures = tests.audit_of_period(
             own, period, s.need(s.amount(consumed, "volume"), "--consumed")
@@ -131,19 +131,17 @@ def valves(
     from telemetry.readings import Span
 
     table, day = s.table(file, "zone", decimal), night.date() if night else None
-    with s.bench_for(config, dma) as bench:
-        times = (
-            tests.closing_times(bench, table, day) if bench and day and "time" in table else None
-        )
+    with s.data_for(config, dma) as data:
+        times = tests.closing_times(data, table, day) if data and day and "time" in table else None
         if "inflow" in table:
             flows = table.numbers("inflow", "flow").tolist()
-        elif bench and times:
-            flows = tests.flows_before(bench, times)
+        elif data and times:
+            flows = tests.flows_before(data, times)
         else:
             raise InputError("give a column inflow_lps, or a column time with --dma and --night")
         shut = Span(times[0], times[-1]) if times else None
         s.conclude(
-            "valves", tests.valves(table, flows, used / 100, total_km), bench, as_json, day, shut
+            "valves", tests.valves(table, flows, used / 100, total_km), data, as_json, day, shut
         )
 
 
@@ -160,12 +158,12 @@ def zero(
     """The zero-consumption test. Columns: shut_lps, mean_lps."""
     from nightflow.studies import field_tests as tests
 
-    with s.bench_for(config, dma) as bench:
+    with s.data_for(config, dma) as data:
         if file:
             return s.conclude(
-                "zero", tests.zero_of_table(s.table(file, "shut", decimal)), bench, as_json
+                "zero", tests.zero_of_table(s.table(file, "shut", decimal)), data, as_json
             )
-        own = s.need(bench)
+        own = s.need(data)
         shut = own.period(since, until)
         return s.conclude(
             "zero", tests.zero_of_period(own, shut), own, as_json, own.last_day(shut), shut
@@ -189,11 +187,11 @@ def index(
     from nightflow.studies import field_tests as tests
 
     large = s.amount(large_night, "flow") or 0.0, s.amount(large_mean, "flow") or 0.0
-    with s.bench_for(config, dma) as bench:
+    with s.data_for(config, dma) as data:
         if file:
             table = s.table(file, "mnf", decimal)
             mnf, mean = (float(table.numbers(name, "flow").mean()) for name in ("mnf", "mean"))
-            return s.conclude("index", tests.index(mnf, mean, *large), bench, as_json)
-        own = s.need(bench)
+            return s.conclude("index", tests.index(mnf, mean, *large), data, as_json)
+        own = s.need(data)
         day, hour = tests.mnf_hour(own, night.date() if night else None)
         return s.conclude("index", tests.index_of_night(own, day, hour, *large), own, as_json, day)

@@ -2,16 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from nightflow.commands import options as o
 from telemetry.errors import InputError
-
-if TYPE_CHECKING:
-    from telemetry.data_folder.storage import Storage
-    from telemetry.site import Site
 
 app = typer.Typer()
 
@@ -33,11 +29,13 @@ def locate(
 ) -> None:
     """Find the pipes to search for a burst."""
     from nightflow.commands import terminal
+    from nightflow.operations.locating import locate_burst
+    from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
 
     site = o.open_site(config)
     with Storage(site) as storage:
-        result = _locate(site, storage, alert, dma, onset)
+        result = locate_burst(site, storage, alert, dma, onset, Clock().now())
     drawing, area = result.pop("geojson"), result["area"]
     if geojson:
         try:
@@ -55,39 +53,6 @@ def locate(
         for c in result["candidates"][:10]
     ]
     return terminal.print_table(["pipe", "probability", "leak L/s"], rows)
-
-
-def _locate(
-    site: "Site", storage: "Storage", key: str | None, dma: str | None, onset: str | None
-) -> dict[str, Any]:
-    from alerts.store import Ledger
-    from nightflow.operations.locating import save_location
-    from telemetry.clock import HOUR, Clock, parse_time
-    from telemetry.data_folder.arrivals import ArrivalLog
-    from telemetry.network_model import site_model
-
-    model, now = site_model(site), Clock().now()
-
-    from analytics.network.locate import Burst, locate
-
-    if key:
-        incident = Ledger(storage.state).get(key).incident
-        if incident.kind != "burst" or not incident.dma:
-            raise InputError(f"alert {key} is no burst")
-        burst, until_ms = (
-            Burst(site.dma(incident.dma), incident.onset_ms, incident.flow_lps),
-            incident.until_ms,
-        )
-    elif dma and onset:
-        burst, until_ms = Burst(site.dma(dma), parse_time(onset, site.zone)), now
-    else:
-        raise InputError("give a burst alert's id, or --dma and --onset")
-    latest = ArrivalLog(storage.state).latest(burst.dma.channels).values()
-    read_until_ms = max((reading.time_ms + HOUR // 4 for reading in latest), default=now)
-    result = locate(site, model, storage.store, burst, min(now, until_ms, read_until_ms))
-    if key:
-        save_location(storage.state, key, result, now)
-    return result
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from nightflow.operations.alert_actions import Desk
+    from nightflow.operations.alert_actions import AlertActions
     from telemetry.database import Database
     from telemetry.site import Site
 
@@ -49,11 +49,11 @@ def open_site_state(path: Path) -> tuple["Site", "Database"]:
     return site, open_state(site.data_dir / STATE_FILE)
 
 
-def desk(site: "Site", state: "Database", who: str | None = None) -> "Desk":
-    from nightflow.operations.alert_actions import Desk
+def alert_actions(site: "Site", state: "Database", who: str | None = None) -> "AlertActions":
+    from nightflow.operations.alert_actions import AlertActions
     from telemetry.clock import Clock
 
-    return Desk(site, state, who or getpass.getuser(), Clock().now())
+    return AlertActions(site, state, who or getpass.getuser(), Clock().now())
 
 
 def period(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:

@@ -50,7 +50,8 @@ def check(
     """Test the site file. Exits with 2 and lists every mistake."""
     site = open_site(config)
     if site.network:
-        from telemetry.network_model import MissingExtraError, site_model
+        from telemetry.extras import MissingExtraError
+        from telemetry.network_model import site_model
 
         try:
             site_model(site)

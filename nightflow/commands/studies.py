@@ -29,21 +29,21 @@ def balance(
     as_json: o.Json = False,
 ) -> None:
     """The IWA water balance. Columns: dma, billed_metered_m3, and others as known."""
-    from analytics.studies.store import Study
+    from analytics.studies.record import Study
     from nightflow.studies.balance import balances
-    from nightflow.studies.data import open_bench
+    from nightflow.studies.data import open_study_data
 
     table = s.table(file, "billed_metered", decimal)
     if not (since or until):
         return s.conclude("balance", balances(table, None)[None], None, as_json)
-    with open_bench(config, None) as bench:
-        period = bench.period(since, until)
-        day, days = bench.last_day(period).isoformat(), {"days": len(bench.days(period))}
+    with open_study_data(config, None) as data:
+        period = data.period(since, until)
+        day, days = data.last_day(period).isoformat(), {"days": len(data.days(period))}
         results = [
-            Study("balance", k, day, days | v) for k, v in balances(table, (bench, period)).items()
+            Study("balance", k, day, days | v) for k, v in balances(table, (data, period)).items()
         ]
         for result in results:
-            bench.studies.save(result)
+            data.studies.save(result)
     return s.show(results[-1], as_json)
 
 
@@ -61,15 +61,15 @@ def peaks(
     from analytics.planning.peak_factors import peak_factors
     from analytics.signals.typical_day import by_hour
 
-    with s.bench_for(config, dma) as bench:
+    with s.data_for(config, dma) as data:
         if file:
             flows = s.table(file, "inflow", decimal).numbers("inflow", "flow")
             if len(flows) % 24:
                 raise InputError(f"{file}: {len(flows)} rows are not whole days of 24 hours")
-            return s.conclude("peaks", asdict(peak_factors(flows.reshape(-1, 24))), bench, as_json)
-        own = s.need(bench)
+            return s.conclude("peaks", asdict(peak_factors(flows.reshape(-1, 24))), data, as_json)
+        own = s.need(data)
         period = own.period(since, until, 365)
-        hourly = by_hour(own.district(period).inflow, own.days(period), own.site.zone)
+        hourly = by_hour(own.signals(period).inflow, own.days(period), own.site.zone)
         return s.conclude("peaks", asdict(peak_factors(hourly)), own, as_json, own.last_day(period))
 
 
@@ -101,16 +101,16 @@ def pressure(
     minimum, tried = s.amount(min_pressure, "pressure"), s.amount(inlet, "pressure")
     givens = work.Givens(s.amount(night_use, "flow"), n1, minimum, heights, water_cost, tried)
     day = work.day_of_table(s.table(file, "hour", decimal)) if file else None
-    with s.bench_for(config, dma) as bench:
-        if not bench:
+    with s.data_for(config, dma) as data:
+        if not data:
             return s.conclude("pressure", work.study_day(s.need(day), givens), None, as_json)
-        period = Span(0, bench.now) if day else bench.period(since, until, work.DAYS)
+        period = Span(0, data.now) if day else data.period(since, until, work.DAYS)
         return s.conclude(
             "pressure",
-            work.study_dma(bench, period, givens, day),
-            bench,
+            work.study_dma(data, period, givens, day),
+            data,
             as_json,
-            bench.last_day(period),
+            data.last_day(period),
         )
 
 
@@ -125,9 +125,9 @@ def prioritise(
     as_json: o.Json = False,
 ) -> None:
     """Rank searches and pressure control by net present value."""
-    from analytics.studies.store import Study
+    from analytics.studies.record import Study
     from nightflow.studies import priorities
-    from nightflow.studies.data import open_bench
+    from nightflow.studies.data import open_study_data
     from telemetry.site.model import Costs
 
     price = {} if water_cost is None else {"water_per_m3": water_cost}
@@ -142,10 +142,10 @@ def prioritise(
             costs.model_copy(update=price),
         )
         return s.conclude("priorities", figures, None, as_json)
-    with open_bench(config, None) as bench:
+    with open_study_data(config, None) as data:
         skipped: list[str] = []
         figures = priorities.rank(
-            priorities.actions_of_site(bench, skipped), bench.site.costs.model_copy(update=price)
+            priorities.actions_of_site(data, skipped), data.site.costs.model_copy(update=price)
         )
         if not figures["actions"]:
             raise InputError("\n".join(["no action can be appraised", *skipped[:10]]))
@@ -153,5 +153,5 @@ def prioritise(
         result = Study(
             "priorities", None, s.today().isoformat(), figures | {"warnings": skipped[:10] + more}
         )
-        bench.studies.save(result)
+        data.studies.save(result)
     return s.show(result, as_json)

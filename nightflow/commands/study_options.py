@@ -10,9 +10,9 @@ import typer
 from telemetry.errors import InputError
 
 if TYPE_CHECKING:
-    from analytics.studies.store import Study
+    from analytics.studies.record import Study
     from collector.files.small_table import SmallTable
-    from nightflow.studies.data import Bench
+    from nightflow.studies.data import StudyData
     from telemetry.readings import Span
     from telemetry.units import Quantity
 
@@ -42,12 +42,12 @@ WaterCost = Annotated[
 Given = TypeVar("Given")
 
 
-def bench_for(config: Path, dma: str | None) -> AbstractContextManager["Bench | None"]:
+def data_for(config: Path, dma: str | None) -> AbstractContextManager["StudyData | None"]:
     if not dma:
         return nullcontext()
-    from nightflow.studies.data import open_bench
+    from nightflow.studies.data import open_study_data
 
-    return open_bench(config, dma)
+    return open_study_data(config, dma)
 
 
 def need(value: Given | None, what: str = "a file, or --dma") -> Given:
@@ -75,17 +75,17 @@ def today() -> date:
 def conclude(
     kind: str,
     figures: dict[str, Any],
-    bench: "Bench | None",
+    data: "StudyData | None",
     as_json: bool,
     day: date | None = None,
     shut: "Span | None" = None,
 ) -> None:
     """Save the result with its DMA, if it has one, and show it."""
-    from analytics.studies.store import Study
+    from analytics.studies.record import Study
 
-    study = Study(kind, bench.dma.id if bench else None, (day or today()).isoformat(), figures)
-    if bench:
-        bench.save(study, shut)
+    study = Study(kind, data.dma.id if data else None, (day or today()).isoformat(), figures)
+    if data:
+        data.save(study, shut)
     show(study, as_json)
 
 

@@ -11,14 +11,15 @@ from alerts.delivery.digest import queue_digests
 from alerts.delivery.dispatch import Dispatcher
 from alerts.detectors import stale
 from alerts.receivers.http import DeliveryError, request
-from alerts.store import Ledger
-from analytics.nights.store import NightBook
+from alerts.store import AlertStore
+from analytics.nights.store import NightStore
 from nightflow.operations.engine import Engine
 from telemetry.clock import SECOND, Clock
+from telemetry.data_folder.statuses import StatusStore
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import StoreError
 from telemetry.site import Site
-from telemetry.status import StatusBoard, saved_statuses
+from telemetry.status import StatusBoard
 from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
@@ -46,15 +47,15 @@ class Jobs(Worker):
         self._wait_for_calm = wait_for_calm
         self._engine = Engine(site, storage.store, storage.state)
         self._dispatcher = Dispatcher(site, storage.state)
-        self._stale = stale.SilenceWatch(site, board.started_ms)
+        self._stale = stale.StaleDetector(site, board.started_ms)
         self._nights_are_done = False
         self._scheduler = BlockingScheduler(
             timezone=UTC, executors={"default": ThreadPoolExecutor(8)}
         )
-        self._every(0.25, self.watch)
+        self._every(0.25, self.detect)
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
-        self._every(2, self.listen)
+        self._every(2, self.find_stale)
         self._every(10, self.digest)
         if influx := storage.influx:
             self._every(1, self.fetch_arrivals)
@@ -73,15 +74,15 @@ class Jobs(Worker):
                 self._scheduler.shutdown(wait=False)
             self.join(0.05)
 
-    def watch(self) -> None:
+    def detect(self) -> None:
         """New readings are looked at between groups, so that a burst never waits behind a backlog."""
         arrivals, through = self._storage.arrivals, 0
         while not self.stopping.is_set():
             self._wait_for_calm()
             changes = arrivals.unread("watch", through)
             through = changes.through or through
-            self._engine.watch.take(changes.spans)
-            if not self._engine.watch.judge_some(self._clock.now()):
+            self._engine.detectors.take(changes.spans)
+            if not self._engine.detectors.judge_some(self._clock.now()):
                 arrivals.mark_read("watch", through)
                 return
 
@@ -92,25 +93,19 @@ class Jobs(Worker):
         self._storage.arrivals.mark_read("nights", changes.through)
         self._nights_are_done = True
         if self._storage.influx:
-            NightBook(self._storage.state).publish(self._storage.influx, self._site.zone)
+            NightStore(self._storage.state).publish(self._storage.influx, self._site.zone)
 
     def dispatch(self) -> None:
         self._dispatcher.run(self._clock.now())
 
-    def listen(self) -> None:
-        now, ledger = self._clock.now(), Ledger(self._storage.state)
-        kinds = ", ".join("?" * len(stale.KINDS))
-        running = [
-            a.incident for a in ledger.where(f"ended_ms IS NULL AND kind IN ({kinds})", stale.KINDS)
-        ]
+    def find_stale(self) -> None:
+        now, alert_store = self._clock.now(), AlertStore(self._storage.state)
+        running = alert_store.running(stale.KINDS)
         # A collector on the same data folder may be a process of its own.
-        statuses = (
-            saved_statuses(self._storage.state) | {(s.kind, s.name): s for s in self._board.all()}
-        ).values()
-        ledger.record(
-            self._stale.detect(now, self._storage.arrivals.heard(), statuses, running),
-            now,
-        )
+        statuses = StatusStore(self._storage.state).all()
+        statuses |= {(status.kind, status.name): status for status in self._board.all()}
+        heard = self._storage.arrivals.heard()
+        alert_store.record(self._stale.detect(now, heard, statuses.values(), running), now)
 
     def digest(self) -> None:
         if self._nights_are_done:

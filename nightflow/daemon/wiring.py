@@ -10,23 +10,25 @@ from alerts.delivery.courier import Courier
 from alerts.delivery.outbox import Outbox
 from alerts.incident import Incident
 from alerts.receivers import sender_for
-from alerts.store import Ledger
+from alerts.store import AlertStore
 from collector.files.drop_folder import DropWatcher
 from collector.forwarder import Forwarder
 from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
 from collector.mqtt.subscriber import MqttSubscriber
 from nightflow.daemon.jobs import Jobs
-from nightflow.operations.locating import Locator
+from nightflow.daemon.locator import Locator
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
+from nightflow.web.services import Services
 from telemetry.clock import Clock
 from telemetry.data_folder.folder import ROLES, collector_id, locked
+from telemetry.data_folder.statuses import StatusSaver, StatusStore
 from telemetry.data_folder.storage import Storage
 from telemetry.database import DamagedError, set_aside
 from telemetry.errors import InputError, StoreError
 from telemetry.site import Site
-from telemetry.status import StatusBoard, StatusSaver
+from telemetry.status import StatusBoard
 from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -53,9 +55,9 @@ class Daemon:
                 stack.enter_context(locked(self.site.data_dir, role))
             self.storage = stack.enter_context(self._open_storage())
             self.intake = Intake(self.storage, self.board, self._report_damage)
-            web = WebServer(self.site.web, make_app(self))
+            web = WebServer(self.site.web, make_app(self.services, has_console="web" in self.roles))
             stack.callback(lambda: self._stop(*reversed(self.workers)))
-            self._start(StatusSaver(self.board, self.storage.state))
+            self._start(StatusSaver(self.board, StatusStore(self.storage.state)))
             if "collector" in self.roles:
                 self._prepare_collection()
                 self._start(Forwarder(self.storage, self.intake, self.clock))
@@ -96,12 +98,20 @@ class Daemon:
                 self.board.forget("broker")
                 self._start_mqtt()
 
+    @property
+    def services(self) -> Services:
+        """What the web application may use of the daemon."""
+        counts = self.intake.accepted, self.intake.refused
+        return Services(
+            lambda: self.site, self.storage, self.clock, self.board, *counts, self.dead_workers
+        )
+
     def dead_workers(self) -> list[str]:
         return [name for name, worker in list(self.workers.items()) if not worker.is_alive()]
 
     def _prepare_collection(self) -> None:
         with suppress(StoreError):  # what failed in an earlier run says nothing of this one
-            self.storage.state.rows("DELETE FROM status")
+            StatusStore(self.storage.state).clear()
         if self.storage.influx and "analytics" not in self.roles:
             from telemetry.data_folder.arrival_relay import ArrivalSender
 
@@ -157,6 +167,6 @@ class Daemon:
         evidence = f"{error}. It is kept whole as {kept}, and a new file has taken its place."
         log.error(evidence)
         now = self.clock.now()
-        Ledger(self.storage.state).record(
+        AlertStore(self.storage.state).record(
             [Incident("data_damaged", None, now, now, evidence, kept.name)], now
         )

@@ -1,4 +1,4 @@
-"""Users, their sessions and API tokens, and the record of who did what."""
+"""Users, their sessions and their API tokens."""
 
 import hashlib
 import secrets
@@ -27,6 +27,8 @@ class User(NamedTuple):
 
 
 class Accounts:
+    """Owns the tables `user` and `credential`. Only digests of secrets are stored."""
+
     def __init__(self, state: Database) -> None:
         self._state = state
 

@@ -1,15 +1,18 @@
-"""What an operator can do, by page, API or command, and the record of it."""
+"""What an operator can do about alerts, by page, API or command."""
 
 from alerts.alert import Alert, Outcome
-from alerts.silences import Silence, Silences, find_kind
-from alerts.store import Ledger
+from alerts.silences import Silence, SilenceStore, find_kind
+from alerts.store import AlertStore
+from nightflow.operations.audit import AuditLog
 from telemetry.clock import parse_time
 from telemetry.database import Database
 from telemetry.site import Site
 from telemetry.units import parse_duration
 
 
-class Desk:
+class AlertActions:
+    """Acts on alerts and silences in one person's name, and notes each act in the audit log."""
+
     def __init__(self, site: Site, state: Database, who: str, now: int) -> None:
         self._site = site
         self._state = state
@@ -17,18 +20,18 @@ class Desk:
         self._now = now
 
     def acknowledge(self, key: str, note: str) -> Alert:
-        alert = Ledger(self._state).acknowledge(key, self._who, note, self._now)
-        self.record(f"acknowledged alert {key}")
+        alert = AlertStore(self._state).acknowledge(key, self._who, note, self._now)
+        self._record(f"acknowledged alert {key}")
         return alert
 
     def resolve(self, key: str, outcome: Outcome, note: str) -> Alert:
-        alert = Ledger(self._state).resolve(key, self._who, outcome, note, self._now)
-        self.record(f"resolved alert {key} as {outcome}")
+        alert = AlertStore(self._state).resolve(key, self._who, outcome, note, self._now)
+        self._record(f"resolved alert {key} as {outcome}")
         return alert
 
     def add_note(self, key: str, note: str) -> Alert:
-        alert = Ledger(self._state).add_note(key, self._who, note, self._now)
-        self.record(f"noted on alert {key}")
+        alert = AlertStore(self._state).add_note(key, self._who, note, self._now)
+        self._record(f"noted on alert {key}")
         return alert
 
     def silence(
@@ -39,18 +42,13 @@ class Desk:
         silence = Silence(
             self._site.dma(dma).id if dma else None, find_kind(kind), *period, self._who, note
         )
-        key = Silences(self._state).add(silence)
-        self.record(f"added silence {key} for {dma or 'every DMA'}")
+        key = SilenceStore(self._state).add(silence)
+        self._record(f"added silence {key} for {dma or 'every DMA'}")
         return key, silence
 
     def end_silence(self, key: int) -> None:
-        Silences(self._state).end(key, self._now)
-        self.record(f"ended silence {key}")
+        SilenceStore(self._state).end(key, self._now)
+        self._record(f"ended silence {key}")
 
-    def record(self, what: str) -> None:
-        self._state.rows("INSERT INTO audit VALUES (?, ?, ?)", (self._now, self._who, what))
-
-
-def audit_trail(state: Database, most: int) -> list[tuple[int, str, str]]:
-    """When, who and what; the newest last."""
-    return state.rows("SELECT * FROM audit ORDER BY rowid DESC LIMIT ?", [most])[::-1]
+    def _record(self, what: str) -> None:
+        AuditLog(self._state).add(self._now, self._who, what)

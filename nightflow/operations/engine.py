@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from alerts.runner import Watch
-from alerts.store import Ledger
-from analytics.nights.worker import Nightly
+from alerts.runner import DetectorRunner
+from alerts.store import AlertStore
+from analytics.nights.worker import NightWorker
 from telemetry.database import Database
 from telemetry.readings import Span
 from telemetry.site import Site
@@ -17,18 +17,18 @@ class Engine:
     def __init__(
         self, site: Site, source: Source, state: Database, *, replaying: bool = False
     ) -> None:
-        self.nightly = Nightly(site, source, state, Ledger(state).sound_since)
-        self.watch = Watch(site, source, state, replaying=replaying)
+        self.night_worker = NightWorker(site, source, state, AlertStore(state).sound_since)
+        self.detectors = DetectorRunner(site, source, state, replaying=replaying)
 
     def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
         """Returns how many nights were computed."""
-        computed = self.nightly.run(now, changes)
+        computed = self.night_worker.run(now, changes)
         if computed:
-            self.watch.on_nights(now, computed)
+            self.detectors.on_nights(now, computed)
         return sum(map(len, computed.values()))
 
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
-        self.watch.take(changes)
-        while self.watch.judge_some(now):
+        self.detectors.take(changes)
+        while self.detectors.judge_some(now):
             pass
         return self.compute_nights(now, changes)

@@ -1,79 +1,38 @@
-"""Locating bursts: the saved results, and the worker that has them worked out."""
+"""Locates a burst from the stored readings and the site's model."""
 
-import subprocess
-import sys
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json, to_json
-
-from alerts.alert import ACTIVE
-from alerts.store import Ledger
-from telemetry.clock import HOUR, Clock
-from telemetry.database import Database
-from telemetry.errors import StoreError
-from telemetry.worker import Worker
-
-_TRIES_AFTER_MS = (HOUR, 6 * HOUR, 24 * HOUR)
-"""From the onset. More hours give a smaller area."""
-_PATIENCE_S = 1800
+from alerts.locations import LocationStore
+from alerts.store import AlertStore
+from telemetry.clock import HOUR, parse_time
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import InputError
+from telemetry.network_model import site_model
+from telemetry.site import Site
 
 
-def saved_location(state: Database, alert: str) -> dict[str, Any] | None:
-    """The result, or `{"problem": why}`."""
-    result = state.value("SELECT result FROM location WHERE alert = ?", [alert])
-    return from_json(result) if result else None
+def locate_burst(
+    site: Site, storage: Storage, key: str | None, dma: str | None, onset: str | None, now: int
+) -> dict[str, Any]:
+    """Finds the pipes to search for the alert `key`, and saves them; or for a DMA and an onset."""
+    model = site_model(site)  # first, as it explains a missing extra
 
+    from analytics.network.locate import Burst, locate, readings_needed
 
-def save_location(state: Database, alert: str, result: dict[str, Any], now: int) -> None:
-    state.rows("REPLACE INTO location VALUES (?, ?, ?)", (alert, now, to_json(result)))
-
-
-class Locator(Worker):
-    """Runs `nightflow locate` as a process, so that the model's time and memory are not the daemon's."""
-
-    def __init__(self, config: Path, state: Database, clock: Clock) -> None:
-        super().__init__("locator")
-        self._config = config
-        self._state = state
-        self._clock = clock
-
-    def work(self) -> None:
-        while not self.stopping.wait(1):
-            with suppress(StoreError):  # the jobs report it; the next turn tries again
-                for alert in Ledger(self._state).search(kind="burst", statuses=ACTIVE):
-                    made_ms, now = self._made_ms(alert.id), self._clock.now()
-                    if alert.news and any(
-                        made_ms < alert.incident.onset_ms + t <= now for t in _TRIES_AFTER_MS
-                    ):
-                        self._locate(alert.id, now)
-                        break
-
-    def _made_ms(self, alert: str) -> int:
-        return int(self._state.value("SELECT made_ms FROM location WHERE alert = ?", [alert]) or 0)
-
-    def _locate(self, alert: str, now: int) -> None:
-        command = [
-            "nice",
-            sys.executable,
-            "-m",
-            "nightflow",
-            "locate",
-            alert,
-            "--config",
-            str(self._config),
-        ]
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        ) as process:
-            said = f"it took more than {_PATIENCE_S // 60} minutes"
-            for _ in range(_PATIENCE_S):
-                with suppress(subprocess.TimeoutExpired):
-                    said = process.communicate(timeout=1)[1]
-                if process.returncode is not None or self.stopping.is_set():
-                    break
-            process.kill()
-        if self._made_ms(alert) < now and not self.stopping.is_set():
-            reason = (said.strip().splitlines() or ["the calculation stopped"])[-1]
-            save_location(self._state, alert, {"problem": reason.removeprefix("error: ")}, now)
+    if key:
+        incident = AlertStore(storage.state).get(key).incident
+        if incident.kind != "burst" or not incident.dma:
+            raise InputError(f"alert {key} is no burst")
+        burst = Burst(site.dma(incident.dma), incident.onset_ms, incident.flow_lps)
+        until_ms = min(incident.until_ms, now)
+    elif dma and onset:
+        burst, until_ms = Burst(site.dma(dma), parse_time(onset, site.zone)), now
+    else:
+        raise InputError("give a burst alert's id, or --dma and --onset")
+    latest = storage.arrivals.latest(burst.dma.channels).values()
+    until_ms = min(until_ms, max((last.time_ms + HOUR // 4 for last in latest), default=now))
+    series = storage.store.read(*readings_needed(site, model, burst, until_ms))
+    result = locate(site, model, series, burst, until_ms)
+    if key:
+        LocationStore(storage.state).save(key, result, now)
+    return result

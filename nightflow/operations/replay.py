@@ -1,41 +1,68 @@
 """Runs the daemon's engine over readings in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic_core import from_json, to_json
 
 from alerts.alert import Alert
 from alerts.detectors.stale import gaps
-from alerts.runner import watch_progress
-from alerts.store import Ledger
+from alerts.progress import ProgressStore
+from alerts.store import AlertStore
 from analytics.nights.record import Night
-from analytics.nights.store import NightBook
+from analytics.nights.store import NightStore
 from analytics.signals.step_function import held
+from collector.files.channels import load_file
+from collector.files.options import ReadOptions
+from collector.files.table import Progress
 from nightflow.operations.engine import Engine
 from telemetry.data_folder.state import open_state
 from telemetry.database import Database
-from telemetry.readings import Series
-from telemetry.site import Site
+from telemetry.errors import InputError
+from telemetry.readings import EMPTY, Series
+from telemetry.site import Site, load_site
 from telemetry.stores.memory import MemorySource
 
 
+@dataclass(frozen=True)
+class ReplayResult:
+    """What `nightflow.replay` returns: plain lists, as in the command's JSON."""
+
+    nights: list[dict[str, Any]]
+    alerts: list[dict[str, Any]]
+    learning: list[str]
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        counts = (f"{len(items)} {name}" for name, items in vars(self).items())
+        return f"<replay: {', '.join(counts)}>"
+
+
 class Replay(NamedTuple):
+    """The readings that were replayed, and a state in memory that holds their nights and alerts."""
+
     site: Site
     source: MemorySource
     state: Database
     end_ms: int
+    warnings: Sequence[str] = ()
 
     @property
     def nights(self) -> list[Night]:
-        return [night for dma in self.site.dmas for night in NightBook(self.state).between(dma.id)]
+        return [night for dma in self.site.dmas for night in NightStore(self.state).between(dma.id)]
 
     @property
     def alerts(self) -> list[Alert]:
-        return Ledger(self.state).search()[::-1]
+        return AlertStore(self.state).search()[::-1]
 
     @property
     def learning(self) -> list[str]:
         """The DMAs with too little history for more than the night rule."""
-        return [dma for dma, progress in watch_progress(self.state).items() if progress.is_learning]
+        return [
+            dma for dma, progress in ProgressStore(self.state).all().items() if progress.is_learning
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -44,12 +71,38 @@ class Replay(NamedTuple):
             "learning": self.learning,
         }
 
+    def result(self) -> ReplayResult:
+        plain = from_json(to_json(self.to_json(), inf_nan_mode="null"))
+        return ReplayResult(**plain, warnings=list(self.warnings))
+
+
+def replay_file(
+    file: Path,
+    config: Path | None,
+    timezone: str | None,
+    options: ReadOptions,
+    progress: Progress = lambda _: None,
+) -> Replay:
+    """Reads an export and replays it. With no site file, each flow column is a DMA."""
+    if config and timezone:
+        raise InputError("give --config or --timezone, not both: the site file has its own zone")
+    loaded = load_file(
+        file, load_site(config, offline=True) if config else timezone, options, progress
+    )
+    replayed, warnings = replay(loaded.site, loaded.series), loaded.remarks.warnings
+    for dma in loaded.site.dmas:
+        if absent := [c for c in dma.channels if not len(loaded.series.get(c, EMPTY).times)]:
+            warnings.append(f"DMA {dma.id} has no readings of {', '.join(absent)}")
+    if not any(NightStore(replayed.state).latest(dma.id, 1) for dma in loaded.site.dmas):
+        warnings.append("no DMA has a whole night in this file")
+    return replayed._replace(warnings=warnings)
+
 
 def replay(site: Site, series: Mapping[str, Series], state: Database | None = None) -> Replay:
-    """The clock runs until the last reading stops holding."""
+    """Works out the nights and alerts of these readings. The clock runs until the last reading stops holding."""
     end_ms = max(int(held(readings).edges[-1]) for readings in series.values())
     source, state = MemorySource(series), state or open_state(None)
     changes = {name: span for name in series if (span := source.span(name))}
     Engine(site, source, state, replaying=True).advance(end_ms, changes)
-    Ledger(state).record(gaps(site, series, end_ms), None)
+    AlertStore(state).record(gaps(site, series, end_ms), None)
     return Replay(site, source, state, end_ms)

@@ -6,7 +6,7 @@ from typing import Any
 
 from analytics.losses.water_balance import Volumes, added, water_balance
 from collector.files.small_table import SmallTable
-from nightflow.studies.data import Bench
+from nightflow.studies.data import StudyData
 from telemetry.clock import DAY
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Span
@@ -23,7 +23,7 @@ _SHOWN = (
 
 
 def balances(
-    table: SmallTable, metered: tuple[Bench, Span] | None
+    table: SmallTable, metered: tuple[StudyData, Span] | None
 ) -> dict[str | None, dict[str, Any]]:
     """By DMA, and under None for all of them. Rows of one DMA are added up."""
     for name in table.names:
@@ -46,10 +46,10 @@ def balances(
     volumes = {name: added(own) for name, own in rows.items()}
     by_night: dict[str, float | None] = dict.fromkeys(volumes)
     if metered:
-        bench, period = metered
+        data, period = metered
         days = (period.last_ms - period.first_ms) / DAY
         for name in volumes:
-            own = bench.on(bench.site.dma(name))
+            own = data.on(data.site.dma(name))
             if not volumes[name].input_m3:
                 volumes[name] = added(
                     [volumes[name], Volumes(own.mean_lps(period) * M3_PER_LPS_DAY * days)]

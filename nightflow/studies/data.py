@@ -8,13 +8,15 @@ from statistics import median
 
 import numpy as np
 
-from alerts.silences import Silence, Silences
-from alerts.store import Ledger
+from alerts.silences import Silence, SilenceStore
+from alerts.store import AlertStore
 from analytics.nights.record import Night, dates
-from analytics.nights.store import NightBook
-from analytics.signals.dma_series import District
-from analytics.signals.step_function import Steps
-from analytics.studies.store import Study, StudyBook
+from analytics.nights.store import NightStore
+from analytics.signals.dma_series import DmaSeries
+from analytics.signals.read import read_dma
+from analytics.signals.step_function import StepFunction
+from analytics.studies.record import Study
+from analytics.studies.store import StudyStore
 from nightflow.operations.engine import Engine
 from telemetry.clock import DAY, HOUR, Clock, local_date, local_ms, parse_time, readable
 from telemetry.data_folder.storage import Storage
@@ -25,12 +27,12 @@ from telemetry.site import Dma, Site, load_site
 _LEAST_SHARE = 0.9
 
 
-class Bench:
+class StudyData:
     def __init__(self, site: Site, storage: Storage, dma: Dma | None) -> None:
         self.site = site
         self.storage = storage
         self.now = Clock().now()
-        self.studies = StudyBook(storage.state)
+        self.studies = StudyStore(storage.state)
         self._dma = dma
 
     @property
@@ -39,8 +41,8 @@ class Bench:
             raise InputError("name the DMA with --dma")
         return self._dma
 
-    def on(self, dma: Dma) -> "Bench":
-        return Bench(self.site, self.storage, dma)
+    def on(self, dma: Dma) -> "StudyData":
+        return StudyData(self.site, self.storage, dma)
 
     def period(self, since: str | None, until: str | None, days: int | None = None) -> Span:
         """By default so many `days`, up to the DMA's last reading."""
@@ -64,15 +66,15 @@ class Bench:
     def last_day(self, period: Span) -> date:
         return local_date(period.last_ms - 1, self.site.zone)
 
-    def district(self, period: Span) -> District:
-        first_ms = Ledger(self.storage.state).sound_since(self.dma.id, period.first_ms)
-        return District.read(
+    def signals(self, period: Span) -> DmaSeries:
+        first_ms = AlertStore(self.storage.state).sound_since(self.dma.id, period.first_ms)
+        return read_dma(
             self.storage.store, self.site, self.dma, Span(first_ms, period.last_ms), self.now
         )
 
-    def mean_lps(self, period: Span, steps: Steps | None = None) -> float:
+    def mean_lps(self, period: Span, steps: StepFunction | None = None) -> float:
         """Of the inflow, unless other steps are given."""
-        (mean,), (share,) = (steps or self.district(period).inflow).mean(*np.array([period]).T)
+        (mean,), (share,) = (steps or self.signals(period).inflow).mean(*np.array([period]).T)
         if share < _LEAST_SHARE:
             start, end = (readable(time_ms, self.site.zone) for time_ms in period)
             raise InputError(
@@ -82,7 +84,7 @@ class Bench:
 
     def nights(self, period: Span) -> list[Night]:
         first = local_date(period.first_ms, self.site.zone)
-        return NightBook(self.storage.state).between(self.dma.id, first, self.last_day(period))
+        return NightStore(self.storage.state).between(self.dma.id, first, self.last_day(period))
 
     def usual(self, figure: str, period: Span) -> float | None:
         """The median of one of the night's figures."""
@@ -108,18 +110,18 @@ class Bench:
             silence = Silence(
                 self.dma.id, None, shut.first_ms, shut.last_ms + HOUR, "study", study.kind
             )
-            Silences(self.storage.state).add(silence)
+            SilenceStore(self.storage.state).add(silence)
         self.studies.save(study, shut)
         if study.dma and (shut or study.kind == "n1"):
-            nightly = Engine(self.site, self.storage.store, self.storage.state).nightly
-            nightly.recompute(
+            night_worker = Engine(self.site, self.storage.store, self.storage.state).night_worker
+            night_worker.recompute(
                 self.dma, date.fromisoformat(study.date) - timedelta(days=1), self.now
             )
 
 
 @contextmanager
-def open_bench(config: Path, dma: str | None) -> Iterator[Bench]:
+def open_study_data(config: Path, dma: str | None) -> Iterator[StudyData]:
     site = load_site(config)
     chosen = site.dma(dma) if dma else None
     with Storage(site) as storage:
-        yield Bench(site, storage, chosen)
+        yield StudyData(site, storage, chosen)

@@ -11,11 +11,11 @@ from analytics.field_tests.zero_consumption import zero_consumption_test
 from analytics.field_tests.zone_shutoff import valve_step_test
 from analytics.losses.night_flow import corrected_index_pct, night_flow_index_pct
 from analytics.losses.night_use import night_use_parts_lps
-from analytics.n1.find_steps import PressureSteps
+from analytics.n1.find_steps import StepFinder
 from analytics.n1.step_test import Step, StepTest, step_test
 from analytics.nights.record import night_window
 from collector.files.small_table import SmallTable
-from nightflow.studies.data import Bench
+from nightflow.studies.data import StudyData
 from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
 from telemetry.errors import InputError
 from telemetry.readings import Span
@@ -36,19 +36,19 @@ def night_use(use: NightUse | None, live_lps: float = 0.0) -> Figures:
     return {"night_use_lps": sum(parts.values()), "parts": rows}
 
 
-def large_users_lps(bench: Bench, period: Span) -> float:
-    district = bench.district(period)
-    return sum(bench.mean_lps(period, district.steps(name)) for name in bench.dma.large_users)
+def large_users_lps(data: StudyData, period: Span) -> float:
+    signals = data.signals(period)
+    return sum(data.mean_lps(period, signals.steps(name)) for name in data.dma.large_users)
 
 
-def mnf_hour(bench: Bench, day: date | None) -> tuple[date, Span]:
+def mnf_hour(data: StudyData, day: date | None) -> tuple[date, Span]:
     """Of this night, or of the latest."""
-    nights = bench.nights(bench.day_span(day) if day else bench.period(None, None, 30))
+    nights = data.nights(data.day_span(day) if day else data.period(None, None, 30))
     for night in reversed(nights):
         if night.mnf_start:
-            start_ms = parse_time(night.mnf_start, bench.site.zone)
+            start_ms = parse_time(night.mnf_start, data.site.zone)
             return date.fromisoformat(night.date), Span(start_ms, start_ms + HOUR)
-    raise InputError(f"DMA {bench.dma.id} has no minimum night flow for {day or 'its last month'}")
+    raise InputError(f"DMA {data.dma.id} has no minimum night flow for {day or 'its last month'}")
 
 
 def n1_of_table(table: SmallTable, night_use_lps: float) -> StepTest:
@@ -59,10 +59,10 @@ def n1_of_table(table: SmallTable, night_use_lps: float) -> StepTest:
 
 
 def n1_of_night(
-    bench: Bench, day: date, period: Span | None, night_use_lps: float, settling_ms: int
+    data: StudyData, day: date, period: Span | None, night_use_lps: float, settling_ms: int
 ) -> StepTest:
-    period = period or Span(*night_window(bench.dma, day, bench.site.zone))
-    return PressureSteps(bench.district(period)).step_test(*period, night_use_lps, settling_ms)
+    period = period or Span(*night_window(data.dma, day, data.site.zone))
+    return StepFinder(data.signals(period)).step_test(*period, night_use_lps, settling_ms)
 
 
 def audit_of_table(table: SmallTable) -> Figures:
@@ -71,35 +71,34 @@ def audit_of_table(table: SmallTable) -> Figures:
     return asdict(short_audit(float(supplied.sum()), float(consumed.sum()), len(supplied)))
 
 
-def audit_of_period(bench: Bench, period: Span, consumed_m3: float) -> Figures:
+def audit_of_period(data: StudyData, period: Span, consumed_m3: float) -> Figures:
     days = (period.last_ms - period.first_ms) / DAY
-    return asdict(short_audit(bench.mean_lps(period) * M3_PER_LPS_DAY * days, consumed_m3, days))
+    return asdict(short_audit(data.mean_lps(period) * M3_PER_LPS_DAY * days, consumed_m3, days))
 
 
-def closing_times(bench: Bench, table: SmallTable, day: date) -> list[int]:
+def closing_times(data: StudyData, table: SmallTable, day: date) -> list[int]:
     """Clock times on the night that ends on this date."""
     times = []
     for text in table.texts("time"):
-        time_ms = parse_time(f"{day}T{text.zfill(5)}", bench.site.zone)
-        is_evening = time_ms > local_ms(day, 12 * HOUR, bench.site.zone)
+        time_ms = parse_time(f"{day}T{text.zfill(5)}", data.site.zone)
+        is_evening = time_ms > local_ms(day, 12 * HOUR, data.site.zone)
         times.append(
-            parse_time(f"{day - timedelta(days=is_evening)}T{text.zfill(5)}", bench.site.zone)
+            parse_time(f"{day - timedelta(days=is_evening)}T{text.zfill(5)}", data.site.zone)
         )
     if times != sorted(set(times)):
         raise InputError("the closing times must follow one another")
     return times
 
 
-def flows_before(bench: Bench, times: list[int]) -> list[float]:
-    district = bench.district(Span(times[0], times[-1]))
-    for name in bench.dma.meters:
-        if not np.diff(district.series[name].times.searchsorted(times)).all():
+def flows_before(data: StudyData, times: list[int]) -> list[float]:
+    signals = data.signals(Span(times[0], times[-1]))
+    for name in data.dma.meters:
+        if not np.diff(signals.series[name].times.searchsorted(times)).all():
             raise InputError(
                 f"{name} has no reading between two of the closings; it must log more often"
             )
     return [
-        bench.mean_lps(Span(time_ms - _READ_BEFORE_MS, time_ms), district.inflow)
-        for time_ms in times
+        data.mean_lps(Span(time_ms - _READ_BEFORE_MS, time_ms), signals.inflow) for time_ms in times
     ]
 
 
@@ -118,11 +117,11 @@ def zero_of_table(table: SmallTable) -> Figures:
     )
 
 
-def zero_of_period(bench: Bench, shut: Span) -> Figures:
+def zero_of_period(data: StudyData, shut: Span) -> Figures:
     """The second half of the period is taken as steady; the week before it as normal."""
     steady = Span((shut.first_ms + shut.last_ms) // 2, shut.last_ms)
     normal = Span(shut.first_ms - 7 * DAY, shut.first_ms)
-    return asdict(zero_consumption_test(bench.mean_lps(steady), bench.mean_lps(normal)))
+    return asdict(zero_consumption_test(data.mean_lps(steady), data.mean_lps(normal)))
 
 
 def index(
@@ -142,13 +141,13 @@ def index(
 
 
 def index_of_night(
-    bench: Bench, day: date, hour: Span, large_night_lps: float, large_mean_lps: float
+    data: StudyData, day: date, hour: Span, large_night_lps: float, large_mean_lps: float
 ) -> Figures:
     """The DMA's own tanks are out of its inflow already; its live large users are added here."""
-    end_ms = night_window(bench.dma, day, bench.site.zone)[1]
+    end_ms = night_window(data.dma, day, data.site.zone)[1]
     whole = Span(end_ms - DAY, end_ms)
     large = (
-        large_night_lps + large_users_lps(bench, hour),
-        large_mean_lps + large_users_lps(bench, whole),
+        large_night_lps + large_users_lps(data, hour),
+        large_mean_lps + large_users_lps(data, whole),
     )
-    return index(bench.mean_lps(hour), bench.mean_lps(whole), *large)
+    return index(data.mean_lps(hour), data.mean_lps(whole), *large)

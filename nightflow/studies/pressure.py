@@ -8,7 +8,7 @@ from analytics.pressure.model import Heights, PressureModel
 from analytics.pressure.valve_settings import best_settings
 from analytics.signals.typical_day import TypicalDay, typical_day
 from collector.files.small_table import SmallTable
-from nightflow.studies.data import Bench
+from nightflow.studies.data import StudyData
 from telemetry.clock import HOUR
 from telemetry.errors import InputError
 from telemetry.readings import Span
@@ -71,28 +71,28 @@ def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
 
 
 def study_dma(
-    bench: Bench, period: Span, givens: Givens, day: TypicalDay | None = None
+    data: StudyData, period: Span, givens: Givens, day: TypicalDay | None = None
 ) -> dict[str, Any]:
-    dma = bench.dma
+    dma = data.dma
 
     def first(*values: float | None) -> float | None:
         return next((value for value in values if value is not None), None)
 
-    nights = bench.nights(period)
+    nights = data.nights(period)
     start, end = (offset_ms // HOUR for offset_ms in dma.night_window)
     filled = Givens(
-        first(givens.night_use_lps, bench.usual("night_use_lps", period)),
+        first(givens.night_use_lps, data.usual("night_use_lps", period)),
         first(givens.n1, dma.n1, nights[-1].n1 if nights else None),
         first(givens.minimum_m, dma.min_pressure),
         Heights(
             first(givens.heights.zone_m, dma.zone_height),
             first(givens.heights.critical_m, dma.critical_height),
         ),
-        first(givens.cost_per_m3, bench.site.costs.water_per_m3),
+        first(givens.cost_per_m3, data.site.costs.water_per_m3),
         givens.tried_m,
         tuple(hour % 24 for hour in range(start, end)),
     )
-    figures = study_day(day or typical_day(bench.district(period), bench.days(period)), filled)
+    figures = study_day(day or typical_day(data.signals(period), data.days(period)), filled)
     if not (givens.n1 or dma.n1) and nights and nights[-1].n1_source == "default":
         figures["warnings"].append("N1 is the default, not measured; the savings depend on it")
     return figures

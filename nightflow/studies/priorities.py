@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
 from collector.files.small_table import SmallTable
 from nightflow.studies import pressure
-from nightflow.studies.data import Bench
+from nightflow.studies.data import StudyData
 from telemetry.errors import InputError
 from telemetry.site.model import Costs
 from telemetry.units import M3_PER_LPS_DAY
@@ -66,25 +66,25 @@ def actions_of_table(table: SmallTable) -> list[Action]:
     return list(map(Action, table.texts("action"), *columns))
 
 
-def actions_of_site(bench: Bench, skipped: list[str]) -> Iterator[Action]:
+def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
     """`skipped` is told why a DMA lacks an action."""
-    costs = bench.site.costs
+    costs = data.site.costs
     if costs.search_per_km is None and costs.valve is None:
         raise InputError("[costs] needs search_per_km, valve, or both")
-    for dma in bench.site.dmas:
+    for dma in data.site.dmas:
         for name, price, appraise in (
             ("search", costs.search_per_km, _search),
             ("valve", costs.valve, _valve),
         ):
             try:
-                yield from [] if price is None else [appraise(bench.on(dma), price)]
+                yield from [] if price is None else [appraise(data.on(dma), price)]
             except InputError as error:
                 skipped.append(f"no {name} for {dma.id}: {error}")
 
 
-def _search(bench: Bench, per_km: float) -> Action:
-    costs, dma = bench.site.costs, bench.dma
-    recoverable_m3 = bench.usual("recoverable_m3", bench.period(None, None, _NIGHTS))
+def _search(data: StudyData, per_km: float) -> Action:
+    costs, dma = data.site.costs, data.dma
+    recoverable_m3 = data.usual("recoverable_m3", data.period(None, None, _NIGHTS))
     if recoverable_m3 is None or not dma.mains_km:
         raise InputError("its recoverable loss is not known")
     saved_m3 = costs.search_recovers * recoverable_m3
@@ -92,19 +92,19 @@ def _search(bench: Bench, per_km: float) -> Action:
     return Action(f"{dma.id}: search and repair", investment, saved_m3, fades=costs.leaks_return)
 
 
-def _valve(bench: Bench, price: float) -> Action:
-    if saved := bench.studies.of(bench.dma.id, "pressure"):
+def _valve(data: StudyData, price: float) -> Action:
+    if saved := data.studies.of(data.dma.id, "pressure"):
         figures = saved[0].figures
-    elif bench.dma.min_pressure is None:
+    elif data.dma.min_pressure is None:
         raise InputError("it has neither a saved pressure study nor a min_pressure")
     else:
         figures = pressure.study_dma(
-            bench, bench.period(None, None, pressure.DAYS), pressure.Givens()
+            data, data.period(None, None, pressure.DAYS), pressure.Givens()
         )
-    name = f"{bench.dma.id}: fixed valve at {figures['fixed']['inlet_m']:.1f} m"
+    name = f"{data.dma.id}: fixed valve at {figures['fixed']['inlet_m']:.1f} m"
     return Action(
         name,
-        price * len(bench.dma.inlets),
+        price * len(data.dma.inlets),
         figures["fixed"]["saved_m3_per_day"],
-        bench.site.costs.valve_upkeep,
+        data.site.costs.valve_upkeep,
     )

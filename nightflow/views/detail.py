@@ -6,7 +6,7 @@ from typing import NamedTuple
 from analytics.nights.record import Night
 from nightflow.views import night_charts
 from nightflow.views.display import Units
-from nightflow.views.explain import Working, workings
+from nightflow.views.explain import Explanation, explanations
 from nightflow.views.queries import Queries
 from nightflow.views.studies import StudyView
 from nightflow.views.traces import Chart
@@ -19,7 +19,7 @@ class Detail(NamedTuple):
     nights: Sequence[Night]
     studies: Sequence[StudyView]
     night: Night | None = None
-    workings: Sequence[Working] = ()
+    explanations: Sequence[Explanation] = ()
     history: Chart | None = None
     day_split: Chart | None = None
     n1_fit: Chart | None = None
@@ -36,4 +36,4 @@ def detail(
     except StoreError:
         split = None  # the figures are worth showing while InfluxDB is down
     history, fit = night_charts.history(nights, units), night_charts.n1_fit(queries, night, units)
-    return Detail(dma, nights, studies, night, workings(night, dma, units), history, split, fit)
+    return Detail(dma, nights, studies, night, explanations(night, dma, units), history, split, fit)

@@ -15,7 +15,7 @@ _N1_SOURCES = {
 }
 
 
-class Working(NamedTuple):
+class Explanation(NamedTuple):
     label: str
     value: str | None
     formula: str
@@ -23,7 +23,7 @@ class Working(NamedTuple):
     needs: str = ""
 
 
-def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
+def explanations(night: Night, dma: Dma, units: Units) -> list[Explanation]:
     flow, pressure, volume = units.flow.full, units.pressure.full, units.volume.full
     assumed = {
         key: " (assumed)" * (key in night.assumed) for key in ("night_use", "night_day_factor_h")
@@ -42,36 +42,36 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
         return None if value is None else scale.full(value) + suffix
 
     return [
-        Working(
+        Explanation(
             "Minimum night flow",
             shown(night.mnf_lps, units.flow),
             "The lowest 60-minute mean of inlets − outlets − tank filling, in the night window.",
             f"The hour from {(night.mnf_start or '')[11:16]}, on {', '.join(dma.meters)}.",
             "readings from every flow meter for half of the night window",
         ),
-        Working(
+        Explanation(
             "Night pressure P₀",
             shown(night.night_pressure_m, units.pressure),
             "The mean of the zone's loggers in the hour of minimum flow.",
             f"{', '.join(dma.zone_pressure)}.",
             "a zone_pressure logger with readings in that hour",
         ),
-        Working(
+        Explanation(
             "Night leakage L₀",
             shown(night.night_leakage_lps, units.flow),
             "Minimum night flow − legitimate night use.",
             f"{flow(night.mnf_lps)} − {flow(night.night_use_lps)}{assumed['night_use']}.",
             "the minimum night flow under pressure, and night_use or connections in the site file",
         ),
-        Working("N1", f"{night.n1:.2f}", _N1_SOURCES[night.n1_source], routine),
-        Working(
+        Explanation("N1", f"{night.n1:.2f}", _N1_SOURCES[night.n1_source], routine),
+        Explanation(
             "Night-day factor",
             shown(night.night_day_factor_h, Scale("h", 1, 2), assumed["night_day_factor_h"]),
             "Σ (Pₕ / P₀)^N1 over the 24 hours; without the day's pressure, night_day_factor_h.",
             f"P₀ {pressure(night.night_pressure_m)}, mean {pressure(night.mean_pressure_m)}, N1 {night.n1:.2f}.",
             whole_day,
         ),
-        Working(
+        Explanation(
             "Real losses",
             shown(night.real_losses_m3, units.volume, " a day"),
             "Night leakage × night-day factor.",
@@ -82,7 +82,7 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
             " from the errors of the meters, the night use and N1.",
             f"a night leakage that is not negative, and {whole_day}",
         ),
-        Working(
+        Explanation(
             "Recoverable",
             shown(night.recoverable_m3, units.volume, " a day"),
             "(Night leakage − background leakage) × night-day factor. Background in L/h ="
@@ -90,7 +90,7 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
             f"Background {flow(night.background_leakage_lps)}, from {size}.",
             "real losses, connections, mains_km, and a zone pressure or average_pressure",
         ),
-        Working(
+        Explanation(
             "ILI",
             shown(night.ili, Scale(""), f" (band {night.ili_band})"),
             "Real losses / UARL. UARL in L/day = (18 × mains + 0.8 × connections + 25 × service pipe)"
@@ -99,7 +99,7 @@ def workings(night: Night, dma: Dma, units: Units) -> list[Working]:
             f" at {pressure(night.mean_pressure_m)}. Likely range {number(night.ili_low)} to {number(night.ili_high)}.",
             "real losses, connections, mains_km, and the day's pressure or average_pressure",
         ),
-        Working(
+        Explanation(
             "Night flow index",
             shown(night.night_flow_index_pct, Scale("%")),
             "100 × minimum night flow / mean inflow. Over 20% calls for a search.",

@@ -9,7 +9,7 @@ from analytics.losses.leakage import leakage_lps
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.n1_choice import fits_n1
 from analytics.nights.record import Night, dates, night_window
-from analytics.signals.dma_series import District
+from analytics.signals.read import read_dma
 from nightflow.views import traces as t
 from nightflow.views.display import Units
 from nightflow.views.queries import Queries
@@ -43,14 +43,12 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
     if night.real_losses_m3 is None or night.night_leakage_lps is None:
         return None
     end_ms = night_window(dma, date.fromisoformat(night.date), queries.site.zone)[1]
-    district = District.read(
-        queries.source, queries.site, dma, Span(end_ms - DAY, end_ms), queries.now
-    )
+    signals = read_dma(queries.source, queries.site, dma, Span(end_ms - DAY, end_ms), queries.now)
     hours = np.arange(end_ms - DAY, end_ms, HOUR)
-    inflow = district.inflow.covered_mean(hours, hours + HOUR, 0.5)
+    inflow = signals.inflow.covered_mean(hours, hours + HOUR, 0.5)
     leakage = np.full(24, night.real_losses_m3 / M3_PER_LPS_DAY)
     if night.night_pressure_m and "night_day_factor_h" not in night.assumed:
-        pressure = district.zone_pressure.covered_mean(hours, hours + HOUR, 0.5)
+        pressure = signals.zone_pressure.covered_mean(hours, hours + HOUR, 0.5)
         leakage = leakage_lps(night.night_leakage_lps, night.night_pressure_m, pressure, night.n1)
     x = t.wall_clock(hours + HOUR // 2, queries.site.zone)
     traces = [
@@ -64,7 +62,7 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
 
 def n1_fit(queries: Queries, night: Night, units: Units) -> t.Chart | None:
     day = date.fromisoformat(night.date)
-    nights = queries.book.between(night.dma, day - timedelta(days=ROUTINE_NIGHTS - 1), day)
+    nights = queries.night_store.between(night.dma, day - timedelta(days=ROUTINE_NIGHTS - 1), day)
     points = np.array(
         [(n.night_pressure_m, n.night_leakage_lps) for n in nights if fits_n1(n)], np.float64
     )

@@ -8,19 +8,19 @@ from typing import Any
 
 from alerts.alert import ACTIVE, Alert
 from alerts.detectors.stale import dmas_by_device, patience_ms
-from alerts.runner import watch_progress
-from alerts.silences import Silences
-from alerts.store import Ledger
+from alerts.progress import ProgressStore
+from alerts.silences import SilenceStore
+from alerts.store import AlertStore
 from analytics.nights.record import Night, last_night
-from analytics.nights.store import NightBook
-from analytics.studies.store import StudyBook
+from analytics.nights.store import NightStore
+from analytics.studies.store import StudyStore
 from nightflow.views.studies import StudyView, view
 from telemetry.clock import HOUR, iso
 from telemetry.data_folder.arrivals import ArrivalLog
+from telemetry.data_folder.statuses import StatusStore
 from telemetry.database import Database
 from telemetry.readings import overall
 from telemetry.site import Dma, Site
-from telemetry.status import saved_statuses
 from telemetry.stores.contract import Source
 from telemetry.units import INNER_UNIT
 
@@ -65,22 +65,22 @@ class Queries:
         self.state = state
         self.source = source
         self.now = now
-        self.book = NightBook(state)
-        self.ledger = Ledger(state)
-        self.silences = Silences(state)
+        self.night_store = NightStore(state)
+        self.alert_store = AlertStore(state)
+        self.silences = SilenceStore(state)
 
     def active_alerts(self) -> list[Alert]:
         """What nobody has taken on first, then by severity, then the newest."""
-        alerts = self.ledger.search(statuses=ACTIVE)
+        alerts = self.alert_store.search(statuses=ACTIVE)
         return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
 
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
         """Ranked by recoverable loss."""
-        counts = Counter(alert.incident.dma for alert in self.ledger.search(statuses=ACTIVE))
-        progress, price = watch_progress(self.state), self.site.costs.water_per_m3
+        counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
+        progress, price = ProgressStore(self.state).all(), self.site.costs.water_per_m3
         found = []
         for dma in dmas:
-            night = next(iter(self.book.latest(dma.id, 1, through)), None)
+            night = next(iter(self.night_store.latest(dma.id, 1, through)), None)
             minima = self._minima(night) if night else []
             week = [flow for flow in minima[-8:-1] if flow is not None]
             mnf, losses = (night.mnf_lps, night.real_losses_m3) if night else (None, None)
@@ -102,7 +102,7 @@ class Queries:
 
     def studies(self, dma: str | None) -> list[StudyView]:
         """The newest of each kind, of a DMA or of the whole utility."""
-        return [view(study) for study in StudyBook(self.state).latest(dma)]
+        return [view(study) for study in StudyStore(self.state).latest(dma)]
 
     def last_reading_ms(self, dma: Dma) -> int:
         """Where charts end by default, so that old history shows too."""
@@ -116,7 +116,7 @@ class Queries:
         """Those in trouble first."""
         log, zone = ArrivalLog(self.state), self.site.zone
         latest, heard = log.latest(self.site.channels), log.heard()
-        statuses, dma_of = saved_statuses(self.state), dmas_by_device(self.site)
+        statuses, dma_of = StatusStore(self.state).all(), dmas_by_device(self.site)
         found = []
         for device in self.site.devices:
             status, own = statuses.get(("device", device.id)), heard.get(device.id)
@@ -147,7 +147,7 @@ class Queries:
     def _minima(self, night: Night) -> list[float | None]:
         first = date.fromisoformat(night.date) - timedelta(days=SPARK_NIGHTS - 1)
         minima: list[float | None] = [None] * SPARK_NIGHTS
-        for day, flow in self.book.minima(night.dma, first).items():
+        for day, flow in self.night_store.minima(night.dma, first).items():
             if (index := (date.fromisoformat(day) - first).days) < SPARK_NIGHTS:
                 minima[index] = flow
         return minima

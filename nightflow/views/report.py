@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from nightflow.operations.replay import Replay
 from nightflow.views.detail import detail
 from nightflow.views.display import DEFAULT_UNITS
 from nightflow.views.queries import Queries
@@ -14,6 +15,12 @@ from telemetry.readings import overall
 from telemetry.site import Dma
 
 _MOST_SECTIONS = 50
+
+
+def write_replay_report(path: Path, replayed: Replay) -> None:
+    """Writes the report of all that was replayed."""
+    queries = Queries(replayed.site, replayed.state, replayed.source, replayed.end_ms)
+    write_report(path, queries, replayed.site.dmas, 0, replayed.end_ms, replayed.warnings)
 
 
 def write_report(
@@ -34,12 +41,12 @@ def write_report(
     first, last = local_date(start_ms, site.zone), local_date(end_ms, site.zone)
     summaries, sections = queries.summaries(dmas, last), []
     for summary in summaries[:_MOST_SECTIONS]:
-        dma, nights = site.dma(summary.id), queries.book.between(summary.id, first, last)
+        dma, nights = site.dma(summary.id), queries.night_store.between(summary.id, first, last)
         shown = detail(queries, dma, nights, nights[-1] if nights else None, units)
         chart = timeline(queries, dma, max(start_ms, end_ms - LONGEST_MS), end_ms, units)
         alerts = [
             alert
-            for alert in queries.ledger.search(dma=dma.id)
+            for alert in queries.alert_store.search(dma=dma.id)
             if alert.incident.onset_ms < end_ms and alert.incident.until_ms > start_ms
         ]
         sections.append((shown, chart, alerts))

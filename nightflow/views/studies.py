@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from analytics.studies.store import Study
+from analytics.studies.record import Study
 from nightflow.views import traces as t
 
 _UNITS = {

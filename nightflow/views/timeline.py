@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from alerts.detectors.burst.day import DAYS_SEEN, Subject, prepare_day
+from alerts.detectors.burst.day import DAYS_SEEN, prepare_day
 from alerts.detectors.burst.tracker import known_flows
+from alerts.detectors.inputs import DmaContext
 from alerts.runner import excluded_periods, read_history
-from analytics.signals.dma_series import District
-from analytics.signals.step_function import Steps
+from analytics.signals.read import read_dma
+from analytics.signals.step_function import StepFunction
 from nightflow.views import traces as t
 from nightflow.views.display import Scale, Units
 from nightflow.views.queries import Queries
@@ -27,23 +28,23 @@ def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Unit
             f"a chart ends after it starts, and spans at most {LONGEST_MS // DAY} days"
         )
     site, period = queries.site, Span(start_ms, end_ms)
-    district = District.read(queries.source, site, dma, period, queries.now)
+    signals = read_dma(queries.source, site, dma, period, queries.now)
     bucket_ms = next(b for b in _BUCKETS_MS if (end_ms - start_ms) / b <= _MOST_POINTS)
     starts = np.arange(start_ms // bucket_ms * bucket_ms, end_ms, bucket_ms)
     x = t.wall_clock(starts, site.zone)
 
-    def means(steps: Steps, scale: Scale) -> list[float | None]:
+    def means(steps: StepFunction, scale: Scale) -> list[float | None]:
         return t.scaled(steps.covered_mean(starts, starts + bucket_ms, 0.5), scale)
 
     traces = _expected(queries, dma, period, units.flow) if end_ms - start_ms <= _BAND_MS else []
     name = "Inflow" if bucket_ms < DAY else "Inflow, daily mean"
-    traces.append(t.line(name, x, means(district.inflow, units.flow), t.BLUE))
-    pressures = [("Zone pressure", district.zone_pressure, t.GREEN)] if dma.zone_pressure else []
+    traces.append(t.line(name, x, means(signals.inflow, units.flow), t.BLUE))
+    pressures = [("Zone pressure", signals.zone_pressure, t.GREEN)] if dma.zone_pressure else []
     for label, channel, colour in (
         ("Inlet", dma.inlet_pressure, t.VIOLET),
         ("Critical point", dma.critical_pressure, t.AMBER),
     ):
-        pressures += [(label, district.steps(channel), colour)] if channel else []
+        pressures += [(label, signals.steps(channel), colour)] if channel else []
     traces += [
         t.line(label, x, means(steps, units.pressure), colour, yaxis="y2")
         for label, steps, colour in pressures
@@ -71,10 +72,10 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
     """What the detector expected on each day, within two standard deviations."""
     history, _ = read_history(queries.source, queries.site, dma, period, queries.now)
     since_ms = int(history.starts(0, 1)[0, 0])
-    incidents = queries.ledger.incidents(dma.id, since_ms)
+    incidents = queries.alert_store.incidents(dma.id, since_ms)
     excluded = excluded_periods(dma, incidents, list(queries.silences.since(since_ms).values()))
-    subject, known = (
-        Subject(queries.site, dma, history, dma.n1 or 1.0, excluded),
+    context, known = (
+        DmaContext(queries.site, dma, history, dma.n1 or 1.0, excluded),
         known_flows(dma.id, incidents),
     )
     first, end = history.row(period.first_ms), history.row(min(period.last_ms, queries.now)) + 1
@@ -83,7 +84,7 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
     starts = history.starts(first, end)
     middle, noise = np.full((2, *starts.shape), np.nan)
     for row in range(first, end):
-        if day := prepare_day(subject, row, known):
+        if day := prepare_day(context, row, known):
             own = (day.shape + day.pressure_effect).reshape(DAYS_SEEN, -1)[-1]
             middle[row - first], noise[row - first] = day.baseline.level + own, day.baseline.noise
     if np.isnan(middle).all():
@@ -94,7 +95,7 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
 
 def _alert_marks(queries: Queries, dma: Dma, period: Span) -> list[dict[str, object]]:
     marks: list[dict[str, object]] = []
-    for incident in queries.ledger.incidents(dma.id, period.first_ms):
+    for incident in queries.alert_store.incidents(dma.id, period.first_ms):
         if incident.onset_ms < period.last_ms and incident.kind != "device_silent":
             edges = (
                 max(incident.onset_ms, period.first_ms),

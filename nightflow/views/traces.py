@@ -1,6 +1,7 @@
 """Building blocks of plotly.js charts."""
 
 import html
+import math
 from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Any
@@ -75,7 +76,7 @@ def band(name: str, x: Sequence[Any], low: Sequence[Any], high: Sequence[Any]) -
 
 def scaled(values: Floats | Sequence[float | None], scale: Scale) -> list[float | None]:
     shown = np.round(np.array(values, np.float64) / scale.factor, scale.digits + 1)
-    return [None if value != value else value for value in shown.tolist()]
+    return [None if math.isnan(value) else value for value in shown.tolist()]
 
 
 def wall_clock(times: Times | Sequence[int], zone: tzinfo) -> list[int]:

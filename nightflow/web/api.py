@@ -9,9 +9,9 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from alerts.alert import Outcome, Status
+from alerts.locations import LocationStore
 from alerts.store import MOST_NOTE_CHARACTERS
-from nightflow.operations.locating import saved_location
-from nightflow.web.context import Visiting
+from nightflow.web.context import Context
 from telemetry.clock import DAY, iso, parse_time
 from telemetry.errors import InputError, NotFoundError, suggest
 from telemetry.site.notify import Kind
@@ -71,29 +71,29 @@ class NewSilence(Note):
 
 
 @router.get("/dmas")
-def dmas(visit: Visiting, paging: Paging) -> Page:
+def dmas(context: Context, paging: Paging) -> Page:
     """Each DMA with its latest night, ranked by recoverable loss."""
     return paging.page(
-        [row.to_json() for row in visit.queries.summaries(visit.site.dmas)[paging.rows]]
+        [row.to_json() for row in context.queries.summaries(context.site.dmas)[paging.rows]]
     )
 
 
 @router.get("/dmas/{name:path}")
-def dma(visit: Visiting, name: str) -> Item:
-    return visit.queries.summaries([visit.site.dma(name)])[0].to_json()
+def dma(context: Context, name: str) -> Item:
+    return context.queries.summaries([context.site.dma(name)])[0].to_json()
 
 
 @router.get("/nights")
 def nights(
-    visit: Visiting,
+    context: Context,
     paging: Paging,
     dma: str | None = None,
     first: Annotated[date | None, Query(alias="from")] = None,
     last: Annotated[date | None, Query(alias="to")] = None,
 ) -> Page:
     """By DMA and date. Both dates are included."""
-    name = visit.site.dma(dma).id if dma else None
-    found = visit.queries.book.page(
+    name = context.site.dma(dma).id if dma else None
+    found = context.queries.night_store.page(
         name, first or date.min, last or date.max, paging.limit + 1, paging.offset
     )
     return paging.page([night.to_json() for night in found])
@@ -101,23 +101,23 @@ def nights(
 
 @router.get("/readings")
 def readings(
-    visit: Visiting,
+    context: Context,
     paging: Paging,
     channel: str,
     since: Annotated[str, Query(alias="from")],
     until: Annotated[str | None, Query(alias="to")] = None,
 ) -> Page:
     """One channel, from a time up to another (by default now), 366 days at most."""
-    site = visit.site
+    site = context.site
     if channel not in site.channels:
         raise NotFoundError(f"there is no channel '{channel}'{suggest(channel, site.channels)}")
     start_ms, end_ms = (
         parse_time(since, site.zone),
-        parse_time(until, site.zone) if until else visit.now + 1,
+        parse_time(until, site.zone) if until else context.now + 1,
     )
     if not 0 < end_ms - start_ms <= _LONGEST_DAYS * DAY:
         raise InputError(f"`to` must be after `from`, by at most {_LONGEST_DAYS} days")
-    times, values = visit.queries.source.read([channel], start_ms, end_ms)[channel]
+    times, values = context.queries.source.read([channel], start_ms, end_ms)[channel]
     unit = INNER_UNIT[site.channels[channel].measure.quantity]
     pairs = zip(times[paging.rows].tolist(), values[paging.rows].tolist(), strict=True)
     return paging.page(
@@ -127,83 +127,87 @@ def readings(
 
 @router.get("/alerts")
 def alerts(
-    visit: Visiting,
+    context: Context,
     paging: Paging,
     dma: str | None = None,
     kind: Kind | None = None,
     status: Status | None = None,
 ) -> Page:
     """The newest first."""
-    found = visit.queries.ledger.search(
+    found = context.queries.alert_store.search(
         dma=dma,
         kind=kind,
         statuses=[status] if status else [],
         limit=paging.limit + 1,
         offset=paging.offset,
     )
-    return paging.page([alert.to_json(visit.site) for alert in found])
+    return paging.page([alert.to_json(context.site) for alert in found])
 
 
 @router.get("/alerts/{key}")
-def alert(visit: Visiting, key: str) -> Item:
-    ledger = visit.queries.ledger
+def alert(context: Context, key: str) -> Item:
+    alert_store = context.queries.alert_store
     events = [
         {
-            "time": iso(event.time_ms, visit.site.zone),
+            "time": iso(event.time_ms, context.site.zone),
             "action": event.action,
             "by": event.who,
             "note": event.note,
         }
-        for event in ledger.events(key)
+        for event in alert_store.events(key)
     ]
-    return ledger.get(key).to_json(visit.site) | {"events": events}
+    return alert_store.get(key).to_json(context.site) | {"events": events}
 
 
 @router.get("/alerts/{key}/area.geojson")
-def search_area(visit: Visiting, key: str) -> Item:
+def search_area(context: Context, key: str) -> Item:
     """The DMA's pipes in the model's coordinates, each with `probability` and `search`."""
-    location = saved_location(visit.storage.state, key) or {"problem": "it has not been located"}
+    location = LocationStore(context.storage.state).get(key) or {
+        "problem": "it has not been located"
+    }
     if "problem" in location:
         raise NotFoundError(f"alert {key} has no search area: {location['problem']}")
     return dict(location["geojson"])
 
 
 @router.post("/alerts/{key}/ack")
-def acknowledge(visit: Visiting, key: str, body: Note | None = None) -> Item:
-    return visit.desk.acknowledge(key, body.note if body else "").to_json(visit.site)
+def acknowledge(context: Context, key: str, body: Note | None = None) -> Item:
+    return context.actions.acknowledge(key, body.note if body else "").to_json(context.site)
 
 
 @router.post("/alerts/{key}/resolve")
-def resolve(visit: Visiting, key: str, body: Resolution) -> Item:
-    return visit.desk.resolve(key, body.outcome, body.note).to_json(visit.site)
+def resolve(context: Context, key: str, body: Resolution) -> Item:
+    return context.actions.resolve(key, body.outcome, body.note).to_json(context.site)
 
 
 @router.post("/alerts/{key}/notes")
-def add_note(visit: Visiting, key: str, body: Note) -> Item:
-    return visit.desk.add_note(key, body.note).to_json(visit.site)
+def add_note(context: Context, key: str, body: Note) -> Item:
+    return context.actions.add_note(key, body.note).to_json(context.site)
 
 
 @router.get("/silences")
-def silences(visit: Visiting, paging: Paging) -> Page:
+def silences(context: Context, paging: Paging) -> Page:
     """Those that have not ended."""
-    found = visit.queries.silences.since(visit.now).items()
+    found = context.queries.silences.since(context.now).items()
     return paging.page(
-        [silence.to_json(key, visit.site.zone) for key, silence in found][paging.rows]
+        [silence.to_json(key, context.site.zone) for key, silence in found][paging.rows]
     )
 
 
 @router.post("/silences", status_code=201)
-def add_silence(visit: Visiting, body: NewSilence) -> Item:
-    key, silence = visit.desk.silence(body.dma, body.kind, body.start, body.duration, body.note)
-    return silence.to_json(key, visit.site.zone)
+def add_silence(context: Context, body: NewSilence) -> Item:
+    key, silence = context.actions.silence(
+        body.dma, body.kind, body.start, body.duration, body.note
+    )
+    return silence.to_json(key, context.site.zone)
 
 
 @router.delete("/silences/{key}", status_code=204)
-def end_silence(visit: Visiting, key: int) -> None:
-    visit.desk.end_silence(key)
+def end_silence(context: Context, key: int) -> None:
+    context.actions.end_silence(key)
 
 
 @router.get("/devices")
-def devices(visit: Visiting, paging: Paging) -> Page:
+def devices(context: Context, paging: Paging) -> Page:
     """Those in trouble first."""
-    return paging.page(visit.queries.devices()[paging.rows])
+    return paging.page(context.queries.devices()[paging.rows])

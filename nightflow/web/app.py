@@ -1,7 +1,5 @@
 """The web application: health and metrics for every role, and the console for `web`."""
 
-from typing import TYPE_CHECKING
-
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
@@ -11,22 +9,20 @@ from starlette.middleware.gzip import GZipMiddleware
 
 from nightflow.operations.accounts import Accounts
 from nightflow.web import alert_pages, api, assets, device_pages, dma_pages, login, upload
-from nightflow.web.context import Visit
+from nightflow.web.context import RequestContext
 from nightflow.web.guard import Guard, require_csrf_token
 from nightflow.web.metrics import make_registry
+from nightflow.web.services import Services
 from telemetry.errors import InputError, NightflowError, NotFoundError
 from telemetry.site.fields import is_loopback
-
-if TYPE_CHECKING:
-    from nightflow.daemon.wiring import Daemon
 
 CONSOLE_ROUTES = [
     part.router for part in (api, assets, login, dma_pages, alert_pages, device_pages, upload)
 ]
 
 
-def make_app(daemon: "Daemon") -> FastAPI:
-    has_console = "web" in daemon.roles
+def make_app(services: Services, *, has_console: bool = True) -> FastAPI:
+    """Serves health and metrics; with `has_console` also the pages and the API."""
     app = FastAPI(
         title="nightflow",
         version="1",
@@ -35,14 +31,14 @@ def make_app(daemon: "Daemon") -> FastAPI:
         openapi_url="/openapi.json" if has_console else None,
         dependencies=[Depends(require_csrf_token)],
     )
-    app.state.daemon, app.state.throttle = daemon, login.Throttle()
+    app.state.services, app.state.throttle = services, login.Throttle()
     app.add_middleware(GZipMiddleware, compresslevel=3)
-    app.add_middleware(Guard, daemon=daemon)
-    registry = make_registry(daemon)
+    app.add_middleware(Guard, services=services)
+    registry = make_registry(services)
 
     @app.get("/healthz", include_in_schema=False)
     async def health() -> Response:
-        dead = daemon.dead_workers()
+        dead = services.dead_workers()
         return JSONResponse(
             {"status": "failing" if dead else "ok", "dead": dead}, 503 if dead else 200
         )
@@ -52,8 +48,8 @@ def make_app(daemon: "Daemon") -> FastAPI:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
     if has_console:
-        host = daemon.site.web.listen.host
-        if not is_loopback(host) and not Accounts(daemon.storage.state).users():
+        host = services.site().web.listen.host
+        if not is_loopback(host) and not Accounts(services.storage.state).users():
             raise InputError(
                 f"the console would be open to anyone who can reach {host}."
                 " Add a user first: nightflow users add NAME --role operator"
@@ -81,4 +77,4 @@ def _explain(request: Request, error: Exception) -> Response:
         reason = str(error)
     if request.url.path.startswith(("/api/", "/charts/")):
         return JSONResponse({"detail": reason}, status)
-    return Visit(request).page("problem.html", status, reason=reason)
+    return RequestContext(request).page("problem.html", status, reason=reason)

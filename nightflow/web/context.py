@@ -1,35 +1,32 @@
-"""What a route is given: who is asking, and the means to answer."""
+"""What each route is given."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from nightflow.operations.accounts import User
-from nightflow.operations.alert_actions import Desk
+from nightflow.operations.alert_actions import AlertActions
 from nightflow.views.display import DEFAULT_UNITS, UNITS
 from nightflow.views.queries import Queries
 from nightflow.views.rendering import render
 from nightflow.web.assets import asset_url
 from nightflow.web.guard import csrf_token
-from telemetry.site import Site
-
-if TYPE_CHECKING:
-    from nightflow.daemon.wiring import Daemon
+from nightflow.web.services import Services
 
 
-class Visit:
+class RequestContext:
+    """Who is asking, and the means to answer them."""
+
     def __init__(self, request: Request) -> None:
+        services: Services = request.app.state.services
         self.request = request
-        self.daemon: Daemon = request.app.state.daemon
-        self.site: Site = self.daemon.site
-        self.storage, self.now = self.daemon.storage, self.daemon.clock.now()
+        self.site, self.storage, self.now = services.site(), services.storage, services.clock.now()
         self.user: User | None = request.state.user
+        self.who = self.user.name if self.user else ""
         self.units = UNITS.get(request.cookies.get("units", ""), DEFAULT_UNITS)
         self.queries = Queries(self.site, self.storage.state, self.storage.store, self.now)
-        self.desk = Desk(
-            self.site, self.storage.state, self.user.name if self.user else "", self.now
-        )
+        self.actions = AlertActions(self.site, self.storage.state, self.who, self.now)
 
     def page(self, template: str, status: int = 200, **values: object) -> HTMLResponse:
         common = {"site": self.site, "units": self.units, "user": self.user, "now": self.now}
@@ -42,4 +39,4 @@ class Visit:
         return HTMLResponse(render(template, **common, **chrome, may_act=may_act, **values), status)
 
 
-Visiting = Annotated[Visit, Depends()]
+Context = Annotated[RequestContext, Depends()]

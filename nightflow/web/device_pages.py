@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from nightflow.web.context import Visiting
-from telemetry.status import saved_statuses
+from nightflow.web.context import Context
+from telemetry.data_folder.statuses import StatusStore
 
 router = APIRouter(include_in_schema=False)
 
@@ -13,12 +13,12 @@ _PAGE = 200
 
 
 @router.get("/devices")
-def devices_page(visit: Visiting, q: str = "", page: Annotated[int, Query(ge=1)] = 1) -> Response:
+def devices_page(context: Context, q: str = "", page: Annotated[int, Query(ge=1)] = 1) -> Response:
     devices = [
-        device for device in visit.queries.devices() if q.casefold() in device["id"].casefold()
+        device for device in context.queries.devices() if q.casefold() in device["id"].casefold()
     ]
-    parts = [s for s in saved_statuses(visit.storage.state).values() if s.kind != "device"]
-    return visit.page(
+    parts = [s for s in StatusStore(context.storage.state).all().values() if s.kind != "device"]
+    return context.page(
         "devices.html",
         devices=devices[(page - 1) * _PAGE : page * _PAGE],
         page=page,
@@ -29,6 +29,6 @@ def devices_page(visit: Visiting, q: str = "", page: Annotated[int, Query(ge=1)]
             for s in parts
             if s.failing_since_ms or s.kind in ("broker", "store", "receiver", "files")
         ],
-        spool_depth=visit.storage.spool.depth(),
-        refused=visit.storage.spool.refused(20).values(),
+        spool_depth=context.storage.spool.depth(),
+        refused=context.storage.spool.refused(20).values(),
     )

@@ -12,7 +12,7 @@ from nightflow.operations.export import export_nights, export_readings
 from nightflow.views.detail import detail
 from nightflow.views.queries import DmaSummary
 from nightflow.views.timeline import LONGEST_MS, timeline
-from nightflow.web.context import Visiting
+from nightflow.web.context import Context
 from telemetry.clock import DAY, parse_time
 from telemetry.errors import InputError, NotFoundError
 
@@ -33,9 +33,9 @@ _SORTS: dict[str, Callable[[DmaSummary], Any]] = {
 
 
 @router.get("/")
-def overview(visit: Visiting, sort: str = "recoverable", q: str = "") -> Response:
-    rows = visit.queries.summaries(
-        [dma for dma in visit.site.dmas if q.casefold() in dma.id.casefold()]
+def overview(context: Context, sort: str = "recoverable", q: str = "") -> Response:
+    rows = context.queries.summaries(
+        [dma for dma in context.site.dmas if q.casefold() in dma.id.casefold()]
     )
     if sort == "name":
         rows.sort(key=lambda row: row.id.casefold())
@@ -46,64 +46,68 @@ def overview(visit: Visiting, sort: str = "recoverable", q: str = "") -> Respons
         name: [value for night in nights if (value := getattr(night, name)) is not None]
         for name in ("real_losses_m3", "recoverable_m3")
     }
-    return visit.page(
+    return context.page(
         "overview.html",
         rows=rows,
         totals=totals,
-        alerts=visit.queries.active_alerts(),
+        alerts=context.queries.active_alerts(),
         sort=sort,
         q=q,
     )
 
 
 @router.get("/dmas/{name:path}")
-def dma_page(visit: Visiting, name: str, night: date | None = None) -> Response:
-    queries, dma = visit.queries, visit.site.dma(name)
-    nights = queries.book.latest(dma.id, 366)
-    chosen = queries.book.between(dma.id, night, night) if night else nights[-1:]
+def dma_page(context: Context, name: str, night: date | None = None) -> Response:
+    queries, dma = context.queries, context.site.dma(name)
+    nights = queries.night_store.latest(dma.id, 366)
+    chosen = queries.night_store.between(dma.id, night, night) if night else nights[-1:]
     if night and not chosen:
         raise NotFoundError(f"{dma.id} has no figures for {night}")
-    return visit.page(
+    return context.page(
         "dma.html",
-        detail=detail(queries, dma, nights, chosen[0] if chosen else None, visit.units),
+        detail=detail(queries, dma, nights, chosen[0] if chosen else None, context.units),
         summary=queries.summaries([dma])[0],
-        alerts=queries.ledger.search(dma=dma.id, limit=20),
+        alerts=queries.alert_store.search(dma=dma.id, limit=20),
         end_ms=queries.last_reading_ms(dma),
     )
 
 
 @router.get("/studies")
-def studies_page(visit: Visiting) -> Response:
-    return visit.page("studies.html", studies=visit.queries.studies(None))
+def studies_page(context: Context) -> Response:
+    return context.page("studies.html", studies=context.queries.studies(None))
 
 
 @router.get("/charts/timeline")
-def timeline_chart(visit: Visiting, dma: str, since: Since, until: Until) -> Response:
-    start_ms, end_ms = (parse_time(text, visit.site.zone) for text in (since, until))
-    chart = timeline(visit.queries, visit.site.dma(dma), start_ms, end_ms, visit.units)
+def timeline_chart(context: Context, dma: str, since: Since, until: Until) -> Response:
+    start_ms, end_ms = (parse_time(text, context.site.zone) for text in (since, until))
+    chart = timeline(context.queries, context.site.dma(dma), start_ms, end_ms, context.units)
     return Response(to_json(chart), media_type="application/json")
 
 
 @router.get("/downloads/nights.csv")
-def nights_csv(visit: Visiting, dma: str | None = None) -> Response:
+def nights_csv(context: Context, dma: str | None = None) -> Response:
     """All the nights of one DMA, or the latest of each."""
-    book, out = visit.queries.book, io.StringIO()
+    night_store, out = context.queries.night_store, io.StringIO()
     if dma:
-        export_nights(book.between(visit.site.dma(dma).id), out)
+        export_nights(night_store.between(context.site.dma(dma).id), out)
     else:
-        export_nights([night for each in visit.site.dmas for night in book.latest(each.id, 1)], out)
+        export_nights(
+            [night for each in context.site.dmas for night in night_store.latest(each.id, 1)], out
+        )
     return _download(out, "nights.csv")
 
 
 @router.get("/downloads/readings.csv")
-def readings_csv(visit: Visiting, dma: str, since: Since, until: Until) -> Response:
-    start_ms, end_ms = (parse_time(text, visit.site.zone) for text in (since, until))
+def readings_csv(context: Context, dma: str, since: Since, until: Until) -> Response:
+    start_ms, end_ms = (parse_time(text, context.site.zone) for text in (since, until))
     if end_ms - start_ms > LONGEST_MS:
         raise InputError(
             f"a download spans at most {LONGEST_MS // DAY} days; `nightflow export` has no limit"
         )
     out = io.StringIO()
-    export_readings(visit.site, visit.storage, visit.site.dma(dma).channels, start_ms, end_ms, out)
+    export_readings(
+        context.site, context.storage, context.site.dma(dma).channels, start_ms, end_ms, out
+    )
     return _download(out, "readings.csv")
 
 

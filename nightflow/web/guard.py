@@ -1,7 +1,6 @@
 """Who may make which request. Whatever is not listed as public here is closed."""
 
 import hmac
-from typing import TYPE_CHECKING
 from urllib.parse import quote, urlsplit
 
 from fastapi import HTTPException, Request, Response
@@ -11,11 +10,9 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nightflow.operations.accounts import Accounts, User
+from nightflow.web.services import Services
 from telemetry.errors import StoreError
 from telemetry.site.fields import is_loopback
-
-if TYPE_CHECKING:
-    from nightflow.daemon.wiring import Daemon
 
 SESSION_COOKIE = "nightflow_session"
 MOST_UPLOAD_BYTES = 100_000_000
@@ -37,9 +34,9 @@ _HEADERS = {
 class Guard:
     """Runs before any body is read."""
 
-    def __init__(self, app: ASGIApp, daemon: "Daemon") -> None:
+    def __init__(self, app: ASGIApp, services: Services) -> None:
         self._app = app
-        self._daemon = daemon
+        self._services = services
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
@@ -59,10 +56,10 @@ class Guard:
         is_public = path in _PUBLIC or path.startswith("/static/")
         if request.method not in _READING and (refusal := self._judge_post(request, path)):
             return refusal
-        accounts, now = Accounts(self._daemon.storage.state), self._daemon.clock.now()
+        accounts, now = Accounts(self._services.storage.state), self._services.clock.now()
         request.state.user = request.state.session = None
         try:
-            is_open = is_loopback(self._daemon.site.web.listen.host) and not accounts.users()
+            is_open = is_loopback(self._services.site().web.listen.host) and not accounts.users()
             scheme, _, token = request.headers.get("authorization", "").partition(" ")
             if is_open:
                 request.state.user = LOCAL_USER
@@ -81,7 +78,7 @@ class Guard:
 
     def _judge_post(self, request: Request, path: str) -> Response | None:
         headers = request.headers
-        own = {headers.get("host"), urlsplit(self._daemon.site.web.address).netloc}
+        own = {headers.get("host"), urlsplit(self._services.site().web.address).netloc}
         foreign_origin = "origin" in headers and headers["origin"].partition("://")[2] not in own
         if foreign_origin or headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
             return _refuse(403, "requests from other sites are refused")

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Form, Query, Response
 from fastapi.responses import RedirectResponse
 
 from nightflow.operations.accounts import SESSION_MS, Accounts
-from nightflow.operations.alert_actions import Desk
-from nightflow.web.context import Visiting
+from nightflow.operations.audit import AuditLog
+from nightflow.web.context import Context
 from nightflow.web.guard import SESSION_COOKIE
 from telemetry.clock import MINUTE, SECOND
 
@@ -46,33 +46,33 @@ class Throttle:
 
 
 @router.get("/login")
-def login_page(visit: Visiting, target: Annotated[str, Query(alias="next")] = "/") -> Response:
-    return visit.page("login.html", target=target, problem=None)
+def login_page(context: Context, target: Annotated[str, Query(alias="next")] = "/") -> Response:
+    return context.page("login.html", target=target, problem=None)
 
 
 @router.post("/login")
 def log_in(
-    visit: Visiting,
+    context: Context,
     name: Annotated[str, Form(max_length=100)] = "",
     password: Annotated[str, Form()] = "",
     target: Annotated[str, Form()] = "/",
 ) -> Response:
-    request, state = visit.request, visit.storage.state
+    request, state = context.request, context.storage.state
     throttle: Throttle = request.app.state.throttle
     address = request.client.host if request.client else ""
-    if not throttle.admit(address, name, visit.now):
-        return visit.page(
+    if not throttle.admit(address, name, context.now):
+        return context.page(
             "login.html", 429, target=target, problem="Too many tries. Wait ten minutes."
         )
     accounts = Accounts(state)
-    secret = accounts.log_in(name, password, visit.now)
+    secret = accounts.log_in(name, password, context.now)
     # An unknown name may be a password typed in the wrong box.
     who = name if any(user.name == name for user in accounts.users()) else "(unknown)"
-    Desk(visit.site, state, who, visit.now).record(
-        f"{'logged' if secret else 'failed to log'} in from {address}"
+    AuditLog(state).add(
+        context.now, who, f"{'logged' if secret else 'failed to log'} in from {address}"
     )
     if not secret:
-        return visit.page("login.html", 401, target=target, problem="Wrong name or password.")
+        return context.page("login.html", 401, target=target, problem="Wrong name or password.")
     throttle.forgive(address, name)
     response = RedirectResponse(target if re.fullmatch(r"/(?!/)[\w%./~-]*", target) else "/", 303)
     is_secure = request.url.scheme == "https"
@@ -83,8 +83,8 @@ def log_in(
 
 
 @router.post("/logout")
-def log_out(visit: Visiting) -> Response:
-    Accounts(visit.storage.state).log_out(visit.request.state.session or "")
+def log_out(context: Context) -> Response:
+    Accounts(context.storage.state).log_out(context.request.state.session or "")
     response = RedirectResponse("/login", 303)
     response.delete_cookie(SESSION_COOKIE)
     return response

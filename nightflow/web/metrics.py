@@ -3,43 +3,38 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from alerts.delivery.outbox import Outbox
+from nightflow.web.services import Services
 from telemetry.errors import StoreError
-
-if TYPE_CHECKING:
-    from nightflow.daemon.wiring import Daemon
 
 _KINDS = ("device", "broker", "store", "spool", "receiver", "analysis", "files", "site")
 
 
 class _DaemonMetrics(Collector):
-    def __init__(self, daemon: "Daemon") -> None:
-        self._daemon = daemon
+    def __init__(self, services: Services) -> None:
+        self._services = services
 
     def collect(self) -> Iterator[Metric]:
-        daemon = self._daemon
+        services = self._services
         errors, failing = Counter(dict.fromkeys(_KINDS, 0)), Counter(dict.fromkeys(_KINDS, 0))
-        for status in daemon.board.all():
+        for status in services.board.all():
             errors[status.kind] += status.errors
             failing[status.kind] += status.failing_since_ms is not None
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
-        yield _by("source", counter, "readings", "Readings made durable", daemon.intake.accepted)
-        yield _by(
-            "source", counter, "refused", "Messages and values refused", daemon.intake.refused
-        )
+        yield _by("source", counter, "readings", "Readings made durable", services.accepted)
+        yield _by("source", counter, "refused", "Messages and values refused", services.refused)
         yield _by("kind", counter, "errors", "Failures", errors)
         yield _by("kind", gauge, "failing", "Parts that are failing now", failing)
-        yield gauge("nightflow_dead_workers", "Workers that died", len(daemon.dead_workers()))
+        yield gauge("nightflow_dead_workers", "Workers that died", len(services.dead_workers()))
         with suppress(StoreError):  # reported above, as a failing part
-            depth = daemon.storage.spool.depth()
+            depth = services.storage.spool.depth()
             yield gauge("nightflow_spool_readings", "Readings waiting for the store", depth)
-            unsent = Outbox(daemon.storage.state).depth()
+            unsent = Outbox(services.storage.state).depth()
             yield gauge("nightflow_outbox_messages", "Notifications waiting for a receiver", unsent)
 
 
@@ -56,8 +51,8 @@ def _by(
     return metric
 
 
-def make_registry(daemon: "Daemon") -> CollectorRegistry:
+def make_registry(services: Services) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_DaemonMetrics(daemon))
+    registry.register(_DaemonMetrics(services))
     return registry

@@ -12,7 +12,8 @@ from pydantic import BaseModel, Field
 from collector.files.channels import load_bytes
 from collector.files.importer import store_file
 from collector.files.options import ReadOptions
-from nightflow.web.context import Visit, Visiting
+from nightflow.operations.audit import AuditLog
+from nightflow.web.context import Context, RequestContext
 from nightflow.web.guard import MOST_UPLOAD_BYTES
 from telemetry.errors import InputError, NotFoundError, StoreError
 
@@ -35,14 +36,14 @@ class Choices(BaseModel):
 
 
 @router.get("/upload")
-def upload_page(visit: Visiting) -> Response:
-    return visit.page("upload.html", choices=None, most_mb=MOST_UPLOAD_BYTES // 10**6)
+def upload_page(context: Context) -> Response:
+    return context.page("upload.html", choices=None, most_mb=MOST_UPLOAD_BYTES // 10**6)
 
 
 @router.post("/upload")
-def upload(visit: Visiting, file: UploadFile) -> Response:
+def upload(context: Context, file: UploadFile) -> Response:
     choices = Choices(key=secrets.token_hex(16), name=(file.filename or "upload")[:300])
-    path = _path(visit, choices)
+    path = _path(context, choices)
     try:
         path.parent.mkdir(exist_ok=True)
         for old in path.parent.iterdir():
@@ -52,28 +53,30 @@ def upload(visit: Visiting, file: UploadFile) -> Response:
             shutil.copyfileobj(file.file, kept)
     except OSError as error:
         raise StoreError(f"cannot keep the upload: {error.strerror}") from None
-    return read_upload(visit, choices)
+    return read_upload(context, choices)
 
 
 @router.post("/upload/read")
-def read_upload(visit: Visiting, choices: Annotated[Choices, Form()]) -> Response:
-    path = _path(visit, choices)
+def read_upload(context: Context, choices: Annotated[Choices, Form()]) -> Response:
+    path = _path(context, choices)
     if not path.exists():
         raise NotFoundError("this upload has been imported or has expired; upload the file again")
     given = choices.model_dump(exclude={"key", "name", "action"}, exclude_defaults=True)
     try:
-        loaded = load_bytes(path.read_bytes(), visit.site, ReadOptions(**given))
+        loaded = load_bytes(path.read_bytes(), context.site, ReadOptions(**given))
     except InputError as error:
-        return visit.page(
+        return context.page(
             "upload.html", 400, choices=choices, problem=str(error), loaded=None, stored=None
         )
     stored = None
     if choices.action == "import":
-        stored = store_file(visit.storage, loaded, visit.now)
-        visit.desk.record(f"imported {stored.readings} readings from {choices.name}")
+        stored = store_file(context.storage, loaded, context.now)
+        AuditLog(context.storage.state).add(
+            context.now, context.who, f"imported {stored.readings} readings from {choices.name}"
+        )
         path.unlink(missing_ok=True)
-    return visit.page("upload.html", choices=choices, problem=None, loaded=loaded, stored=stored)
+    return context.page("upload.html", choices=choices, problem=None, loaded=loaded, stored=stored)
 
 
-def _path(visit: Visit, choices: Choices) -> Path:
-    return visit.site.data_dir / "uploads" / choices.key
+def _path(context: RequestContext, choices: Choices) -> Path:
+    return context.site.data_dir / "uploads" / choices.key

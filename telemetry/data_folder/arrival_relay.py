@@ -7,7 +7,7 @@ from pydantic_core import from_json, to_json
 
 from telemetry.clock import DAY, Clock
 from telemetry.data_folder.arrivals import Arrival, ArrivalLog
-from telemetry.data_folder.state import get_setting, set_setting
+from telemetry.data_folder.settings import SettingStore
 from telemetry.database import Database
 from telemetry.stores.influx import InfluxStore
 from telemetry.stores.line_protocol import point_line
@@ -48,7 +48,7 @@ def fetch_arrivals(influx: InfluxStore, state: Database) -> None:
         place = f"arrivals from {collector}"
         found = influx.http.query(
             f"SELECT channels, heard_ms FROM arrival WHERE collector = $collector"
-            f" AND time > {get_setting(state, place) or 0}ms LIMIT {_POINTS_A_READ}",
+            f" AND time > {SettingStore(state).get(place) or 0}ms LIMIT {_POINTS_A_READ}",
             {"collector": collector},
         )
         if points := [point for series in found for point in series["values"]]:
@@ -58,12 +58,12 @@ def fetch_arrivals(influx: InfluxStore, state: Database) -> None:
                         name: Arrival(*values) for name, values in from_json(channels).items()
                     }
                     ArrivalLog(state).record(arrivals, int(heard_ms))
-                set_setting(state, place, points[-1][0])
+                SettingStore(state).set(place, points[-1][0])
 
 
 def delete_old_arrivals(influx: InfluxStore, state: Database) -> None:
     for collector in _collectors(influx):
-        if read_ms := get_setting(state, f"arrivals from {collector}"):
+        if read_ms := SettingStore(state).get(f"arrivals from {collector}"):
             statement = f"DELETE FROM arrival WHERE collector = $collector AND time < {read_ms - _KEPT_MS}ms"
             list(influx.http.query(statement, {"collector": collector}))
 

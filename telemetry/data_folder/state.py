@@ -1,7 +1,6 @@
 """The tables of `state.db`: everything but the readings themselves."""
 
 from pathlib import Path
-from typing import Any
 
 from telemetry.database import Database
 
@@ -67,11 +66,3 @@ MIGRATIONS = [
 
 def open_state(path: Path | None) -> Database:
     return Database(path, MIGRATIONS)
-
-
-def get_setting(state: Database, name: str) -> Any:
-    return state.value("SELECT value FROM setting WHERE name = ?", [name])
-
-
-def set_setting(state: Database, name: str, value: object) -> None:
-    state.rows("REPLACE INTO setting VALUES (?, ?)", (name, value))

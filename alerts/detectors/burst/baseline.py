@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.robust import median, medians, quantiles, smoothed, trailing, zeroed
+from analytics.signals.robust import (
+    is_known,
+    median,
+    medians,
+    quantiles,
+    smoothed,
+    trailing,
+    zeroed,
+)
 from telemetry.readings import Flags, Floats
 
 _LEAST_DAYS = 3
@@ -31,7 +39,7 @@ class Baseline(NamedTuple):
 def learn(flow: Floats, rest_days: Flags) -> Baseline | None:
     """From a table of days by time of day. Medians throughout, so odd days do not count."""
     per_hour = flow.shape[1] // 24
-    known = flow == flow
+    known = is_known(flow)
     counts = known.sum(axis=1)
     whole = (counts >= 0.75 * counts.max()) & (counts >= 2 * per_hour)
     if (days := np.count_nonzero(whole)) < _LEAST_DAYS:
@@ -42,7 +50,7 @@ def learn(flow: Floats, rest_days: Flags) -> Baseline | None:
         return None
     detrended = flow - medians(trailing(daily, 7))[1:, None]
     shapes = np.array([medians(detrended[~rest_days]), medians(detrended[rest_days])])
-    shapes = np.where(shapes == shapes, shapes, shapes[::-1])
+    shapes = np.where(is_known(shapes), shapes, shapes[::-1])
 
     recent = counts.nonzero()[0][-_NOISE_DAYS - _RECENT_DAYS :]
     residuals = flow[recent] - shapes[rest_days[recent].astype(int)]
@@ -58,7 +66,7 @@ def learn(flow: Floats, rest_days: Flags) -> Baseline | None:
 
     shapes = shapes + drift
     night = median(shapes[0, _NIGHT_HOURS[0] * per_hour : _NIGHT_HOURS[1] * per_hour])
-    night = night if night == night else median(shapes[0])
+    night = night if is_known(night) else median(shapes[0])
     level = float(expected_levels[-1]) + night
     shapes = shapes - night
     # The weather can move the day's demand at any time, however calm the last days were.

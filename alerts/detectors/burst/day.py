@@ -9,17 +9,16 @@ import numpy as np
 
 from alerts.detectors.burst.baseline import Baseline, learn
 from alerts.detectors.burst.pressure import dry_or_refilling, leak_response
-from alerts.history import LEARNING_DAYS, History, days_with_readings
+from alerts.detectors.inputs import DmaContext
+from alerts.history import LEARNING_DAYS, days_with_readings
 from analytics.losses.night_use import night_use_lps
-from analytics.signals.robust import zeroed
+from analytics.signals.robust import is_known, zeroed
 from telemetry.clock import DAY
-from telemetry.readings import Floats, Span, Times
-from telemetry.site import Dma, Site
+from telemetry.readings import Floats, Times
 
 REFERENCE_DAYS = 5
 DAYS_SEEN = REFERENCE_DAYS + 2 + 1
 """The reference, the longest window of evidence, and the day itself."""
-DAYS_TO_LEARN = 14
 # An incident's flow is a rough figure until it has run for a while.
 _KNOWN_FLOW_DOUBT, _FIRM_AFTER_MS = 0.3, 3 * DAY
 
@@ -30,16 +29,6 @@ class KnownFlow(NamedTuple):
     start_ms: int
     end_ms: int
     flow_lps: float
-
-
-class Subject(NamedTuple):
-    """A DMA, with what is needed to judge its days."""
-
-    site: Site
-    dma: Dma
-    history: History
-    n1: float
-    excluded: Sequence[Span] = ()
 
 
 @dataclass
@@ -78,7 +67,7 @@ class Day:
 
     def mean(self, values: Floats, start: int, end: int) -> float:
         """Weighted, so the quiet hours count most. NaN when nothing is known."""
-        weight = self.weight[start:end] * (values[start:end] == values[start:end])
+        weight = self.weight[start:end] * is_known(values[start:end])
         total = weight.sum()
         return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
 
@@ -89,9 +78,9 @@ class Day:
         return end - 1 - int((evidence / np.sqrt(weight.cumsum() + 1e-30)).argmax())
 
 
-def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day | None:
+def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Day | None:
     """None until there are a few days to learn from."""
-    site, dma, history, n1, excluded = subject
+    site, dma, history, n1, excluded = context
     first = row - LEARNING_DAYS
     starts = history.starts(first, row + 1)
     inflow, pressure = (history.rows(name, first, row + 1) for name in ("flow", "pressure"))
@@ -109,7 +98,7 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
                 unsure += running
     effect = change = np.zeros(flow.shape)
     if "pressure" in history.tables:
-        pressure[flow != flow] = np.nan
+        pressure[np.isnan(flow)] = np.nan
         if response := leak_response(
             flow[-15:-1], pressure[-15:-1], night_use_lps(dma.night_use), n1
         ):
@@ -123,7 +112,7 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
     seen = slice(-DAYS_SEEN, None)
     shape = baseline.shapes[rest[seen].astype(int)]
     variance = baseline.noise**2 + (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2
-    level = np.where(variance == variance, flow[seen] - shape, np.nan)
+    level = np.where(is_known(variance), flow[seen] - shape, np.nan)
     return Day(
         baseline,
         days_learnt,
@@ -131,7 +120,7 @@ def prepare_day(subject: Subject, row: int, known: Sequence[KnownFlow]) -> Day |
         starts[seen].ravel(),
         inflow[seen].ravel(),
         level.ravel(),
-        np.where(level == level, 1 / variance, 0).ravel(),
+        np.where(is_known(level), 1 / variance, 0).ravel(),
         effect[seen].ravel(),
         change[seen].ravel(),
         shape.ravel(),

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from alerts.detectors.burst.day import Subject, prepare_day
+from alerts.detectors.burst.day import prepare_day
 from alerts.detectors.burst.rise import THRESHOLD, standard_error
+from alerts.detectors.inputs import DmaContext
 from telemetry.site import Dma, Site
 
 _SMALL_SITE = 12
@@ -19,7 +20,9 @@ def neighbours_of(site: Site, dma: Dma) -> list[str]:
     return list(dict.fromkeys([*(dma.neighbours or ()), *declared]))
 
 
-def mirrored_lps(neighbour: Subject, onset_ms: int, end_ms: int, flow_lps: float) -> float | None:
+def mirrored_lps(
+    neighbour: DmaContext, onset_ms: int, end_ms: int, flow_lps: float
+) -> float | None:
     """The neighbour's fall over the same period, if it is clear and of about this size."""
     day = prepare_day(neighbour, neighbour.history.row(end_ms - 1), ())
     if day is None:

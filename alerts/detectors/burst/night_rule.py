@@ -4,7 +4,7 @@ import numpy as np
 
 from alerts.detectors.burst.day import DAYS_SEEN, Day
 from alerts.detectors.burst.rise import Rise, least_flow_lps
-from analytics.signals.robust import median
+from analytics.signals.robust import is_known, median
 from telemetry.clock import DAY
 from telemetry.site import Dma
 
@@ -22,7 +22,7 @@ def find_night_rise(day: Day, dma: Dma, after: int, caution: float) -> Rise | No
     shifts = [n * DAY // day.slot_ms for n in range(DAYS_SEEN)]
     windows = [hourly[start - s : end - s - day.per_hour + 1] for s in shifts if s <= start]
     tonight, *others = (float(window.min()) if len(window) else np.nan for window in windows)
-    earlier = np.array([flow for flow in others if flow == flow])
+    earlier = np.array([flow for flow in others if is_known(flow)])
     if len(earlier) < _LEAST_NIGHTS:
         return None
     usual = median(earlier)

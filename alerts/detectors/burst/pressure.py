@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.robust import median, medians, zeroed
+from analytics.signals.robust import is_known, median, medians, zeroed
 from telemetry.readings import Flags, Floats
 
 NO_SUPPLY_M = 2.0
@@ -26,7 +26,7 @@ class LeakResponse(NamedTuple):
         While the logger is silent or behind, its last difference from the usual is kept.
         """
         difference = (pressure_m - self.usual_m).ravel()
-        last_known = np.maximum.accumulate(np.arange(difference.size) * (difference == difference))
+        last_known = np.maximum.accumulate(np.arange(difference.size) * is_known(difference))
         filled = self.usual_m + zeroed(difference[last_known]).reshape(pressure_m.shape)
         actual, usual = (
             np.maximum(p / self.night_pressure_m, 0) ** self.n1 for p in (filled, self.usual_m)
@@ -49,7 +49,7 @@ def leak_response(
 def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
     """By the pressure where it is logged, otherwise by a flow of next to nothing."""
     no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
-    return np.where(pressure_m == pressure_m, pressure_m < NO_SUPPLY_M, no_flow)
+    return np.where(is_known(pressure_m), pressure_m < NO_SUPPLY_M, no_flow)
 
 
 def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:

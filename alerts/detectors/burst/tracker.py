@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from alerts.detectors.burst.day import DAYS_TO_LEARN, Day, KnownFlow, Subject, prepare_day
+from alerts.detectors.burst.day import Day, KnownFlow, prepare_day
 from alerts.detectors.burst.mirror import mirrored_lps
 from alerts.detectors.burst.night_rule import find_night_rise
 from alerts.detectors.burst.repair import Repair, find_repair
 from alerts.detectors.burst.rise import CAUTION, Past, Rise, find_rise
-from alerts.detectors.inputs import Scene
+from alerts.detectors.inputs import DetectorInput, DmaContext
+from alerts.history import DAYS_TO_LEARN
 from alerts.incident import Incident
+from analytics.signals.robust import is_known
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Span
 
@@ -30,31 +32,31 @@ def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
     ]
 
 
-def detect(scene: Scene) -> list[Incident]:
+def detect(given: DetectorInput) -> list[Incident]:
     """Each day depends only on earlier readings and on the incidents found so far.
 
     So a restart, late readings and a replay all come to the same alerts.
     """
-    tracker = _Tracker(scene.subject, scene.known, scene.district.known_at, scene.neighbours)
-    history = scene.subject.history
+    tracker = _Tracker(given.context, given.known, given.signals.known_at, given.neighbours)
+    history = given.context.history
     flow = history.tables["flow"]
-    for row in range(max(history.row(scene.since_ms), 0), len(flow)):
-        if (flow[row] == flow[row]).any():
+    for row in range(max(history.row(given.since_ms), 0), len(flow)):
+        if is_known(flow[row]).any():
             tracker.judge(row)
-    return [incident for incident in tracker.incidents.values() if incident not in scene.known]
+    return [incident for incident in tracker.incidents.values() if incident not in given.known]
 
 
 class _Tracker:
     def __init__(
         self,
-        subject: Subject,
+        context: DmaContext,
         known: Iterable[Incident],
         known_at: Callable[[int], int],
-        neighbours: Callable[[], Iterable[Subject]],
+        neighbours: Callable[[], Iterable[DmaContext]],
     ) -> None:
         self.incidents = {i.id: i for i in known if i.kind in STEP_KINDS}
-        self._subject = subject
-        self._dma = subject.dma
+        self._context = context
+        self._dma = context.dma
         self._known_at = known_at
         self._neighbours = neighbours
 
@@ -82,7 +84,7 @@ class _Tracker:
         return [incident for incident in self.incidents.values() if incident.dma == self._dma.id]
 
     def _prepare(self, row: int) -> Day | None:
-        return prepare_day(self._subject, row, known_flows(self._dma.id, self.incidents.values()))
+        return prepare_day(self._context, row, known_flows(self._dma.id, self.incidents.values()))
 
     def _last_event(self, day: Day) -> int:
         """What was judged before a known event of this day is not judged again."""

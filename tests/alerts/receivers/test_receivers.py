@@ -17,7 +17,7 @@ from alerts.delivery.dispatch import message_for
 from alerts.incident import Incident
 from alerts.receivers import sender_for
 from alerts.receivers.http import DeliveryError
-from alerts.store import Ledger
+from alerts.store import AlertStore
 from simulators.field import free_port
 from telemetry.clock import HOUR, Clock
 from telemetry.data_folder.state import STATE_FILE, open_state
@@ -121,7 +121,7 @@ def test_the_outbox_survives_a_kill_and_a_hung_receiver_delays_nobody(tmp_path, 
         """
         config, now, webhook.status = write_site(tmp_path, text), Clock().now(), 503
         incident = Incident("burst", "north", now - HOUR, now, "Evidence.")
-        Ledger(open_state(tmp_path / "data" / STATE_FILE)).record([incident], now)
+        AlertStore(open_state(tmp_path / "data" / STATE_FILE)).record([incident], now)
         with Running(config) as daemon:
             until(lambda: {path for path, *_ in webhook.requests} == {"/hook", "/hook/alive"})
             daemon.kill()

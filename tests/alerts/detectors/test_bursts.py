@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from alerts.silences import Silence, Silences
-from alerts.store import Ledger
+from alerts.silences import Silence, SilenceStore
+from alerts.store import AlertStore
 from nightflow.operations.engine import Engine
 from nightflow.operations.replay import replay
 from simulators.instruments import Town
@@ -158,7 +158,7 @@ def test_a_step_mirrored_in_the_neighbour_is_a_boundary_valve_and_its_closing_is
 
 def test_planned_work_raises_nothing_and_stays_out_of_the_baseline():
     town = make_town(Burst(ONSET, 10, ONSET + 6 * DAY), Burst(ONSET + 7 * DAY, 3))
-    Silences(state := open_state(None)).add(
+    SilenceStore(state := open_state(None)).add(
         Silence("north", None, ONSET, ONSET + 6 * DAY, "crew", "")
     )
     (alert,) = run(town, days=32, state=state)
@@ -289,7 +289,7 @@ def test_reading_by_reading_and_across_restarts_gives_the_alerts_of_a_replay(
     def facts(alerts):
         return [(a.id, a.incident.kind, a.raised_ms, a.status) for a in alerts]
 
-    assert facts(Ledger(state).search()[::-1]) == facts(replay(town.site, series).alerts) != []
+    assert facts(AlertStore(state).search()[::-1]) == facts(replay(town.site, series).alerts) != []
 
 
 def test_history_imported_again_adds_no_alert_and_is_no_news():
@@ -299,7 +299,7 @@ def test_history_imported_again_adds_no_alert_and_is_no_news():
     for _ in range(2):
         engine = Engine(town.site, MemorySource(series), state)
         engine.advance(START + 40 * DAY, dict.fromkeys(series, Span(START, START + 30 * DAY)))
-    assert [alert.news for alert in Ledger(state).search()] == [False]
+    assert [alert.news for alert in AlertStore(state).search()] == [False]
 
 
 def test_readings_that_fill_a_gap_hours_later_are_judged():
@@ -310,10 +310,10 @@ def test_readings_that_fill_a_gap_hours_later_are_judged():
     series["inlet.flow"] = Series(times[kept], values[kept])
     engine = Engine(town.site, MemorySource(series), state := open_state(None))
     engine.advance(now, dict.fromkeys(series, Span(START, now)))
-    assert Ledger(state).search() == []
+    assert AlertStore(state).search() == []
     series["inlet.flow"] = whole
     engine.advance(now, {"inlet.flow": Span(ONSET, ONSET + 5 * HOUR)})
-    assert [(a.incident.kind, a.raised_ms, a.news) for a in Ledger(state).search()] == [
+    assert [(a.incident.kind, a.raised_ms, a.news) for a in AlertStore(state).search()] == [
         ("burst", now, True)
     ]
 
@@ -326,4 +326,4 @@ def test_an_hourly_meter_followed_from_its_first_reading_is_judged_by_the_hour()
     engine = Engine(town.site, MemorySource(series), state := open_state(None))
     for now in range(START, START + 24 * DAY, 6 * HOUR):
         engine.advance(now, dict.fromkeys(series, Span(max(now - 6 * HOUR, START), now)))
-    assert Ledger(state).search() == []
+    assert AlertStore(state).search() == []

@@ -43,7 +43,11 @@ def log_in(client, name="operator", password=PASSWORD, **more):
 def test_no_route_is_open_by_mistake(client):
     tokens = add_users(client)
     routes = [route for router in CONSOLE_ROUTES for route in router.routes]
-    routes += [route for route in make_app(client.daemon).routes if getattr(route, "methods", None)]
+    routes += [
+        route
+        for route in make_app(client.daemon.services).routes
+        if getattr(route, "methods", None)
+    ]
     anonymous, by_viewer = set(), set()
     for route in routes:
         path = re.sub(r"\{.*?\}", "1", route.path)

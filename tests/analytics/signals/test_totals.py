@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analytics.signals.dma_series import District
+from analytics.signals.dma_series import DmaSeries
 from telemetry.clock import MINUTE
 from telemetry.readings import Series
 from tests.support.sites import make_site
@@ -20,7 +20,7 @@ def inflow(values, channel='unit = "m3"', dma="", **others):
     }
     return [
         None if np.isnan(v) else round(v, 6)
-        for v in District(site, site.dmas[0], series).inflow.at(TIMES[:-1])
+        for v in DmaSeries(site, site.dmas[0], series).inflow.at(TIMES[:-1])
     ]
 
 

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from analytics.nights.record import Night
-from analytics.nights.store import NightBook
-from analytics.nights.worker import Nightly
+from analytics.nights.store import NightStore
+from analytics.nights.worker import NightWorker
 from collector.forwarder import store_readings
 from simulators.instruments import Town
 from telemetry.clock import DAY, HOUR
@@ -23,7 +23,7 @@ def site(tmp_path):
 def run(site, storage, now):
     """A new worker each time, as after a restart. Returns the dates it computed."""
     changes = storage.arrivals.unread("nights")
-    computed = Nightly(site, storage.store, storage.state).run(now, changes.spans)
+    computed = NightWorker(site, storage.store, storage.state).run(now, changes.spans)
     storage.arrivals.mark_read("nights", changes.through)
     return [night.date[-2:] for night in computed.get("north", ())]
 
@@ -40,13 +40,13 @@ def test_late_readings_mend_their_night(site):
     readings = as_readings(site, history(Town(site), START, START + 3 * DAY))
     late = [r for r in readings if START + 2 * DAY < r[2] < START + 2 * DAY + 6 * HOUR]
     with Storage(site) as storage:
-        book = NightBook(storage.state)
+        night_store = NightStore(storage.state)
         store_readings(storage, sorted(set(readings) - set(late)), 0)
         run(site, storage, START + 3 * DAY)
-        assert book.latest("north", 1)[0].quality == "missing"
+        assert night_store.latest("north", 1)[0].quality == "missing"
         store_readings(storage, late, 0)
         assert run(site, storage, START + 3 * DAY)[-1] == "07"
-        assert book.latest("north", 1)[0].quality == "good"
+        assert night_store.latest("north", 1)[0].quality == "good"
 
 
 def test_a_figure_that_becomes_unknown_leaves_influxdb(tmp_path, influxd):
@@ -54,9 +54,9 @@ def test_a_figure_that_becomes_unknown_leaves_influxdb(tmp_path, influxd):
         write_site(tmp_path, f'{NORTH}[influxdb]\nurl = "{influxd.url}"\nbucket = "water"')
     )
     with Storage(site) as storage:
-        book = NightBook(storage.state)
+        night_store = NightStore(storage.state)
         for ili in (3.0, None):
-            book.save([Night("north", str(date(2026, 1, 5)), mnf_lps=2.0, ili=ili)])
-            book.publish(storage.influx, site.zone)
+            night_store.save([Night("north", str(date(2026, 1, 5)), mnf_lps=2.0, ili=ili)])
+            night_store.publish(storage.influx, site.zone)
             (row,) = influxd.query("SELECT mnf_lps, ili FROM night")
             assert row == {"time": START, "mnf_lps": 2, "ili": ili}

@@ -10,7 +10,7 @@ from analytics.network.locate import Burst, locate
 from analytics.network.topology import distances_m, graph_of
 from analytics.nights.record import dates
 from analytics.pressure.model import Heights
-from analytics.signals.dma_series import District
+from analytics.signals.dma_series import DmaSeries
 from analytics.signals.typical_day import typical_day
 from nightflow.operations.replay import replay
 from nightflow.studies.pressure import Givens, study_day
@@ -20,7 +20,6 @@ from telemetry.errors import InputError
 from telemetry.network_model import load_model, site_model
 from telemetry.readings import Series, Span
 from telemetry.site import load_site
-from telemetry.stores.memory import MemorySource
 from tests.support.console import browser
 from tests.support.processes import Running, nightflow
 from tests.support.servers import until
@@ -60,7 +59,7 @@ def test_the_pressure_study_agrees_with_epanet():
     truth = Truth(6, 1.1, demand_noise=0)
     town, series = simulate(truth, 2)
     days = dates(*(local_date(time_ms, SITE.zone) for time_ms in (START, START + DAY)))
-    day = typical_day(District(SITE, SITE.dmas[0], series), days)
+    day = typical_day(DmaSeries(SITE, SITE.dmas[0], series), days)
     fixed = study_day(day, Givens(1.7, 1.1, 12, Heights(4, 20)))["fixed"]
     lowered, after = simulate(
         truth._replace(settings=[ValveSetting("prv", START, fixed["inlet_m"])]), 2
@@ -72,9 +71,7 @@ def test_the_pressure_study_agrees_with_epanet():
 
 
 def located(series, site=SITE):
-    return locate(
-        site, site_model(site), MemorySource(series), Burst(site.dmas[0], ONSET), ONSET + DAY
-    )
+    return locate(site, site_model(site), series, Burst(site.dmas[0], ONSET), ONSET + DAY)
 
 
 @pytest.mark.parametrize("pipe", ["w2-x2", "y4-z4", "b1-b2", "z1-z2"])

@@ -10,10 +10,10 @@ from alerts.delivery.dispatch import Dispatcher
 from alerts.delivery.outbox import Outbox
 from alerts.incident import Incident
 from alerts.receivers.http import DeliveryError
-from alerts.silences import Silence, Silences
-from alerts.store import Ledger
+from alerts.silences import Silence, SilenceStore
+from alerts.store import AlertStore
 from analytics.nights.record import Night
-from analytics.nights.store import NightBook
+from analytics.nights.store import NightStore
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND
 from telemetry.data_folder.state import open_state
 from telemetry.errors import InputError
@@ -36,7 +36,7 @@ class Room:
             NORTH + south + "".join(tables) + '[costs]\ncurrency = "EUR"\nwater_per_m3 = 0.5'
         )
         self.state = open_state(None)
-        self.ledger, self.failing, self.messages = Ledger(self.state), set(), []
+        self.alert_store, self.failing, self.messages = AlertStore(self.state), set(), []
 
     def at(self, after_ms):
         """What is delivered at this time, by a daemon that has just started."""
@@ -57,47 +57,47 @@ class Room:
 
 def test_the_life_of_an_alert():
     room = Room(desk="")
-    room.ledger.record([BURST], T)
+    room.alert_store.record([BURST], T)
     assert room.at(0) == ["desk burst open"]
     assert room.messages[0]["summary"] == (
         "Burst in north since 2026-03-02 22:00: about 10.0 L/s, or 864 m3 a day, costing 432 EUR a day. Evidence."
     )
-    room.ledger.record([replace(BURST, flow_lps=12)], T + HOUR)
+    room.alert_store.record([replace(BURST, flow_lps=12)], T + HOUR)
     assert room.at(HOUR) == []
-    room.ledger.acknowledge(BURST.id, "desk", "crew sent", T + 2 * HOUR)
+    room.alert_store.acknowledge(BURST.id, "desk", "crew sent", T + 2 * HOUR)
     assert room.at(2 * HOUR) == ["desk burst acknowledged"]
-    room.ledger.resolve(BURST.id, "crew", "leak_found", "clamped", T + 9 * HOUR)
+    room.alert_store.resolve(BURST.id, "crew", "leak_found", "clamped", T + 9 * HOUR)
     assert room.at(9 * HOUR) == ["desk burst resolved"]
     assert room.messages[-1]["volume_m3"] == 12 * 3.6 * 10
-    room.ledger.record([replace(BURST, ended_ms=T + 9 * HOUR, cleared_ms=T + DAY)], T + DAY)
+    room.alert_store.record([replace(BURST, ended_ms=T + 9 * HOUR, cleared_ms=T + DAY)], T + DAY)
     assert room.at(DAY) == []
-    assert [(e.action, e.who, e.note) for e in room.ledger.events(BURST.id)] == [
+    assert [(e.action, e.who, e.note) for e in room.alert_store.events(BURST.id)] == [
         ("raised", "", ""),
         ("acknowledged", "desk", "crew sent"),
         ("resolved: leak found", "crew", "clamped"),
         ("back to normal", "", ""),
     ]
     with pytest.raises(InputError, match="already resolved"):
-        room.ledger.acknowledge(BURST.id, "desk", "", T + DAY)
+        room.alert_store.acknowledge(BURST.id, "desk", "", T + DAY)
 
 
 def test_routing():
     room = Room(
         south='dmas = ["south"]', meters='kinds = ["meter_fault"]', pager='min_severity = "major"'
     )
-    room.ledger.record([BURST, FAULT], T)
+    room.alert_store.record([BURST, FAULT], T)
     assert room.at(0) == ["meters meter_fault open", "pager burst open"]
 
 
 def test_old_history_pages_nobody():
     room = Room(desk="")
-    room.ledger.record([BURST], T + 3 * DAY)
+    room.alert_store.record([BURST], T + 3 * DAY)
     assert room.at(3 * DAY) == []
 
 
 def test_quiet_hours_hold_minor_kinds_until_morning():
     room = Room(desk='quiet_hours = "22:00-07:00"')
-    room.ledger.record([BURST, FAULT], T)
+    room.alert_store.record([BURST, FAULT], T)
     assert room.at(0) == ["desk burst open"]
     assert room.at(8 * HOUR - MINUTE) == []
     assert room.at(8 * HOUR) == ["desk meter_fault open"]
@@ -105,25 +105,25 @@ def test_quiet_hours_hold_minor_kinds_until_morning():
 
 def test_escalation_only_when_nobody_acknowledges():
     room = Room(chief='escalate_after = "30min"')
-    room.ledger.record([BURST, FAULT], T)
+    room.alert_store.record([BURST, FAULT], T)
     assert room.at(29 * MINUTE) == []
-    room.ledger.acknowledge(FAULT.id, "desk", "", T + 29 * MINUTE)
+    room.alert_store.acknowledge(FAULT.id, "desk", "", T + 29 * MINUTE)
     assert room.at(30 * MINUTE) == ["chief burst open"]
 
 
 def test_what_outlasts_a_silence_is_told_when_it_ends():
     room = Room(desk="")
-    Silences(room.state).add(Silence("north", None, T - HOUR, T + HOUR, "crew", ""))
-    room.ledger.record([FAULT], T)
+    SilenceStore(room.state).add(Silence("north", None, T - HOUR, T + HOUR, "crew", ""))
+    room.alert_store.record([FAULT], T)
     assert (room.at(0), room.at(HOUR)) == ([], ["desk meter_fault open"])
 
 
 def test_a_failing_receiver_is_retried_with_backoff_and_in_order():
     room = Room(down="", up="")
     room.failing = {"down"}
-    room.ledger.record([BURST], T)
+    room.alert_store.record([BURST], T)
     assert room.at(0) == ["up burst open"]
-    room.ledger.resolve(BURST.id, "desk", "other", "", T)
+    room.alert_store.resolve(BURST.id, "desk", "other", "", T)
     assert room.at(SECOND) == ["up burst resolved"]
     room.failing = set()
     assert room.at(2 * SECOND) == []
@@ -133,13 +133,13 @@ def test_a_failing_receiver_is_retried_with_backoff_and_in_order():
 def test_a_message_that_is_always_refused_holds_up_no_other():
     room = Room(desk="")
     room.failing = {"meter_fault"}
-    room.ledger.record([FAULT, replace(BURST, proved_ms=T + 1)], T)
+    room.alert_store.record([FAULT, replace(BURST, proved_ms=T + 1)], T)
     assert room.at(0) == ["desk burst open"]
 
 
 def test_alertmanager_is_reminded():
     room = Room(am='format = "alertmanager"')
-    room.ledger.record([BURST], T)
+    room.alert_store.record([BURST], T)
     assert [len(room.at(seconds * SECOND)) for seconds in (0, 30, 60, 90, 120)] == [1, 0, 1, 0, 1]
 
 
@@ -147,7 +147,7 @@ def test_the_digest_comes_once_a_morning_ranked_by_loss():
     room = Room(desk='digest = "07:30"')
     room.at(0)
     losses = {"north": 100.0, "south": 900.0}
-    NightBook(room.state).save(
+    NightStore(room.state).save(
         [Night(k, "2026-03-03", mnf_lps=5.0, real_losses_m3=v) for k, v in losses.items()]
     )
     assert [len(room.at(hours * HOUR)) for hours in (8, 9, 10)] == [0, 1, 0]

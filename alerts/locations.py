@@ -1,0 +1,25 @@
+"""Where each burst was found to be."""
+
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from telemetry.database import Database
+
+
+class LocationStore:
+    """Owns the table `location`: for an alert, the result of `locate` or `{"problem": why}`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def get(self, alert: str) -> dict[str, Any] | None:
+        result = self._state.value("SELECT result FROM location WHERE alert = ?", [alert])
+        return from_json(result) if result else None
+
+    def made_ms(self, alert: str) -> int:
+        """When it was last tried; zero if never."""
+        return int(self._state.value("SELECT made_ms FROM location WHERE alert = ?", [alert]) or 0)
+
+    def save(self, alert: str, result: dict[str, Any], now: int) -> None:
+        self._state.rows("REPLACE INTO location VALUES (?, ?, ?)", (alert, now, to_json(result)))

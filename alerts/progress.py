@@ -1,0 +1,38 @@
+"""How far the detectors have come with each DMA."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from alerts.history import DAYS_TO_LEARN
+from telemetry.database import Database
+
+
+class Progress(NamedTuple):
+    through_ms: int
+    """The end of the last slot that was judged."""
+    days: int
+    """Days with readings among the last `LEARNING_DAYS`."""
+
+    @property
+    def is_learning(self) -> bool:
+        return self.days < DAYS_TO_LEARN
+
+
+class ProgressStore:
+    """Owns the table `watch`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def all(self) -> dict[str, Progress]:
+        return {row[0]: Progress(*row[1:]) for row in self._state.rows("SELECT * FROM watch")}
+
+    def through_ms(self, dma: str) -> int:
+        """Zero for a DMA that has never been judged."""
+        return int(self._state.value("SELECT through_ms FROM watch WHERE dma = ?", [dma]) or 0)
+
+    def save(self, progress: Mapping[str, Progress]) -> None:
+        with self._state.transaction() as connection:
+            connection.executemany(
+                "REPLACE INTO watch VALUES (?, ?, ?)", [(dma, *p) for dma, p in progress.items()]
+            )

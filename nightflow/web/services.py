@@ -1,0 +1,22 @@
+"""What the web application is handed by the process that serves it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from telemetry.clock import Clock
+from telemetry.data_folder.storage import Storage
+from telemetry.site import Site
+from telemetry.status import StatusBoard
+
+
+@dataclass(frozen=True)
+class Services:
+    site: Callable[[], Site]
+    """The site file as last loaded."""
+    storage: Storage
+    clock: Clock
+    board: StatusBoard
+    accepted: Mapping[str, int]
+    """The readings made durable so far, by source."""
+    refused: Mapping[str, int]
+    dead_workers: Callable[[], list[str]]

@@ -1,0 +1,44 @@
+"""The status board on disk, for the console and the analysis, which may be other processes."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import astuple
+
+from telemetry.database import Database
+from telemetry.errors import StoreError
+from telemetry.status import Status, StatusBoard
+from telemetry.worker import Worker
+
+
+class StatusStore:
+    """Owns the table `status`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def all(self) -> dict[tuple[str, str], Status]:
+        """By kind and name."""
+        return {(row[0], row[1]): Status(*row) for row in self._state.rows("SELECT * FROM status")}
+
+    def save(self, statuses: Iterable[Status]) -> None:
+        with self._state.transaction() as connection:
+            connection.executemany(
+                "REPLACE INTO status VALUES (?, ?, ?, ?, ?, ?)", map(astuple, statuses)
+            )
+
+    def clear(self) -> None:
+        self._state.rows("DELETE FROM status")
+
+
+class StatusSaver(Worker):
+    """Writes the board's changes to the store every two seconds."""
+
+    def __init__(self, board: StatusBoard, store: StatusStore) -> None:
+        super().__init__("status")
+        self._board = board
+        self._store = store
+
+    def work(self) -> None:
+        while not self.stopping.wait(2):
+            with suppress(StoreError):  # the board keeps it for the next turn
+                self._board.save(self._store.save)

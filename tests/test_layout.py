@@ -1,0 +1,54 @@
+"""Rules of the layout that import-linter cannot see."""
+
+import ast
+import re
+from collections import defaultdict
+
+from telemetry.data_folder import spool, state
+from telemetry.stores import embedded
+from tests.support.sites import ROOT
+
+PACKAGES = ("alerts", "analytics", "collector", "nightflow", "simulators", "telemetry")
+SCHEMAS = (state.MIGRATIONS, spool.MIGRATIONS, embedded.MIGRATIONS)
+TABLES = set(re.findall(r"CREATE TABLE (\w+)", str(SCHEMAS)))
+NAMES_A_TABLE = re.compile(r"\b(?:FROM|INTO|UPDATE|JOIN) (\w+)")
+# These speak InfluxQL, whose measurements `night` and `arrival` share their names with tables.
+INFLUXQL = ("telemetry/stores/influx.py", "telemetry/data_folder/arrival_relay.py")
+
+
+def statements():
+    """Each top-level statement of the source, with its file."""
+    for package in PACKAGES:
+        for path in (ROOT / package).rglob("*.py"):
+            for node in ast.parse(path.read_text()).body:
+                yield path.relative_to(ROOT).as_posix(), node
+
+
+def test_each_table_is_used_by_one_class():
+    files, classes = defaultdict(set), defaultdict(set)
+    for file, node in statements():
+        text = ast.unparse(node)
+        if file not in INFLUXQL and not text.startswith("MIGRATIONS"):
+            for table in TABLES & set(NAMES_A_TABLE.findall(text)):
+                files[table].add(file)
+                if isinstance(node, ast.ClassDef):
+                    classes[table].add(node.name)
+                else:
+                    assert re.match(r"(def )?_", text), f"{file} hands out SQL on {table}"
+    owners = {table: (files[table], classes[table]) for table in TABLES}
+    assert {t: found for t, found in owners.items() if tuple(map(len, found)) != (1, 1)} == {}
+
+
+def test_only_the_owner_of_a_table_runs_sql():
+    running = {
+        file
+        for file, node in statements()
+        if re.search(r"\.(rows|execute\w*)\(", ast.unparse(node))
+    }
+    naming = {file for file, node in statements() if NAMES_A_TABLE.search(ast.unparse(node))}
+    assert running - naming == {"telemetry/database.py"}
+
+
+def test_every_folder_of_tests_mirrors_one_of_the_source():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert {str(folder) for folder in folders if not (ROOT / folder).is_dir()} <= {"releases"}
