@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: $(VENV)/.demo
 	@exec $(BIN)/nightflow demo
@@ -13,6 +13,9 @@ test: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m telemetry.site.manual_page docs/site-file.md
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

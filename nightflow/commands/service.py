@@ -23,18 +23,17 @@ def init(
     timezone: Annotated[str | None, typer.Option(help="Default: this machine's.")] = None,
 ) -> None:
     """Write a commented site file to start from."""
-    from importlib.resources import files
-
     from tzlocal import get_localzone_name
 
     from telemetry.clock import find_zone
+    from telemetry.site.start_file import start_file
 
     zone = find_zone(timezone or get_localzone_name() or "UTC").key
-    text = files("nightflow").joinpath("site.toml").read_text("utf-8")
+    text = start_file(zone)
     try:
         config.parent.mkdir(parents=True, exist_ok=True)
         with config.open("x", encoding="utf-8") as file:
-            file.write(text.replace("Europe/Madrid", zone))
+            file.write(text)
     except OSError as error:
         raise InputError(f"cannot write {config}: {error.strerror}") from None
     print(f"Wrote {config}. Edit it, then run: nightflow check --config {config}")

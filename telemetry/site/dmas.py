@@ -34,39 +34,197 @@ Window = Annotated[DailyWindow, BeforeValidator(_parse_window)]
 
 class Tank(Table):
     level: str
+    """The channel of the tank's level, or of the pressure at its bottom.
+
+    Example: "tank.level"
+    """
+
     area_m2: PositiveFloat
+    """The area of the water's surface, taken to be the same at every level.
+
+    Example: 120
+    """
 
 
 class Dma(Table):
     id: Name
+    """The DMA's name, unique among DMAs. Nights and alerts are stored under it.
+
+    Example: "north"
+    """
+
     inlets: list[str] = Field(min_length=1)
+    """The flows or totals that enter the DMA. While any inlet, outlet or tank has no reading, the
+    net inflow is unknown.
+
+    Example: ["north-inlet.flow"]
+    """
+
     outlets: list[str] = Field(default_factory=list)
+    """The flows or totals that leave the DMA. One that is left out counts as leakage at night.
+
+    Unset: none
+    Example: ["south-inlet.flow"]
+    """
+
     tanks: list[Tank] = Field(default_factory=list)
+    """The tanks inside the DMA, whose filling is taken off the inflow. One that is left out looks
+    like leakage while it fills.
+
+    Unset: none
+    Example: [{ level = "tank.level", area_m2 = 120 }]
+    """
+
     zone_pressure: list[str] = Field(default_factory=list)
+    """The loggers at the average zone pressure. They give the night-day factor and N1, and tell a
+    rise in pressure from a burst.
+
+    Unset: none
+    Example: ["north-azp.pressure"]
+    """
+
     zone_pressure_weights: list[PositiveFloat] | None = None
+    """One weight for each logger in `zone_pressure`, such as the connections that it stands for.
+
+    Unset: equal
+    Example: [1200, 600]
+    """
+
     inlet_pressure: str | None = None
+    """The pressure channel at the inlet, after any valve. The pressure study needs it.
+
+    Example: "north-inlet.pressure"
+    """
+
     critical_pressure: str | None = None
+    """The pressure channel at the critical point, where the pressure is lowest. The pressure study
+    needs it, and `low_pressure` is judged there.
+
+    Example: "north-critical.pressure"
+    """
 
     connections: int | None = Field(None, gt=0)
+    """The number of service connections. The ILI, the background leakage and the assumed night use
+    need it.
+
+    Example: 1800
+    """
+
     mains_km: PositiveFloat | None = None
+    """The length of the mains. The ILI, the background leakage and the cost of a search need it.
+
+    Example: 21.5
+    """
+
     service_pipe_km: float | None = Field(None, ge=0)
+    """The length of pipe from property lines to meters. It is the sum for the whole DMA. Leaving it
+    out where there is some overstates the ILI.
+
+    Unset: counted as 0
+    Example: 4.2
+    """
 
     condition_factor: float = Field(1.0, ge=1)
+    """The background leakage as a multiple of the unavoidable, at least 1. A higher one leaves less
+    of the loss as recoverable.
+
+    Example: 1.5
+    """
 
     night_window: Window = DailyWindow(2 * HOUR, 5 * HOUR)
+    """The local hours searched for the minimum flow. It may cross midnight, and lasts at least an
+    hour; exactly one gives a fixed hour. If it misses the quietest hour, leakage is overstated.
+
+    Default: "02:00-05:00"
+    Example: "01:00-04:00"
+    """
+
     night_use: NightUseSetting | None = None
+    """What customers use in the hour of minimum flow. It is a flow, or a table that estimates one.
+    Too low overstates leakage; too high hides it. With neither this nor `connections`, there is no
+    leakage figure.
+
+    Unset: 1.7 L/h a connection
+    Example: "1.1 L/s"
+    """
+
     night_use_accuracy: float = Field(0.25, ge=0, le=1)
+    """How far off `night_use` may be, as a fraction. It sets the range of the losses; an assumed
+    night use counts 0.5 instead.
+
+    Example: 0.1
+    """
+
     meter_accuracy: float = Field(0.02, ge=0, le=1)
+    """How far off each meter may be, as a fraction. It sets the range of the losses.
+
+    Example: 0.05
+    """
+
     n1: float | None = Field(None, gt=0, le=3)
+    """How leakage grows with pressure, as an exponent. It overrides every test and estimate.
+
+    Unset: [found](methods.md#n1), or 1.0
+    Example: 1.1
+    """
+
     night_day_factor_h: float = Field(24.0, gt=0, le=48)
+    """The hours by which night leakage is multiplied to give a day's losses, when too little of the
+    day's pressure is logged. Where the pressure falls by day, 24 overstates them.
+
+    Example: 21
+    """
+
     average_pressure: Pressure | None = None
+    """The pressure assumed for the ILI and the background leakage when it is not logged.
+
+    Example: "42 m"
+    """
 
     sensitivity: Literal["low", "normal", "high"] = "normal"
+    """How readily a burst is raised. `"low"` multiplies the evidence and the size needed by 1.4,
+    and `"high"` by 0.7, which finds smaller bursts and raises more false alerts.
+
+    Example: "high"
+    """
+
     min_pressure: Pressure | None = None
+    """Half an hour under this raises `low_pressure`. The pressure study also keeps the critical
+    point at or above it.
+
+    Unset: 20%, and at least 3 m, under the usual daily low
+    Example: "15 m"
+    """
+
     max_pressure: Pressure | None = None
+    """Half an hour over this raises `high_pressure`. It is judged on `zone_pressure` where there is
+    one.
+
+    Unset: 15%, and at least 3 m, over the usual daily high
+    Example: "7 bar"
+    """
+
     zone_height: Height | None = None
+    """The height of the zone's loggers above the inlet's gauge, negative if below. Without it, the
+    pressure study counts height as friction.
+
+    Example: "-4 m"
+    """
+
     critical_height: Height | None = None
+    """The height of the critical point above the inlet's gauge. Without it, the pressure study can
+    promise pressure that will not be there.
+
+    Example: "12 m"
+    """
+
     neighbours: list[str] | None = None
+    """The DMAs across a boundary valve; naming it on one side is enough. A rise that matches a
+    neighbour's fall raises `boundary_valve`, not `burst`.
+
+    Unset: all others, in a site of up to 12 DMAs that declares none
+    Example: ["south"]
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,9 +1,10 @@
 """Kinds of value that the tables of the site file share."""
 
 import re
+from collections.abc import Iterator
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, get_args
 from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
@@ -12,9 +13,19 @@ from telemetry.units import parse_amount, parse_duration
 
 
 class Table(BaseModel):
+    """A table of the site file. The docstring under each field describes it: see `keys.py`."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
     )
+
+
+def tables_in(annotation: object) -> Iterator[type[Table]]:
+    """The tables that a field of this type holds."""
+    for argument in get_args(annotation):
+        yield from tables_in(argument)
+    if not get_args(annotation) and isinstance(annotation, type):
+        yield from [annotation] if issubclass(annotation, Table) else []
 
 
 class Address(NamedTuple):

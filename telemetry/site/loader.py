@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from telemetry.errors import InputError, suggest
+from telemetry.site.fields import Table, tables_in
 from telemetry.site.model import Site
 from telemetry.site.night_use import NightUse
 from telemetry.site.places import LineFinder, Mistake, Place, describe
@@ -116,20 +116,13 @@ def _explain(error: ErrorDetails) -> Mistake:
 
 
 def _keys_beside(place: Place) -> list[str]:
-    model: type[BaseModel] = Site
+    model: type[Table] = Site
     for part in place[:-1]:
         for name, field in model.model_fields.items():
             if part == (field.alias or name):
-                model = next(_models_in(field.annotation), model)
+                model = next(tables_in(field.annotation), model)
                 break
     return [field.alias or name for name, field in model.model_fields.items()]
-
-
-def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
-    for argument in get_args(annotation):
-        yield from _models_in(argument)
-    if not get_args(annotation) and isinstance(annotation, type):
-        yield from [annotation] if issubclass(annotation, BaseModel) else []
 
 
 def _report(path: Path, text: str, mistakes: list[tuple[Place, str, str]]) -> str:

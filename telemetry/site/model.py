@@ -22,22 +22,102 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 class Costs(Table):
     currency: str = ""
+    """The label printed beside sums of money. Nothing is converted.
+
+    Unset: no label
+    Example: "EUR"
+    """
+
     water_per_m3: float | None = Field(None, ge=0)
+    """The marginal cost of a cubic metre of water. With it, alerts and the console say what losses
+    cost. `prioritise` needs it, or `--water-cost`.
+
+    Example: 0.45
+    """
+
     interest: float = Field(0.08, ge=0, lt=1)
+    """The yearly interest rate at which savings are discounted, as a fraction.
+
+    Example: 0.05
+    """
+
     inflation: float = Field(0.02, gt=-0.5, lt=1)
+    """The yearly inflation, as a fraction. With `interest` it gives the real rate.
+
+    Example: 0.03
+    """
+
     years: int = Field(10, ge=1, le=60)
+    """How many years of savings count towards an action's value.
+
+    Example: 15
+    """
+
     search_per_km: float | None = Field(None, ge=0)
+    """What a leak search costs for each km of mains.
+
+    Unset: no search is ranked
+    Example: 250
+    """
+
     repair_per_lps: float = Field(0.0, ge=0)
+    """What the repairs after a search cost, for each L/s that they save.
+
+    Example: 1500
+    """
+
     search_recovers: float = Field(0.7, gt=0, le=1)
+    """The share of a DMA's recoverable loss that a search saves. That loss is the median of the
+    last 14 nights.
+
+    Example: 0.5
+    """
+
     leaks_return: float = Field(0.3, ge=0, le=1)
+    """The share of a search's saving that is lost again each year.
+
+    Example: 0.2
+    """
+
     valve: float | None = Field(None, ge=0)
+    """The cost of one fixed pressure-reducing valve; a DMA needs one on each inlet. The saving is
+    that of the DMA's pressure study.
+
+    Unset: no valve is ranked
+    Example: 12000
+    """
+
     valve_upkeep: float = Field(0.0, ge=0)
+    """What the valves of one DMA cost to keep each year, all together.
+
+    Example: 400
+    """
 
 
 class Limits(Table):
     spool_limit: Size = 2_000_000_000
+    """How much may wait in the spool while the store is down; 2 GB is some 35 million readings. At
+    the limit, collection waits and `store_down` is raised.
+
+    Default: "2 GB"
+    Example: "500 MB"
+    """
+
     refused_limit: Size = 50_000_000
+    """How much is kept of [refused](collection.md#what-is-refused) messages, registers and points.
+    Beyond it the oldest are deleted, and can no longer be retried.
+
+    Default: "50 MB"
+    Example: "200 MB"
+    """
+
     retention: Duration | None = None
+    """How long the embedded store keeps readings. At least `"60d"`, since the detectors learn from
+    those weeks. Not allowed with `[influxdb]`: set it there.
+
+    Unset: for ever
+    Example: "730d"
+    """
 
     @field_validator("retention")
     @classmethod
@@ -49,37 +129,187 @@ class Limits(Table):
 
 class DropFolder(Table):
     folder: LocalPath
+    """The folder to watch; it is created if missing. Each file is imported, then moved to `done/`
+    or `failed/` inside it.
+
+    Example: "inbox"
+    """
+
     unit: str | None = None
+    """The unit of columns that state none. A column that a channel names in `column` takes that
+    channel's unit instead.
+
+    Unset: the channel's `unit`
+    Example: "m3/h"
+    """
+
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year. Needed when no day in a file is above 12.
+
+    Unset: found from the file
+    Example: "dmy"
+    """
+
     decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Needed when every number with a mark looks like `1,234`.
+
+    Unset: found from the file
+    Example: "comma"
+    """
+
     encoding: str | None = None
+    """The text encoding of the files. Set it when names come out wrong.
+
+    Unset: guessed
+    Example: "cp1250"
+    """
+
     sheet: str | None = None
+    """The sheet to read, in a workbook that has several tables.
+
+    Unset: the only table
+    Example: "Flows"
+    """
+
     columns: str | None = None
+    """The names of the columns, with commas between, for files with no header. They replace any
+    header that there is.
+
+    Unset: the file's header
+    Example: "time,north (L/s)"
+    """
+
     valid: str | None = None
+    """The validity codes that mark a good row, with commas between. Needed when the codes are not
+    plain words.
+
+    Unset: words such as `ok`
+    Example: "0,192"
+    """
 
 
 class Network(Table):
     model: LocalPath
+    """The EPANET `.inp` file of the network.
+
+    Example: "town.inp"
+    """
+
     crs: str | None = None
+    """The coordinate system of the model, named in the GeoJSON of a search area. Coordinates are
+    not converted.
+
+    Example: "EPSG:25830"
+    """
 
 
 class Site(Table):
     timezone: str
+    """The time zone that nights are local to. Times without an offset are read in it too. A wrong
+    zone moves the night window into hours of demand.
+
+    Example: "Europe/Madrid"
+    """
+
     data_dir: LocalPath = Field(Path("data"), validate_default=True)
+    """The folder for the spool, store and results. It must be on a local disk.
+
+    Example: "/var/lib/nightflow"
+    """
+
     high_income: bool = True
+    """Whether the ILI takes the World Bank's bands for high-income countries, which part at 2, 4
+    and 8. The others part at 4, 8 and 16.
+
+    Example: false
+    """
+
     weekend: list[Weekday] = Field(default_factory=lambda: list(WEEKDAYS[5:]))
+    """The days of the week on which weekend demand is expected. With the wrong days, ordinary
+    demand can look like a burst.
+
+    Example: ["fri", "sat"]
+    """
+
     holidays: list[date] = Field(default_factory=list)
+    """Other dates on which weekend demand is expected.
+
+    Example: [2026-12-25]
+    """
+
     storage: Limits = Limits()
+    """Limits on what is kept in `data_dir`.
+
+    Unset: its keys' defaults
+    Example: { retention = "730d" }
+    """
+
     drop: DropFolder | None = None
+    """A folder whose files the daemon imports by itself.
+
+    Example: { folder = "inbox" }
+    """
+
     network: Network | None = None
+    """A hydraulic model, with which bursts are located.
+
+    Example: { model = "town.inp" }
+    """
+
     costs: Costs = Costs()
+    """Prices, to say what losses cost and which action pays.
+
+    Unset: its keys' defaults
+    Example: { water_per_m3 = 0.45 }
+    """
+
     heartbeat: Heartbeat | None = None
+    """An outside monitor that notices when nightflow is dead.
+
+    Example: { url = "https://example.org/ping" }
+    """
+
     web: Web = Field(default_factory=Web)
+    """Where the console and the API are served.
+
+    Unset: its keys' defaults
+    Example: { listen = "0.0.0.0:8080" }
+    """
+
     influxdb: Influx | None = None
+    """Keeps readings in InfluxDB, in place of the embedded store.
+
+    Unset: the embedded store
+    Example: { url = "http://127.0.0.1:8086", bucket = "water" }
+    """
+
     mqtt: Broker | None = None
+    """The MQTT broker that loggers publish to. Needed by a device with `mqtt`, and by a receiver
+    with `topic`.
+
+    Example: { url = "mqtt://127.0.0.1" }
+    """
+
     devices: list[Device] = Field(default_factory=list, alias="device")
+    """The meters and loggers, one table each.
+
+    Unset: none
+    Example: [{ id = "well", channels.flow.unit = "L/s" }]
+    """
+
     dmas: list[Dma] = Field(default_factory=list, alias="dma")
+    """The district metered areas, one table each.
+
+    Unset: none
+    Example: [{ id = "north", inlets = ["north-inlet.flow"] }]
+    """
+
     notify: list[Notify] = Field(default_factory=list)
+    """The receivers of alerts, one table each.
+
+    Unset: none
+    Example: [{ id = "desk", url = "https://example.org/hook" }]
+    """
 
     @field_validator("timezone")
     @classmethod

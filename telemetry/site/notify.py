@@ -37,17 +37,81 @@ def _parse_time_of_day(text: object) -> int:
 
 class Notify(Table):
     id: Name
+    """The receiver's name, unique among receivers. Its queue is kept under it.
+
+    Example: "control-room"
+    """
+
     url: SecretStr = SecretStr("")
+    """Where alerts are sent. `http://` or `https://` is a JSON webhook. Anything else is an Apprise
+    URL: mail, SMS, chat, pagers. Give either this or `topic`.
+
+    Unset: none
+    Example: "https://example.org/hook"
+    """
+
     topic: str | None = Field(None, pattern=r"^[^#+]+$")
+    """In place of `url`: the topic on the site's broker to which the JSON is published.
+
+    Example: "nightflow/alerts"
+    """
+
     format: Literal["alertmanager"] | None = None
+    """Says that `url` is an Alertmanager. Alerts are then repeated each minute until they are
+    resolved.
+
+    Unset: follows from `url`
+    Example: "alertmanager"
+    """
+
     secret: SecretStr | None = None
+    """Signs a webhook. The header `X-Nightflow-Signature` then holds `sha256=` and the body's HMAC
+    in hex.
+
+    Example: "${HOOK_SECRET}"
+    """
 
     dmas: list[str] | None = None
+    """Only these DMAs, in alerts and in the digest. Alerts about no DMA, such as `broker_down`,
+    still pass.
+
+    Unset: all
+    Example: ["north"]
+    """
+
     kinds: list[Kind] | None = None
+    """Only these [kinds](alerts.md) of alert.
+
+    Unset: all
+    Example: ["burst", "no_supply"]
+    """
+
     min_severity: Severity = "minor"
+    """Only alerts of this severity or above.
+
+    Example: "major"
+    """
+
     quiet_hours: Window | None = None
+    """Local hours in which minor alerts wait. Those still open afterwards are sent then.
+
+    Example: "22:00-07:00"
+    """
+
     escalate_after: Duration | None = None
+    """Tell this receiver only if nobody has acknowledged the alert after this long, and it is still
+    open.
+
+    Unset: told at once
+    Example: "30min"
+    """
+
     digest: Annotated[int, BeforeValidator(_parse_time_of_day)] | None = None
+    """The local time at which, each day, it gets the DMAs ranked by loss. With `kinds = []` it gets
+    nothing else. Not for an Alertmanager.
+
+    Example: "07:30"
+    """
 
     @property
     def type(self) -> ReceiverType:
@@ -83,7 +147,18 @@ def _apprise_knows(url: str) -> bool:
 
 class Heartbeat(Table):
     url: SecretStr
+    """An `http://` or `https://` address that is fetched while all workers are alive. Only a daemon
+    with the `analytics` role fetches it.
+
+    Example: "https://example.org/ping"
+    """
+
     every: Duration = MINUTE
+    """The time between fetches. Keep it well under the time that the monitor waits.
+
+    Default: "60s"
+    Example: "5min"
+    """
 
     @field_validator("url")
     @classmethod

@@ -26,10 +26,41 @@ def _without_password(url: str, *schemes: str) -> str:
 
 class Web(Table):
     listen: Annotated[Address, BeforeValidator(_parse_listen)] = Address("127.0.0.1", 8080)
+    """The address and port of the console and the API. On any but a loopback address, it does not
+    start without a [user](console.md#access).
+
+    Default: "127.0.0.1:8080"
+    Example: "0.0.0.0:8080"
+    """
+
     public_url: str | None = None
+    """The console's address as others reach it, for the links in notifications. Set it behind a
+    proxy.
+
+    Unset: made from `listen`
+    Example: "https://leaks.example.org"
+    """
+
     cert_file: LocalFile | None = None
+    """A PEM certificate, with which the console is served over HTTPS.
+
+    Unset: plain HTTP
+    Example: "cert.pem"
+    """
+
     key_file: LocalFile | None = None
+    """The PEM private key of `cert_file`.
+
+    Unset: read from `cert_file`
+    Example: "key.pem"
+    """
+
     proxies: list[str] = Field(default_factory=lambda: ["127.0.0.1", "::1"])
+    """The addresses of the proxies whose `X-Forwarded-*` headers are believed. Behind a proxy that
+    is not listed, all users seem to come from one address.
+
+    Example: ["192.0.2.10"]
+    """
 
     @property
     def address(self) -> str:
@@ -47,12 +78,51 @@ class Web(Table):
 
 class Influx(Table):
     url: str
+    """The server's address, `http://` or `https://`. It may hold no user name or password.
+
+    Example: "http://127.0.0.1:8086"
+    """
+
     bucket: Name
+    """The bucket, or on InfluxDB 1 the database. It is created if it is missing and the server
+    allows that.
+
+    Example: "water"
+    """
+
     token: SecretStr | None = None
+    """An API token; InfluxDB 1 takes `username` and `password`. If both are given, the token is
+    used.
+
+    Example: "${INFLUX_TOKEN}"
+    """
+
     username: str | None = None
+    """The user to log in as, when there is no `token`.
+
+    Example: "nightflow"
+    """
+
     password: SecretStr | None = None
+    """The password of `username`.
+
+    Example: "${INFLUX_PASSWORD}"
+    """
+
     ca_file: LocalFile | None = None
+    """The PEM certificate of the authority that signed the server's, if that is a private one.
+
+    Unset: the system's authorities
+    Example: "ca.pem"
+    """
+
     timeout: Duration = 15 * SECOND
+    """How long to wait for an answer. If it is too short, large writes and queries fail, and
+    readings wait in the spool.
+
+    Default: "15s"
+    Example: "60s"
+    """
 
     @field_validator("token")
     @classmethod
@@ -69,14 +139,69 @@ class Influx(Table):
 
 class Broker(Table):
     url: str
+    """The broker's address: `mqtt://`, or `mqtts://` for TLS. Without a port it is 1883, or 8883
+    with TLS. It may hold no user name or password.
+
+    Example: "mqtts://broker.example.org"
+    """
+
     client_id: str | None = Field(None, min_length=1)
+    """The name under which the broker keeps messages while nightflow is down. A new name leaves
+    those messages behind, and two collectors with one name disconnect each other.
+
+    Unset: made once, and kept in `data_dir`
+    Example: "nightflow-north"
+    """
+
     username: str | None = None
+    """The user to log in as.
+
+    Unset: no login
+    Example: "nightflow"
+    """
+
     password: SecretStr | None = None
+    """The password of `username`.
+
+    Example: "${MQTT_PASSWORD}"
+    """
+
     ca_file: LocalFile | None = None
+    """The PEM certificate of the authority that signed the broker's, if that is a private one.
+    Needs `mqtts://`.
+
+    Unset: the system's authorities
+    Example: "ca.pem"
+    """
+
     cert_file: LocalFile | None = None
+    """A PEM client certificate, for a broker that asks for one. Needs `mqtts://`.
+
+    Example: "cert.pem"
+    """
+
     key_file: LocalFile | None = None
+    """The PEM private key of `cert_file`, with no passphrase.
+
+    Unset: read from `cert_file`
+    Example: "key.pem"
+    """
+
     share: str | None = Field(None, pattern=r"^[\w-]+$")
+    """The name of a shared subscription. The broker deals messages out among the
+    [collectors](install.md#several-machines) that give the same name. Sparkplug does not work with
+    it.
+
+    Example: "collectors"
+    """
+
     subscribe: list[Topic] = Field(default_factory=list)
+    """Broad topic filters, each subscribed to in place of the devices' topics that it covers. A
+    message that no device takes is kept as refused.
+
+    Unset: each device's topic
+    Example: ["loggers/#"]
+    """
 
     @field_validator("url")
     @classmethod

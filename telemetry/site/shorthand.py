@@ -13,6 +13,20 @@ from telemetry.site.text import parse_toml, read_text
 PROFILES = Path(__file__).with_name("profiles")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}]+)\}")
 
+EACH = "each"
+"""Repeats a `[[device]]` or `[[dma]]` for every row of a CSV file, or of a list of tables. See
+[many alike](#many-alike).
+
+Example: "meters.csv"
+"""
+
+PROFILE = "profile"
+"""Fills in a `[[device]]` from the [profile](#profiles) of its make of meter. The device's own keys
+override the profile's.
+
+Example: "krohne-ifc300"
+"""
+
 
 class Shorthand:
     def __init__(self, folder: Path) -> None:
@@ -46,22 +60,22 @@ class Shorthand:
         return place
 
     def _repeated(self, table: Any) -> list[Any]:
-        if not isinstance(table, dict) or "each" not in table:
+        if not isinstance(table, dict) or EACH not in table:
             return [table]
-        template = {key: value for key, value in table.items() if key != "each"}
-        rows = table["each"]
+        template = {key: value for key, value in table.items() if key != EACH}
+        rows = table[EACH]
         rows = _read_rows(self._folder / rows) if isinstance(rows, str) else rows
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             raise InputError("`each` is the name of a CSV file, or a list of tables")
         return [_filled(template, {k.lower(): v for k, v in row.items()}) for row in rows]
 
     def _with_profile(self, device: Any) -> Any:
-        if not isinstance(device, dict) or "profile" not in device:
+        if not isinstance(device, dict) or PROFILE not in device:
             return device
-        name = str(device["profile"])
+        name = str(device[PROFILE])
         if name not in self._profiles:
             self._profiles[name] = self._read_profile(name)
-        merged = _merged(self._profiles[name], {k: v for k, v in device.items() if k != "profile"})
+        merged = _merged(self._profiles[name], {k: v for k, v in device.items() if k != PROFILE})
         if isinstance(channels := merged.get("channels"), dict):
             # A unit that is set on the meter is never assumed: without one, the channel is unused.
             used = {k: c for k, c in channels.items() if not isinstance(c, dict) or "unit" in c}
