@@ -14,6 +14,10 @@ class Audit:
 
 
 def short_audit(supplied_m3: float, consumed_m3: float, days: float) -> Audit:
+    """The water lost in an audit of one to seven days, in m³ a day and as % of the supply.
+
+    Losses = supplied − consumed, both in m³ over the same `days`. Source: Ochoa.
+    """
     if supplied_m3 <= 0 or consumed_m3 < 0:
         raise InputError("the supply must be above zero, and the consumption not below it")
     if consumed_m3 > supplied_m3:

@@ -16,6 +16,10 @@ class ZeroTest:
 
 
 def zero_consumption_test(shut_flow_lps: float, mean_flow_lps: float) -> ZeroTest:
+    """Leakage as % of the normal flow, and whether it is within the 20% allowed.
+
+    Leakage = 100 × steady flow with the taps shut / normal mean flow, both in L/s. Source: Ochoa.
+    """
     if mean_flow_lps <= 0 or not 0 <= shut_flow_lps <= mean_flow_lps:
         raise InputError(
             f"the flow with the taps shut ({shut_flow_lps:.2f} L/s) must lie between zero"

@@ -10,6 +10,8 @@ _NOISE_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Zone:
+    """One zone's night flow in a valve step test, and whether it is over the limit."""
+
     zone: str
     mains_km: float
     flow_lps: float
@@ -30,9 +32,13 @@ def valve_step_test(
     used_share: float,
     total_km: float | None = None,
 ) -> ValveTest:
-    """Each inflow is read just before its zone is shut; the last zone has what remains.
+    """Each zone's night flow in L/s and L/s/km, and which zones are suspect.
 
-    A zone is suspect above E × MNF / total km, where E is the share of the MNF that customers use.
+    Each inflow is read just before its zone is shut. A zone's flow is the drop to the next inflow;
+    the last zone has what remains.
+
+    A zone is suspect above E × MNF / total km. E is `used_share`, the share of the MNF (0 to 1)
+    that customers use, and the MNF is the first inflow. Source: Ochoa.
     """
     if len(names) < 2 or min(mains_km) <= 0 or min(inflow_lps) < 0:
         raise InputError(

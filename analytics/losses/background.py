@@ -4,7 +4,10 @@
 def unavoidable_lps(
     mains_km: float, connections: int, service_pipe_km: float, pressure_m: float
 ) -> float:
-    """(20 × mains + 1.25 × connections + 33 × service pipe) × (P / 50)^1.5 L/h (IWA).
+    """Unavoidable background leakage at this pressure, in L/s.
+
+    In L/h it is (20 × mains km + 1.25 × connections + 33 × service pipe km) × (P / 50)^1.5, with P
+    in m. Source: IWA.
 
     Night leakage above this, times the network's condition factor, is what a search can recover.
     """

@@ -8,16 +8,27 @@ M3_PER_LPS_HOUR = 3.6
 
 
 def leakage_lps(night_lps: float, night_pressure_m: float, pressure_m: Floats, n1: float) -> Floats:
-    """L = L₀ × (P / P₀)^N1."""
+    """The leakage at each of these pressures, in L/s.
+
+    L = L₀ × (P / P₀)^N1, where L₀ is the night leakage in L/s and P₀ the night pressure in m. A
+    negative pressure counts as zero. Source: Haro, after McKenzie.
+    """
     return night_lps * (np.maximum(pressure_m, 0) / night_pressure_m) ** n1
 
 
 def night_day_factor_h(hourly_pressure_m: Floats, night_pressure_m: float, n1: float) -> float:
-    """Σ (Pₕ / P₀)^N1 over 24 hours. A missing hour counts as the mean of the others."""
+    """The night-day factor: how many hours of night leakage equal the day's leakage.
+
+    Factor = Σ (Pₕ / P₀)^N1 over 24 hourly pressures in m. A missing hour counts as the mean of the
+    other terms. Source: Haro, after McKenzie.
+    """
     known = hourly_pressure_m[~np.isnan(hourly_pressure_m)]
     return 24 * float(leakage_lps(1, night_pressure_m, known, n1).sum()) / len(known)
 
 
 def real_losses_m3(night_leakage_lps: float, factor_h: float) -> float:
-    """Daily real losses = L₀ × night-day factor."""
+    """The real losses of one day, in m³.
+
+    Losses = night leakage in L/s × night-day factor in h × 3.6. Source: Haro, after McKenzie.
+    """
     return night_leakage_lps * factor_h * M3_PER_LPS_HOUR

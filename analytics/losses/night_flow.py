@@ -14,6 +14,8 @@ LEAST_WINDOW_SHARE = 0.5
 
 
 class Minima(NamedTuple):
+    """The minimum flow of each night, NaN if unknown, and when its hour starts."""
+
     flow_lps: Floats
     start_ms: Times
     window_share: Floats
@@ -21,7 +23,9 @@ class Minima(NamedTuple):
 
 
 def minimum_night_flow(inflow: StepFunction, starts: Times, ends: Times) -> Minima:
-    """The lowest 60-minute mean inside each night window, tried minute by minute.
+    """The minimum night flow (MNF) of each night window, in L/s.
+
+    MNF = the lowest 60-minute mean of the inflow inside the window, tried minute by minute.
 
     An hour counts when 80% of it is known, and a night when half of its window is.
     """
@@ -38,14 +42,22 @@ def minimum_night_flow(inflow: StepFunction, starts: Times, ends: Times) -> Mini
 
 
 def night_flow_index_pct(mnf_lps: float, mean_inflow_lps: float) -> float:
-    """100 × MNF / mean inflow (Ochoa). Over 20% calls for a search; it is no share of losses."""
+    """The night flow index, in %. Over 20% calls for a search.
+
+    Index = 100 × MNF / mean inflow, both in L/s. It is not the share of the water that is lost.
+    Source: Ochoa.
+    """
     return 100 * mnf_lps / mean_inflow_lps
 
 
 def corrected_index_pct(
     mnf_lps: float, mean_lps: float, large_night_lps: float, large_mean_lps: float
 ) -> float:
-    """The index with industry and tanks taken off: their night flow above, their mean below."""
+    """The night flow index without what industry and tanks draw, in %.
+
+    Index = 100 × (MNF − their night flow) / (mean inflow − their mean flow), all in L/s.
+    Source: Ochoa.
+    """
     if not 0 <= large_night_lps <= mnf_lps or not 0 <= large_mean_lps < mean_lps:
         raise InputError(
             "industry and tanks cannot take more than the DMA's inflow, at night or on average"

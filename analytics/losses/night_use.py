@@ -8,9 +8,12 @@ _PROPERTY_LPH = {"A": 0.9, "B": 6.2, "C": 12.6, "D": 20.5, "E": 60.6}
 
 
 def night_use_parts_lps(use: NightUse, live_lps: float = 0.0) -> dict[str, float]:
-    """By population, by billing (mean billed flow × night factor), given, and metered.
+    """The parts of the legitimate night use by name, each in L/s.
 
-    All of it is raised by the customer meters' under-registration.
+    Domestic use is 0.6 L/h a person and 1.7 L/h a household. Non-domestic use is a rate for each
+    property. Use by billing is mean billed flow × night factor. Large users are the metered flows
+    plus `live_lps`. The last part is the customer meters' under-registration × the sum of the
+    others, a given flow included. Source: Haro.
     """
     properties_lph = sum(_PROPERTY_LPH[group] * count for group, count in use.properties.items())
     parts = {
@@ -24,4 +27,5 @@ def night_use_parts_lps(use: NightUse, live_lps: float = 0.0) -> dict[str, float
 
 
 def night_use_lps(use: NightUse | None, live_lps: float = 0.0) -> float:
+    """The legitimate night use in L/s: the sum of `night_use_parts_lps`, or zero with no `use`."""
     return sum(night_use_parts_lps(use, live_lps).values()) if use else 0.0

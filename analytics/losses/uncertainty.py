@@ -12,7 +12,12 @@ def losses_range_m3(
     night_use_error_lps: float,
     factor_error_h: float,
 ) -> tuple[float, float]:
-    """Losses = L₀ × factor, so δ² = (factor × δMNF)² + (factor × δuse)² + (L₀ × δfactor)²."""
+    """The low and high ends of the likely daily real losses, in m³.
+
+    The ends are losses ± δ, and never below zero. As losses = 3.6 × L₀ × factor, δ = 3.6 ×
+    √((factor × δMNF)² + (factor × δuse)² + (L₀ × δfactor)²), with flows in L/s and the factor in h.
+    This use of ordinary error propagation is the project's own.
+    """
     losses = real_losses_m3(night_leakage_lps, factor_h)
     error = math.hypot(
         real_losses_m3(math.hypot(meter_error_lps, night_use_error_lps), factor_h),

@@ -8,6 +8,8 @@ from telemetry.errors import InputError
 
 @dataclass(frozen=True)
 class Volumes:
+    """The measured or estimated volumes that a water balance starts from."""
+
     input_m3: float
     billed_metered_m3: float = 0.0
     billed_unmetered_m3: float = 0.0
@@ -20,6 +22,8 @@ class Volumes:
 
 @dataclass(frozen=True)
 class Balance:
+    """The result of a water balance. Each percentage is of the input."""
+
     input_m3: float
     billed_m3: float
     unbilled_authorised_m3: float
@@ -33,9 +37,11 @@ class Balance:
 
 
 def water_balance(volumes: Volumes) -> Balance:
-    """Input = billed + unbilled authorised + apparent losses + real losses.
+    """The real losses and non-revenue water of a period, in m³ and as % of the input.
 
-    Non-revenue water = input − billed. Volumetric efficiency = metered / input (Vela).
+    Real losses = input − billed − unbilled authorised − apparent losses, and non-revenue water =
+    input − billed (IWA). Volumetric efficiency = metered / input (Vela). Exported water counts as
+    billed and metered.
     """
     supplied = volumes.input_m3
     if supplied <= 0 or min(astuple(volumes)) < 0:
@@ -55,4 +61,5 @@ def water_balance(volumes: Volumes) -> Balance:
 
 
 def added(parts: Sequence[Volumes]) -> Volumes:
+    """The sum of several areas or periods, volume by volume."""
     return Volumes(*map(sum, zip(*map(astuple, parts), strict=True)))

@@ -17,6 +17,11 @@ _TREND_MS = 30 * MINUTE
 
 
 class StepFinder:
+    """Measures N1 from the pressure steps in a DMA's readings.
+
+    It needs inflow and zone pressure at least every 15 minutes.
+    """
+
     def __init__(self, signals: DmaSeries) -> None:
         self._signals = signals
         dma = signals.dma
@@ -28,6 +33,7 @@ class StepFinder:
     def step_test(
         self, start_ms: int, end_ms: int, night_use_lps: float, settling_ms: int = SETTLING_MS
     ) -> StepTest:
+        """N1 from the steady steps in this period. Raises `InputError` if they cannot give one."""
         if not self._is_fine_enough:
             raise InputError("a step test needs inflow and zone pressure at least every 15 minutes")
         steps = find_steps(
@@ -36,7 +42,10 @@ class StepFinder:
         return step_test(steps, night_use_lps)
 
     def noticed_test(self, start_ms: int, end_ms: int, night_use_lps: float) -> StepTest | None:
-        """A sound test of at least three steps. Two may be a valve's timer, met by other demand."""
+        """A sound step test that the readings of this period show by themselves, or None.
+
+        It takes at least three steps, since two may be a valve's timer, met by other demand.
+        """
         if not self._has_step(start_ms, end_ms):
             return None
         try:
@@ -48,7 +57,7 @@ class StepFinder:
     def valve_n1(
         self, end_ms: int, night_leakage_lps: float, night_pressure_m: float
     ) -> float | None:
-        """From the 24 hours up to `end_ms`."""
+        """N1 from a timed valve's switching in the 24 hours up to `end_ms`, or None."""
         if not self._has_step(end_ms - DAY, end_ms):
             return None
         side = max(_TREND_MS // self._sample_ms, 3)

@@ -18,6 +18,8 @@ _WIDEST_INTERVAL = 0.5
 
 
 class N1Fit(NamedTuple):
+    """An estimate of N1, with its 95% interval."""
+
     n1: float
     low: float
     high: float
@@ -25,11 +27,17 @@ class N1Fit(NamedTuple):
 
     @property
     def is_tight(self) -> bool:
+        """Whether it is good enough to use: plausible, and known to within ±0.25."""
         return self.high - self.low <= _WIDEST_INTERVAL and PLAUSIBLE[0] <= self.n1 <= PLAUSIBLE[1]
 
 
 def fit_n1(pressure_m: Sequence[float], leakage_lps: Sequence[float]) -> N1Fit | None:
-    """From positive values in order of date. None when the pressure has not varied enough."""
+    """N1 and its 95% interval from routine nights; None if the pressure has varied too little.
+
+    It takes each night's pressure in m and leakage in L/s, all positive and in order of date. N1 is
+    the least-squares slope, through the origin, of Δ ln L on Δ ln P. Changes more than 3.5 robust
+    standard deviations off the median slope are left out first. The fit is the project's own.
+    """
     if len(pressure_m) <= _LEAST_CHANGES:
         return None
     x, y = np.diff(np.log([pressure_m, leakage_lps]))

@@ -10,6 +10,7 @@ import numpy as np
 from telemetry.errors import InputError
 from telemetry.readings import Floats
 
+# Field tests have given N1 from 0.36 to 2.95.
 PLAUSIBLE = (0.3, 3.0)
 _LEAST_PAIR_CHANGE = 0.02
 _LEAST_RANGE, _WIDEST_SPREAD = 0.1, 0.4
@@ -19,12 +20,16 @@ _LEAST_SAMPLES = 2
 
 @dataclass(frozen=True)
 class Step:
+    """The mean zone pressure and inflow of one steady stretch of a test."""
+
     pressure_m: float
     inflow_lps: float
 
 
 @dataclass(frozen=True)
 class Pair:
+    """The N1 that two steps give between them."""
+
     from_m: float
     to_m: float
     n1: float
@@ -54,6 +59,12 @@ class StepTest:
 
 
 def step_test(steps: Sequence[Step], night_use_lps: float) -> StepTest:
+    """N1 from the steps of a pressure test: pressures in m, flows in L/s.
+
+    Each pair of steps at least 2% apart gives N1 = ln(L₁ / L₀) / ln(P₁ / P₀), where L is the inflow
+    less the night use. The result is the mean over the pairs (Haro). The log-log slope and the
+    spread of the pairs come with it, as checks.
+    """
     if night_use_lps < 0:
         raise InputError("the night use cannot be negative")
     for step in steps:

@@ -19,7 +19,12 @@ _LEAST_NIGHTS = 5
 def n1_from_switching(
     pressure_m: Floats, inflow_lps: Floats, side: int, night_lps: float, night_m: float
 ) -> float | None:
-    """From a day of evenly spaced samples. `side` of them before and after give each trend."""
+    """N1 from the jumps in inflow when a timed valve switches; None if no jump gives one.
+
+    It takes a day of evenly spaced samples, and the night's leakage L₀ in L/s and pressure P₀ in m.
+    Lines through `side` samples before and after each switch give P₁, P₂ and ΔQ. N1 is the
+    least-squares fit of ΔQ = L₀ × ((P₂ / P₀)^N1 − (P₁ / P₀)^N1). The method is the project's own.
+    """
     log_pressure = np.log(np.maximum(pressure_m, 0.1))
     jumps = np.nan_to_num(abs(log_pressure[2:] - log_pressure[:-2]))
     misfit = np.zeros(len(_CANDIDATES))
@@ -46,7 +51,10 @@ def n1_from_switching(
 
 
 def pooled(estimates: Sequence[float]) -> N1Fit | None:
-    """One day's estimate is rough. The median of many, with its 95% interval."""
+    """The median of several days' N1, with its 95% interval; None with fewer than five.
+
+    One day's estimate is rough. The interval is ± 2.8 × standard deviation / √days.
+    """
     if len(estimates) < _LEAST_NIGHTS:
         return None
     n1 = float(np.median(estimates))

@@ -14,6 +14,8 @@ _LEAST_SHARE = 0.7
 
 
 class Change(NamedTuple):
+    """How far each sensor has been from its usual readings since the onset, in m or L/s."""
+
     sensors: list[int]
     """Those that had enough readings."""
     mean: Floats
@@ -22,9 +24,14 @@ class Change(NamedTuple):
 
 
 def measure_change(hourly: Floats, hours: int, rest_days: Flags) -> Change:
-    """`hourly` is days × 24 hours × sensors; each day starts at the onset's time of day.
+    """The mean change at each sensor since a burst's onset, and how uncertain it is.
 
+    `hourly` is days × 24 hours × sensors, in m or L/s; each day starts at the onset's time of day.
     The last day is the burst's, of which `hours` have passed.
+
+    Change = mean of (reading − the same hour's mean on earlier days), using days of the same kind,
+    working or rest, where there are any. The covariance comes from setting each earlier day against
+    the others. The method is the project's own.
     """
     after, before, kinds = hourly[-1, :hours], hourly[:-1], rest_days[:-1]
     known_days = (~np.isnan(before)).mean(axis=1) >= _LEAST_SHARE

@@ -11,6 +11,7 @@ from analytics.network import topology
 from telemetry.errors import InputError, suggest
 from telemetry.network_model import DEMAND, Model, solving
 
+# Ochoa's guide to a good DMA.
 _GUIDE_KM, _MOST_INLETS = (5, 25), 3
 _DAY_S, _WEEK_S = 86_400, 604_800
 
@@ -24,7 +25,14 @@ class _Node(NamedTuple):
 def isolate(
     model: Model, closed: Sequence[str], inlets: Sequence[str], minimum_m: float
 ) -> dict[str, Any]:
-    """Without `inlets`, the one pipe that then feeds the area is looked for."""
+    """Whether closing these links makes a workable DMA, with its size and places for loggers.
+
+    The model is run with the links open, then closed. The DMA is feasible if no junction, inside or
+    outside, is newly cut off or newly under `minimum_m` of pressure. Lengths are in km, pressures
+    in m and demand in L/s. Source: Ochoa.
+
+    Without `inlets`, the one pipe that then feeds the area is looked for.
+    """
     for name in (*closed, *inlets):
         if name not in model.link_name_list:
             raise InputError(f"the model has no link '{name}'{suggest(name, model.link_name_list)}")

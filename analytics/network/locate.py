@@ -21,10 +21,13 @@ _LEAST_LOGGERS = 3
 _SNAPSHOTS = 4
 _AREA_PROBABILITY = 0.9
 _LARGEST_USEFUL_AREA = 0.4
+# The least `Match.stands_out` and `Match.explained` for which a result is given.
 _LEAST_STANDING_OUT, _LEAST_EXPLAINED = 4.0, 0.6
 
 
 class Burst(NamedTuple):
+    """The burst to locate. With no `flow_lps`, the rise at the inlets stands in for it."""
+
     dma: Dma
     onset_ms: int
     flow_lps: float | None = None
@@ -42,6 +45,9 @@ def locate(
     site: Site, model: Model, series: Mapping[str, Series], burst: Burst, now: int
 ) -> dict[str, Any]:
     """Ranks the DMA's pipes by how well a leak in each explains the readings (after Vela).
+
+    It gives the likeliest pipes, each with its probability and leak in L/s; the fewest pipes that
+    hold 90% of the probability, with their km; and a GeoJSON map. `match` has the formula.
 
     It uses up to a day of readings from the onset, and raises `InputError` when they cannot tell.
     """

@@ -13,6 +13,8 @@ _CAUTION = 2.0
 
 
 class Match(NamedTuple):
+    """How well a leak in each pipe explains a measured change."""
+
     probabilities: Floats
     scales: Floats
     """For each pipe, the best leak as a multiple of the one in its signature."""
@@ -23,7 +25,15 @@ class Match(NamedTuple):
 
 
 def match(change: Change, signatures: Floats, lengths_m: Floats) -> Match:
-    """A pipe is as likely beforehand as it is long."""
+    """The probability that the leak is in each pipe, and the size that fits it best.
+
+    `signatures` has a row for each pipe, in the units of the change. Each row is scaled to the
+    change by least squares, weighted by the noise, which leaves a misfit χ². Probability ∝ length ×
+    exp(−χ² / 4s), as a pipe is as likely beforehand as it is long. Here s is the best χ² per degree
+    of freedom, and at least 1.
+
+    Matching pressures and flows together is after Vela; the probabilities are the project's own.
+    """
     # No model is exact, so each sensor's change is trusted only to a few percent.
     doubt = (
         (_MODEL_ERROR * change.mean) ** 2

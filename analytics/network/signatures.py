@@ -19,7 +19,11 @@ def signatures(
     flow_lps: float,
     hours: Sequence[int],
 ) -> Floats:
-    """A row for each candidate junction: the mean change at `nodes`, then `links`, in these hours.
+    """The change that a leak of `flow_lps` at each candidate junction would cause at the sensors.
+
+    There is a row for each candidate: pressures at `nodes` in m, then flows in `links` in L/s. Each
+    is the model's result with the leak less that without, averaged over these hours of the day. The
+    idea is Vela's, but the leak is a fixed demand here, not an outlet Q = K × p^N.
 
     A link's flow counts in the direction in which it normally runs.
     """

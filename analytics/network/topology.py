@@ -9,7 +9,10 @@ from telemetry.network_model import Model
 
 
 def graph_of(model: Model, without: Collection[str] = ()) -> Any:
-    """Pipes that are shut, and that no control opens, are left out too."""
+    """The model as an undirected networkx graph, `without` these links.
+
+    Pipes and valves that are shut, and that no control uses, are left out too.
+    """
     graph = networkx.MultiGraph()
     graph.add_nodes_from(model.node_name_list)
     controlled = {
@@ -29,11 +32,13 @@ def graph_of(model: Model, without: Collection[str] = ()) -> Any:
 
 
 def ends(model: Model, link: str) -> tuple[str, str]:
+    """The names of a link's start and end nodes."""
     found = model.get_link(link)
     return found.start_node_name, found.end_node_name
 
 
 def reachable(graph: Any, starts: Iterable[str]) -> set[str]:
+    """The nodes that are connected to any of `starts`, those included."""
     found: set[str] = set()
     for start in starts:
         if start not in found:
@@ -42,6 +47,7 @@ def reachable(graph: Any, starts: Iterable[str]) -> set[str]:
 
 
 def pipes_within(model: Model, nodes: Collection[str]) -> list[str]:
+    """The pipes that have both ends among these nodes."""
     return [name for name in model.pipe_name_list if all(end in nodes for end in ends(model, name))]
 
 
@@ -50,7 +56,7 @@ def length_km(model: Model, pipes: Iterable[str]) -> float:
 
 
 def distances_m(model: Model, graph: Any, pipe: str) -> dict[str, float]:
-    """Along the pipes, from the middle of this one to the middle of each other."""
+    """The distance along the network from the middle of this pipe to the middle of each other."""
     to_node = networkx.multi_source_dijkstra_path_length(
         graph, set(ends(model, pipe)), weight="length"
     )

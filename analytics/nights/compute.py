@@ -51,7 +51,11 @@ def compute_nights(
     tests: Sequence[Study],
     shut: Sequence[Span],
 ) -> Computed:
-    """`earlier` nights and saved N1 `tests` lead to N1. While valves were `shut`, inflow is unknown."""
+    """A DMA's figures for each of these nights, and any step tests found in them.
+
+    The `earlier` nights and the saved N1 `tests` are used to choose N1. The inflow counts as
+    unknown in the periods when valves were `shut`.
+    """
     site, dma, inflow = signals.site, signals.dma, signals.inflow.without(shut)
     starts, ends = np.array([night_window(dma, day, site.zone) for day in days]).T
     minima = minimum_night_flow(inflow, starts, ends)

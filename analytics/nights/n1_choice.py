@@ -12,6 +12,7 @@ _DOUBT = {"configured": 0.15, "step_test": 0.1, "default": 0.5}
 
 
 def fits_n1(night: Night) -> bool:
+    """Whether a night can be used to estimate N1: it has leakage, and pressure from all loggers."""
     return (
         (night.night_leakage_lps or 0) > 0
         and (night.night_pressure_m or 0) > NO_SUPPLY_M

@@ -13,7 +13,10 @@ Quality = Literal["good", "partial", "suspect", "missing"]
 
 @dataclass(slots=True)
 class Night:
-    """Covers the 24 hours up to the end of the night window on `date`. None is unknown."""
+    """The leakage figures of one DMA for one night. None is unknown.
+
+    They cover the 24 hours up to the end of the night window on `date`.
+    """
 
     dma: str
     date: str
@@ -58,7 +61,10 @@ class Night:
 
 
 def night_window(dma: Dma, day: date, zone: tzinfo) -> tuple[int, int]:
-    """Start and end. When the clocks skip most of the window, it still lasts an hour."""
+    """The start and end, in ms, of the DMA's night window for this date.
+
+    When the clocks skip most of the window, it still lasts an hour.
+    """
     start, end = (local_ms(day, offset, zone) for offset in dma.night_window)
     return start, max(end, start + HOUR)
 
@@ -70,4 +76,5 @@ def last_night(dma: Dma, time_ms: int, zone: tzinfo) -> date:
 
 
 def dates(first: date, last: date) -> list[date]:
+    """Every date from `first` to `last`, both included."""
     return [first + timedelta(days=n) for n in range((last - first).days + 1)]

@@ -15,10 +15,13 @@ if TYPE_CHECKING:
 
 
 class NightStore:
+    """Keeps each DMA's night figures. Owns the tables `night` and `night_progress`."""
+
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def save(self, nights: Sequence[Night]) -> None:
+        """Add or replace nights. Those that changed are marked to be published again."""
         with self._state.transaction() as connection:
             connection.executemany(
                 "INSERT INTO night VALUES (?1, ?2, ?3, 0, NULL, ?4) ON CONFLICT (dma, date)"
@@ -30,6 +33,7 @@ class NightStore:
             )
 
     def between(self, dma: str, first: date = date.min, last: date = date.max) -> list[Night]:
+        """A DMA's nights from `first` to `last`, both included, oldest first."""
         rows = self._state.rows(
             "SELECT figures FROM night WHERE dma = ? AND date BETWEEN ? AND ? ORDER BY date",
             (dma, first.isoformat(), last.isoformat()),
@@ -37,7 +41,7 @@ class NightStore:
         return [Night(**from_json(figures)) for (figures,) in rows]
 
     def latest(self, dma: str, count: int, through: date = date.max) -> list[Night]:
-        """Oldest first."""
+        """A DMA's last `count` nights up to and including `through`, oldest first."""
         rows = self._state.rows(
             "SELECT figures FROM night WHERE dma = ? AND date <= ? ORDER BY date DESC LIMIT ?",
             (dma, through.isoformat(), count),
@@ -52,6 +56,7 @@ class NightStore:
     def page(
         self, dma: str | None, first: date, last: date, limit: int, offset: int
     ) -> list[Night]:
+        """One page of the nights between two dates, by DMA and date. No `dma` means all."""
         rows = self._state.rows(
             f"SELECT figures FROM night WHERE {'dma = ?1' if dma else '?1 IS NULL'}"
             " AND date BETWEEN ?2 AND ?3 ORDER BY dma, date LIMIT ?4 OFFSET ?5",

@@ -21,6 +21,8 @@ _NIGHTS_A_READ = 180
 
 
 class NightWorker:
+    """Reads each DMA's readings, computes its nights and stores them."""
+
     def __init__(
         self,
         site: Site,
@@ -36,7 +38,10 @@ class NightWorker:
         self.store = NightStore(state)
 
     def run(self, now: int, changes: Mapping[str, Span]) -> dict[str, list[Night]]:
-        """Returns the nights it computed, by DMA. `changes` is by channel."""
+        """Compute and store the nights that are due, or that changed readings touch.
+
+        `changes` is by channel. Returns the computed nights by DMA.
+        """
         progress = self.store.progress()
         due_by_window: dict[object, date] = {}
         computed = {}
@@ -59,12 +64,15 @@ class NightWorker:
         return computed
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:
-        """The stored nights from this date on, after a setting or a test has changed."""
+        """Compute the stored nights from this date on again, after a setting or test changed."""
         days = [date.fromisoformat(night.date) for night in self.store.between(dma.id, first)]
         self.store.save(self.compute(dma, days, now))
 
     def compute(self, dma: Dma, days: list[date], now: int) -> list[Night]:
-        """The nights among these that have any flow reading near them."""
+        """Compute these nights, leaving out those with no flow reading near them.
+
+        `days` must be in order. The nights are not stored, but step tests found in them are.
+        """
         nights: list[Night] = []
         while days:
             block = [day for day in days if (day - days[0]).days < _NIGHTS_A_READ]

@@ -19,9 +19,12 @@ class Peaks:
 
 
 def peak_factors(hourly_lps: Floats) -> Peaks:
-    """Daily = highest day / mean day. Hourly = highest hour / the highest day's mean.
+    """The daily and hourly peak factors, which have no unit, and the flows in L/s behind them.
 
-    From a table of days by hours. Only whole days count.
+    Daily = highest day's mean / mean of all days. Hourly = highest hour / highest day's mean.
+    Source: Rojas.
+
+    `hourly_lps` is a table of days by hours. Only whole days count.
     """
     whole = hourly_lps[~np.isnan(hourly_lps).any(axis=1)]
     if len(whole) < 2 or whole.mean() <= 0:

@@ -19,19 +19,29 @@ _SUSPECT_STATIC_SHARE = 0.3
 
 
 class Heights(NamedTuple):
-    """Metres above the inlet's gauge; None when not known."""
+    """The heights of the zone and critical points above the inlet's gauge; None if unknown."""
 
     zone_m: float | None = None
     critical_m: float | None = None
 
 
 class Outcome(NamedTuple):
+    """A day under one valve setting: 24 hourly values of each."""
+
     inlet_m: Floats
     inflow_lps: Floats
     critical_m: Floats
 
 
 class PressureModel:
+    """Predicts a DMA's hourly inflow in L/s and critical pressure in m at other inlet pressures.
+
+    The typical day's inflow is split into leakage, L = (MNF − night use) × (AZP / night AZP)^N1,
+    and consumption, which is taken not to depend on pressure. AZP is the average zone pressure.
+    Source: Haro, after McKenzie's PRESMAC. Taking the heights out of the friction is the project's
+    own addition.
+    """
+
     def __init__(
         self,
         day: TypicalDay,
@@ -64,7 +74,11 @@ class PressureModel:
         self._critical = self._friction("critical", day.critical_m, heights.critical_m)
 
     def at(self, setting_m: Floats | float) -> Outcome:
-        """A valve can only lower the pressure that reaches it."""
+        """The day with the valve at this setting in m: one value, or one for each hour.
+
+        It solves Q = consumption + L × (AZP′ / AZP)^N1 with AZP′ = inlet′ − height − K × Q² (Haro).
+        A valve can only lower the pressure that reaches it.
+        """
         inlet_m = np.minimum(setting_m, self.day.inlet_m)
 
         def surplus(flow: Floats) -> Floats:

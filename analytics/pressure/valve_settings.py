@@ -15,7 +15,15 @@ _CURVES_TRIED = 12
 def best_settings(
     model: PressureModel, minimum_m: float, cost_per_m3: float | None, tried_m: float | None = None
 ) -> dict[str, Any]:
-    """Every setting keeps the critical point at its minimum in every hour; `tried_m` may not."""
+    """The best setting in m for each kind of valve, and its saving in L/s, m³ a day and money.
+
+    The kinds are `fixed`, `two_step` (lower for one run of hours), `flow_modulated`
+    (base + gain × Q²) and `hourly`. Saving = mean over 24 hours of (inflow now − inflow at the
+    setting), by Haro's model.
+
+    Every setting keeps the critical point at `minimum_m` or more in every hour. `tried_m` adds a
+    fixed setting of the caller's, which may not.
+    """
     needed = model.needed_m(minimum_m)
     fixed_m = float(needed.max())
     options = {

@@ -13,10 +13,12 @@ from telemetry.site import Dma, Site
 
 
 class DmaSeries:
+    """A DMA's net inflow and pressures as functions of time, with faulty readings left out."""
+
     def __init__(
         self, site: Site, dma: Dma, series: Mapping[str, Series], *, strict: bool = False
     ) -> None:
-        """`strict` also leaves out what is only doubtful, as a burst alert must."""
+        """With `strict`, doubtful readings are left out too, as burst detection needs."""
         self.site = site
         self.dma = dma
         self.series = series
@@ -44,7 +46,7 @@ class DmaSeries:
 
     @property
     def metered(self) -> Span | None:
-        """From the first to the last reading of any flow meter."""
+        """The period from the first to the last reading of any flow meter."""
         times = (self.series[name].times for name in self.dma.meters)
         return overall(Span(int(t[0]), int(t[-1])) for t in times if len(t))
 
@@ -53,7 +55,10 @@ class DmaSeries:
         return max((int(s.times[-1]) for s in self.series.values() if len(s.times)), default=None)
 
     def steps(self, name: str) -> StepFunction:
-        """A pressure, or a flow in L/s: totals and tank levels are turned into flows."""
+        """One channel as a step function: a pressure in m, or a flow in L/s.
+
+        Totals and tank levels are turned into flows.
+        """
         if name not in self._steps:
             self._steps[name] = self._make_steps(name)
         return self._steps[name]

@@ -9,6 +9,7 @@ from telemetry.readings import Flags, Floats, Series
 
 STUCK_MS = 6 * HOUR
 STUCK_PRESSURE_MS = 18 * HOUR  # a valve can hold a pressure still for hours
+# Just over one atmosphere below zero: no gauge pressure can be lower.
 _VACUUM_M = -10.4
 _LEAST_RUN_MS = 30 * MINUTE
 _LEAST_CONTEXT_MS = 12 * HOUR
@@ -16,7 +17,7 @@ _IMPOSSIBLE_FACTOR, _IMPOSSIBLE_LPS = 20, 100
 
 
 class Run(NamedTuple):
-    """Positions in a series, both included."""
+    """A stretch of readings, by its first and last position in a series, both included."""
 
     first: int
     last: int
@@ -39,7 +40,7 @@ def repeats(series: Series) -> list[Run]:
 
 
 def frozen(series: Series) -> list[Run]:
-    """Repeats that are out of character: in the day before, the value kept moving."""
+    """The runs where a meter looks stuck: it repeats a value, yet kept moving the day before."""
     times, values = series
     runs, found = repeats(series), []
     for number, run in enumerate(runs):
@@ -55,7 +56,10 @@ def frozen(series: Series) -> list[Run]:
 
 
 def impossible(series: Series) -> list[Run]:
-    """Flows above 100 L/s and twenty times the highest of the day before."""
+    """The runs of flow that jump above both 100 L/s and twenty times the day before's peak.
+
+    That peak is the 95th percentile.
+    """
     times, flow = series
     found: list[Run] = []
     jumps = (flow[1:] > _IMPOSSIBLE_LPS) & (flow[1:] > _IMPOSSIBLE_FACTOR * abs(flow[:-1]))
@@ -69,7 +73,10 @@ def impossible(series: Series) -> list[Run]:
 
 
 def negative_spikes(flow_lps: Floats) -> Flags:
-    """One or two readings far below zero between forward ones. Longer runs are reverse flow."""
+    """Flags one or two readings far below zero between forward ones.
+
+    Longer runs are reverse flow.
+    """
     spikes = np.zeros(len(flow_lps), bool)
     if not (flow_lps < 0).any():
         return spikes
@@ -84,7 +91,7 @@ def negative_spikes(flow_lps: Floats) -> Flags:
 
 
 def positive_spikes(series: Series) -> Flags:
-    """Single readings at four times their neighbours and three times the day's usual peak."""
+    """Flags single readings over four times their neighbours and three times the usual peak."""
     times, flow = series
     spikes = np.zeros(len(flow), bool)
     around = np.maximum(flow[:-2], flow[2:])
@@ -95,7 +102,7 @@ def positive_spikes(series: Series) -> Flags:
 
 
 def unusable_flows(series: Series) -> Flags:
-    """What no figure may rest on."""
+    """Flags the flows that no figure may rest on: negative spikes, stuck or impossible values."""
     faulty = negative_spikes(series.values)
     stuck = [run for run in frozen(series) if run.duration_ms(series) >= STUCK_MS]
     for first, last in stuck + impossible(series):
@@ -104,7 +111,10 @@ def unusable_flows(series: Series) -> Flags:
 
 
 def doubtful_flows(series: Series) -> Flags:
-    """What no burst alert may rest on: also spikes, and a value that may be getting stuck."""
+    """Flags the flows that no burst alert may rest on.
+
+    These are the unusable ones, positive spikes, and a value that may be getting stuck.
+    """
     doubtful = unusable_flows(series) | positive_spikes(series)
     for first, last in frozen(series):
         doubtful[first + 2 : last + 1] = True
@@ -112,7 +122,10 @@ def doubtful_flows(series: Series) -> Flags:
 
 
 def faulty_pressures(series: Series, *, doubtful_too: bool) -> Flags:
-    """Below a vacuum, or stuck. A value that may be getting stuck is doubtful after an hour."""
+    """Flags the pressures that are below a vacuum, or stuck.
+
+    With `doubtful_too`, a value that may be getting stuck is flagged after an hour.
+    """
     faulty = series.values < _VACUUM_M
     for run in frozen(series):
         if doubtful_too:

@@ -15,7 +15,7 @@ def is_known(values: Floats | NDArray[np.float32] | float) -> Flags:
 
 
 def medians(table: Floats) -> Floats:
-    """Of each column's known values; NaN for a column that has none."""
+    """The median of each column's known values; NaN for a column that has none."""
     if not len(table):
         return np.full(table.shape[1], np.nan)
     ordered, counts, columns = _sorted(table)
@@ -24,7 +24,7 @@ def medians(table: Floats) -> Floats:
 
 
 def quantiles(table: Floats, share: float) -> Floats:
-    """The same for another quantile, between the two nearest values."""
+    """A quantile of each column's known values, interpolated between the two nearest."""
     ordered, counts, columns = _sorted(table)
     position = (counts - 1) * share
     below = position.astype(int)
@@ -34,13 +34,17 @@ def quantiles(table: Floats, share: float) -> Floats:
 
 
 def median(values: Floats) -> float:
+    """The median of the known values; NaN if there are none."""
     known = sorted(values[is_known(values)].tolist())
     count = len(known)
     return float(known[(count - 1) // 2] + known[count // 2]) / 2 if count else np.nan
 
 
 def trailing(values: Floats, count: int) -> Floats:
-    """Column n holds the `count` values before position n; there is one column more than values."""
+    """A table of the values that lead up to each position, padded with NaN.
+
+    Column n holds the `count` values before position n; there is one column more than values.
+    """
     return np.concatenate((_blanks(count), values))[_windows(count, len(values) + 1)]
 
 
@@ -54,7 +58,7 @@ def smoothed(day: Floats, reach: int) -> Floats:
 
 
 def running_sums(*terms: Floats | Flags) -> Floats:
-    """A row for each term; column n sums the values before position n."""
+    """Cumulative sums, a row for each term. Column n sums the values before position n."""
     sums = np.zeros((len(terms), len(terms[0]) + 1))
     for row, term in zip(sums, terms, strict=True):
         row[1:] = term
@@ -62,6 +66,7 @@ def running_sums(*terms: Floats | Flags) -> Floats:
 
 
 def zeroed(values: Floats) -> Floats:
+    """The values, with zero in place of NaN."""
     return np.where(is_known(values), values, 0.0)
 
 

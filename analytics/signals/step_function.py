@@ -14,7 +14,10 @@ _LATE_FACTOR = 1.5
 
 
 class StepFunction:
-    """`values[i]` holds from `edges[i]` to `edges[i + 1]`. NaN is unknown."""
+    """A quantity over time that is constant between edges, given in ms.
+
+    `values[i]` holds from `edges[i]` to `edges[i + 1]`. NaN is unknown.
+    """
 
     def __init__(self, edges: Times, values: Floats) -> None:
         self.edges = edges
@@ -40,7 +43,7 @@ class StepFunction:
         return np.where(share >= least_share - 1e-9, mean, np.nan)
 
     def without(self, periods: Sequence[Span]) -> "StepFunction":
-        """The same, but unknown during these periods."""
+        """A copy that is unknown during these periods."""
         if not periods:
             return self
         edges = np.union1d(self.edges, np.array(periods))
@@ -76,10 +79,11 @@ def usual_intervals(times: Times) -> Times:
 def held(
     series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None = None
 ) -> StepFunction:
-    """A reading holds until the next if that is no more than half an interval late.
+    """Readings as a step function, each holding until the next.
 
-    Otherwise it holds for one usual interval, at most an hour: a daily value says nothing of
-    the night. `max_gap_ms` replaces both limits, for devices that report only on change.
+    If the next is more than half an interval late, a reading holds for one usual interval, at most
+    an hour: a daily value says nothing of the night. `max_gap_ms` replaces both limits, for devices
+    that report only on change. With `stamped_at_end`, a reading covers the time before it instead.
     """
     times, values = series
     if not len(times):
@@ -94,13 +98,16 @@ def held(
 
 
 def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> StepFunction:
-    """`values[i]` is the mean from reading i to the next. Over a gap it says too little."""
+    """A step function in which `values[i]` is the mean from reading i to the next.
+
+    It is unknown across a gap, of which one mean says too little.
+    """
     longest = max_gap_ms or np.minimum(usual_intervals(times)[1:], HOUR) * _LATE_FACTOR
     return StepFunction(times, np.where(np.diff(times) <= longest, values, np.nan))
 
 
 def from_periods(starts: Times, ends: Times, values: Floats) -> StepFunction:
-    """From periods in order of time that do not overlap."""
+    """A step function from periods that are in order and do not overlap. Gaps are unknown."""
     if not len(starts):
         return UNKNOWN
     gaps = np.flatnonzero(ends[:-1] < starts[1:]) + 1
@@ -109,7 +116,7 @@ def from_periods(starts: Times, ends: Times, values: Floats) -> StepFunction:
 
 
 def weighted_sum(parts: Sequence[StepFunction], weights: Sequence[float]) -> StepFunction:
-    """Unknown wherever any part is unknown."""
+    """The sum of each part × its weight; unknown wherever any part is unknown."""
     if len(parts) == 1:
         return StepFunction(parts[0].edges, parts[0].values * weights[0])
     edges = np.unique(np.concatenate([part.edges for part in parts]))

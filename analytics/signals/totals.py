@@ -12,7 +12,10 @@ _RATES_SEEN, _JUMP_FACTOR = 50, 10
 
 
 def flow_from_totals(series: Series, channel: Channel) -> StepFunction:
-    """Q = ΔV / Δt. A rollover is undone; across a reset or a new meter the flow is unknown."""
+    """The flow in L/s between the readings of a total or pulse counter in m³.
+
+    Q = ΔV / Δt. A rollover is undone; across a reset or a new meter the flow is unknown.
+    """
     times, values = series
     if len(times) < 2:
         return UNKNOWN
@@ -29,7 +32,10 @@ def flow_from_totals(series: Series, channel: Channel) -> StepFunction:
 
 
 def tank_filling(levels: Series, area_m2: float, max_gap_ms: int | None) -> StepFunction:
-    """Q = area × Δlevel / Δt; negative while the tank empties."""
+    """The flow into a tank in L/s, from its levels in m; negative while it empties.
+
+    Q = area × Δlevel / Δt.
+    """
     if len(levels.times) < 2:
         return UNKNOWN
     flow_lps = 1000 * area_m2 * np.diff(levels.values) / (np.diff(levels.times) / SECOND)

@@ -14,7 +14,7 @@ from telemetry.readings import Floats
 
 
 class TypicalDay(NamedTuple):
-    """24 hourly means each, from midnight."""
+    """A DMA's usual inflow and pressures: 24 hourly means of each, from midnight."""
 
     inflow_lps: Floats
     inlet_m: Floats
@@ -23,12 +23,16 @@ class TypicalDay(NamedTuple):
 
 
 def by_hour(steps: StepFunction, days: Sequence[date], zone: tzinfo) -> Floats:
+    """A table of hourly means, days by local hours; NaN where under 80% of an hour is known."""
     starts = np.array([[local_ms(day, hour * HOUR, zone) for hour in range(24)] for day in days])
     return steps.covered_mean(starts, starts + HOUR, 0.8)
 
 
 def typical_day(signals: DmaSeries, days: Sequence[date]) -> TypicalDay:
-    """Each hour is the mean of the days on which all four were known, so they belong together."""
+    """The mean inflow and three pressures at each hour of the day, over these days.
+
+    An hour uses only the days on which all four were known, so that they belong together.
+    """
     dma = signals.dma
     if not (dma.inlet_pressure and dma.zone_pressure and dma.critical_pressure):
         raise InputError(f"DMA {dma.id} needs inlet_pressure, zone_pressure and critical_pressure")

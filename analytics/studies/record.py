@@ -20,6 +20,10 @@ class Study(NamedTuple):
 def n1_study(
     dma: str | None, date: str, test: StepTest, *, accepted: bool, noticed: bool = False
 ) -> Study:
+    """A pressure step test as a study to save.
+
+    An `accepted` test may set the DMA's N1. A `noticed` one was found by the nightly worker.
+    """
     verdict = {
         "accepted": accepted,
         "noticed": noticed,

@@ -8,13 +8,16 @@ from telemetry.readings import Span
 
 
 class StudyStore:
-    """Owns the table `study`."""
+    """Keeps the results of field tests and studies. Owns the table `study`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def save(self, study: Study, shut: Span | None = None) -> None:
-        """It replaces one of the same kind, DMA and date. `shut` is when valves or taps were closed."""
+        """Store a study, replacing any of the same kind, DMA and date.
+
+        `shut` is the period when valves or taps were closed for it.
+        """
         row = (
             study.dma or "",
             study.kind,
@@ -25,7 +28,7 @@ class StudyStore:
         self._state.rows("REPLACE INTO study VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def of(self, dma: str | None, kind: str | None = None) -> list[Study]:
-        """The newest first."""
+        """The studies of a DMA, or with None those tied to no DMA, newest first."""
         rows = self._state.rows(
             "SELECT kind, date, figures FROM study WHERE dma = ?1 AND (?2 IS NULL OR kind = ?2)"
             " ORDER BY date DESC, kind",
@@ -34,10 +37,11 @@ class StudyStore:
         return [Study(kind, dma, date, from_json(figures)) for kind, date, figures in rows]
 
     def latest(self, dma: str | None) -> list[Study]:
-        """The newest of each kind."""
+        """A DMA's newest study of each kind."""
         return list({study.kind: study for study in reversed(self.of(dma))}.values())
 
     def shut_periods(self, dma: str) -> list[Span]:
+        """The periods when the DMA's valves or taps were closed for a test."""
         sql = (
             "SELECT shut_from_ms, shut_to_ms FROM study WHERE dma = ? AND shut_from_ms IS NOT NULL"
         )
