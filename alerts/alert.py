@@ -16,6 +16,8 @@ ACTIVE: tuple[Status, ...] = ("open", "acknowledged")
 
 
 class Nature(NamedTuple):
+    """How severe a kind of alert is, and the template of its headline."""
+
     severity: Severity
     headline: str
 
@@ -39,6 +41,8 @@ NATURES: dict[Kind, Nature] = {
 
 @dataclass(frozen=True, slots=True)
 class Alert:
+    """An incident, with when it was raised and how it was acknowledged and resolved."""
+
     id: str
     incident: Incident
     raised_ms: int
@@ -69,6 +73,7 @@ class Alert:
 
     @property
     def volume_m3(self) -> float | None:
+        """The water that the incident's flow added up to; None until the alert is resolved."""
         return self.incident.volume_m3(self.resolved_ms) if self.resolved_ms else None
 
     def cost_per_day(self, site: Site) -> float | None:
@@ -78,7 +83,7 @@ class Alert:
         return flow * M3_PER_LPS_DAY * price
 
     def summary(self, site: Site) -> str:
-        """Where, since when, how much, at what cost, and on what evidence."""
+        """The alert in a few sentences: where, since when, how much, the cost and the evidence."""
         incident = self.incident
         text = f"{self.headline} since {readable(incident.onset_ms, site.zone)}"
         if (flow := incident.flow_lps) is not None:

@@ -23,7 +23,10 @@ Table = NDArray[np.float32]
 
 
 class History:
-    """Each cell is the mean over a slot of wall-clock time, NaN while that is not known."""
+    """A DMA's recent inflow and pressures, with a row for each day and a column for each slot.
+
+    Each cell is the mean over a slot of wall-clock time, NaN while that is not known.
+    """
 
     def __init__(self, zone: tzinfo, first_day: date, slot_ms: int) -> None:
         self.zone = zone
@@ -43,6 +46,7 @@ class History:
         return int(_day_starts(self.first_day, self.slot_ms, self.zone)[0])
 
     def row(self, time_ms: int) -> int:
+        """The row of the local day that holds this time. It may lie outside the tables."""
         return (local_date(time_ms, self.zone) - self.first_day).days
 
     def starts(self, first_row: int = 0, end_row: int | None = None) -> Times:
@@ -56,7 +60,10 @@ class History:
         return whole[first_row - low : end_row - low]
 
     def rows(self, name: str, first_row: int, end_row: int) -> Floats:
-        """Rows outside the table, and tables that the DMA lacks, are unknown."""
+        """A copy of these rows of one table, up to but without `end_row`.
+
+        Rows outside the table, and tables that the DMA lacks, are unknown.
+        """
         if name in self.tables and first_row >= 0 and end_row <= len(self.tables[name]):
             return self.tables[name][first_row:end_row].astype(np.float64)
         part = np.full((end_row - first_row, DAY // self.slot_ms), np.nan)
@@ -87,7 +94,7 @@ class History:
                 self.through_ms = max(self.through_ms, int(ends[ends <= through_ms].max(initial=0)))
 
     def forget_old(self) -> None:
-        """Keep what it takes to judge today and yesterday."""
+        """Drop the days that are no longer needed to judge today and yesterday."""
         surplus = len(self.tables["flow"]) - LEARNING_DAYS - 2
         if surplus > 0:
             self.tables = {name: table[surplus:].copy() for name, table in self.tables.items()}
@@ -95,11 +102,12 @@ class History:
 
 
 def days_with_readings(flow: Floats | Table) -> int:
+    """How many days have at least half of their slots known."""
     return int(np.count_nonzero(is_known(flow).sum(axis=1) >= flow.shape[1] // 2))
 
 
 def slot_length_ms(signals: DmaSeries) -> int:
-    """A quarter of an hour, or a half or a whole one for meters that report more slowly."""
+    """The slot length for a DMA: 15 minutes, or 30 or 60 if its meters report more slowly."""
     slowest = 0
     for name in signals.dma.meters:
         gaps = np.sort(np.diff(signals.series[name].times))

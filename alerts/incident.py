@@ -9,6 +9,8 @@ from telemetry.site.notify import Kind
 
 @dataclass(frozen=True, slots=True)
 class Incident:
+    """One stretch of trouble that a detector found, with its evidence."""
+
     kind: Kind
     dma: str | None
     onset_ms: int
@@ -30,14 +32,17 @@ class Incident:
 
     @property
     def id(self) -> str:
+        """A key from its kind, place and onset, so that finding it again gives the same one."""
         key = f"{self.kind}\n{self.dma}\n{self.subject}\n{self.onset_ms}"
         return hashlib.sha256(key.encode()).hexdigest()[:10]
 
     @property
     def until_ms(self) -> int:
+        """When it ended, or `END_OF_TIME` while it goes on."""
         return self.ended_ms or END_OF_TIME
 
     def volume_m3(self, until_ms: int) -> float | None:
+        """Its flow × the time from its onset to its end, or to `until_ms` if that is sooner."""
         if self.flow_lps is None:
             return None
         return self.flow_lps * (min(self.until_ms, until_ms) - self.onset_ms) / SECOND / 1000

@@ -8,7 +8,10 @@ from telemetry.database import Database
 
 
 class LocationStore:
-    """Owns the table `location`: for an alert, the result of `locate` or `{"problem": why}`."""
+    """Keeps, for each burst alert, the result of `locate` or `{"problem": why}`.
+
+    Owns the table `location`.
+    """
 
     def __init__(self, state: Database) -> None:
         self._state = state
@@ -18,7 +21,7 @@ class LocationStore:
         return from_json(result) if result else None
 
     def made_ms(self, alert: str) -> int:
-        """When it was last tried; zero if never."""
+        """When locating this alert was last tried; zero if never."""
         return int(self._state.value("SELECT made_ms FROM location WHERE alert = ?", [alert]) or 0)
 
     def save(self, alert: str, result: dict[str, Any], now: int) -> None:

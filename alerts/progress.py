@@ -8,6 +8,8 @@ from telemetry.database import Database
 
 
 class Progress(NamedTuple):
+    """How far a DMA has been judged, and how much history its baseline has."""
+
     through_ms: int
     """The end of the last slot that was judged."""
     days: int
@@ -19,7 +21,7 @@ class Progress(NamedTuple):
 
 
 class ProgressStore:
-    """Owns the table `watch`."""
+    """Keeps how far the detectors have come with each DMA. Owns the table `watch`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
@@ -28,7 +30,7 @@ class ProgressStore:
         return {row[0]: Progress(*row[1:]) for row in self._state.rows("SELECT * FROM watch")}
 
     def through_ms(self, dma: str) -> int:
-        """Zero for a DMA that has never been judged."""
+        """The end of the DMA's last judged slot; zero if it has never been judged."""
         return int(self._state.value("SELECT through_ms FROM watch WHERE dma = ?", [dma]) or 0)
 
     def save(self, progress: Mapping[str, Progress]) -> None:

@@ -13,7 +13,10 @@ from telemetry.site import Dma, Site
 
 
 class JudgingQueue:
-    """A DMA is judged once a slot however often its devices report, and the likeliest burst first."""
+    """The DMAs that wait for the detectors, with the likeliest burst first.
+
+    A DMA is judged once a slot, however often its devices report.
+    """
 
     def __init__(self, site: Site, histories: Mapping[str, History]) -> None:
         self._site = site
@@ -29,7 +32,7 @@ class JudgingQueue:
         return len(self._since)
 
     def add(self, changes: Mapping[str, Span]) -> list[Dma]:
-        """Returns the DMAs that have something new to be judged."""
+        """Queue the DMAs to which these changed channels give something new, and return them."""
         touched = {dma.id: dma for name in changes for dma in self._readers.get(name, ())}
         due = []
         for dma in touched.values():
@@ -44,7 +47,7 @@ class JudgingQueue:
         return due
 
     def rank(self, dmas: list[Dma], latest: Mapping[str, Latest]) -> None:
-        """By how far the newest inflow lies above the same time of the day before."""
+        """Set each DMA's urgency, by how far its newest inflow is above that of a day earlier."""
         for dma in dmas:
             history, readings = (
                 self._histories.get(dma.id),
@@ -60,7 +63,7 @@ class JudgingQueue:
                     self._urgency[dma.id] = rise / (abs(float(np.fmax.reduce(flow[row]))) + 1)
 
     def first(self, count: int) -> list[tuple[Dma, int]]:
-        """Each with the time from which its readings have changed."""
+        """The `count` most urgent DMAs, each with the time from which its readings have changed."""
         names = sorted(self._since, key=lambda name: -self._urgency.get(name, 0))[:count]
         return [(self._site.dma(name), self._since[name]) for name in names]
 

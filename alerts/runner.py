@@ -35,7 +35,10 @@ _GROUP = 20
 def excluded_periods(
     dma: Dma, incidents: Sequence[Incident], silences: Sequence[Silence]
 ) -> list[Span]:
-    """Planned work, and an outage with as long again for the tanks in people's homes to fill."""
+    """The periods that say nothing of bursts: planned work, outages and reverse flow.
+
+    The last two are extended by as long again, up to a day, for tanks in people's homes to fill.
+    """
     periods = [Span(s.start_ms, s.end_ms) for s in silences if s.concerns(dma.id, "burst")]
     for incident in incidents:
         if incident.kind in ("no_supply", "reverse_flow"):
@@ -47,7 +50,7 @@ def excluded_periods(
 def read_history(
     source: Source, site: Site, dma: Dma, period: Span, now: int
 ) -> tuple[History, DmaSeries]:
-    """The period, with the weeks before it that its baselines are learnt from."""
+    """Read a DMA's history for the period, with the earlier weeks that its baselines need."""
     first_day = local_date(period.first_ms - _PAST_MS, site.zone)
     start_ms = local_ms(first_day, 0, site.zone)
     signals = read_dma(source, site, dma, Span(start_ms, period.last_ms), now)
@@ -84,7 +87,7 @@ class DetectorRunner:
             )
 
     def judge_some(self, now: int) -> bool:
-        """Judge the most urgent few. False once no DMA waits."""
+        """Run the detectors on the most urgent few DMAs. Returns whether any still wait."""
         if not (waiting := self._queue.first(_GROUP)):
             return False
         # A group's histories are all brought up to date first, as neighbours are compared.
@@ -98,11 +101,15 @@ class DetectorRunner:
         return bool(self._queue)
 
     def _since(self, dma: Dma, first_ms: int, now: int) -> int:
-        """From the first change, or from where the last judgement ended if that is a little earlier."""
+        """The time to judge from: the first change, or the end of the last judgement.
+
+        The latter is used when it is earlier, by less than a day.
+        """
         through_ms = self._progress.through_ms(dma.id)
         return min(first_ms, through_ms if through_ms > first_ms - DAY else now, now)
 
     def on_nights(self, now: int, computed: Mapping[str, Sequence[Night]]) -> None:
+        """Look for rising leakage in the DMAs that have these newly computed nights."""
         silences = list(SilenceStore(self._state).since(0).values())
         for name, fresh in computed.items():
             dma = self._site.dma(name)

@@ -16,6 +16,8 @@ _LONGEST_DAYS = 366
 
 @dataclass(frozen=True)
 class Silence:
+    """A period in which nobody is told of the alerts of a DMA or kind. No `kind` means all."""
+
     dma: str | None
     """None for every DMA, and for the daemon's own alerts."""
     kind: Kind | None
@@ -40,7 +42,7 @@ class Silence:
 
 
 def find_kind(name: str | None) -> Kind | None:
-    """No name means every kind."""
+    """The kind of alert with this name, or None, for every kind, if no name is given."""
     for kind in NATURES:
         if kind == name:
             return kind
@@ -50,10 +52,13 @@ def find_kind(name: str | None) -> Kind | None:
 
 
 class SilenceStore:
+    """Keeps the silences, past ones too. Owns the table `silence`."""
+
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def add(self, silence: Silence) -> int:
+        """Store a silence, and return its number."""
         if not 0 < silence.end_ms - silence.start_ms <= _LONGEST_DAYS * DAY:
             raise InputError(f"a silence ends after it starts, and within {_LONGEST_DAYS} days")
         if len(silence.note) > MOST_NOTE_CHARACTERS:
@@ -62,12 +67,12 @@ class SilenceStore:
         return int(self._state.value(sql, astuple(silence)))
 
     def end(self, key: int, now: int) -> None:
-        """The part that has passed stays out of the baseline."""
+        """End a silence now. The part that has passed stays out of the baseline."""
         sql = "UPDATE silence SET end_ms = max(start_ms, min(end_ms, ?)) WHERE id = ? RETURNING id"
         if not 0 < key < 2**63 or not self._state.rows(sql, (now, key)):
             raise NotFoundError(f"there is no silence {key}")
 
     def since(self, time_ms: int) -> dict[int, Silence]:
-        """Those that had not ended by then, by their numbers."""
+        """The silences that had not ended by this time, by their numbers."""
         sql = "SELECT * FROM silence WHERE end_ms > max(?, start_ms) ORDER BY start_ms"
         return {row[0]: Silence(*row[1:]) for row in self._state.rows(sql, [time_ms])}

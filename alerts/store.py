@@ -18,6 +18,8 @@ _NEWS_WHILE_LIVE_MS = 7 * DAY
 
 
 class Event(NamedTuple):
+    """One step in an alert's life. `who` is empty when the detectors took it."""
+
     time_ms: int
     action: str
     who: str
@@ -25,6 +27,8 @@ class Event(NamedTuple):
 
 
 class AlertStore:
+    """Keeps the alerts and each step in their lives. Owns the tables `alert` and `alert_event`."""
+
     def __init__(self, state: Database) -> None:
         self._state = state
 
@@ -58,7 +62,7 @@ class AlertStore:
             return self._save(alert, Event(now, "acknowledged", who, note))
 
     def resolve(self, key: str, who: str, outcome: Outcome, note: str, now: int) -> Alert:
-        """Also gives its outcome to an alert that the readings have resolved."""
+        """Close an alert with an outcome, or add the outcome to one that is resolved already."""
         with self._state.transaction():
             alert = self.get(key)
             alert = replace(
@@ -96,7 +100,7 @@ class AlertStore:
         limit: int = -1,
         offset: int = 0,
     ) -> list[Alert]:
-        """The newest first."""
+        """The alerts that match every filter given, newest first."""
         wanted = {"dma": [dma] if dma else [], "kind": [kind] if kind else [], "status": statuses}
         terms = [f"{name} IN ({', '.join('?' * len(v))})" for name, v in wanted.items() if v]
         return self._where(
@@ -105,7 +109,10 @@ class AlertStore:
         )
 
     def incidents(self, dma: str, since_ms: int) -> list[Incident]:
-        """Those of a DMA, or naming it as the neighbour, that had not ended by then."""
+        """The incidents of a DMA that had not ended by `since_ms`, in order of onset.
+
+        Open boundary valves that name it as the neighbour are included.
+        """
         alerts = self._where(
             "(dma = ?1 OR (subject = ?1 AND kind = 'boundary_valve'))"
             " AND (ended_ms IS NULL OR ended_ms >= ?2)",
@@ -114,9 +121,9 @@ class AlertStore:
         return sorted((alert.incident for alert in alerts), key=lambda found: found.onset_ms)
 
     def sound_since(self, dma: str, time_ms: int) -> int:
-        """This time, or the start of a meter fault that reaches it.
+        """The time to read a DMA from: `time_ms`, or the onset of a meter fault that reaches it.
 
-        Readings are read from there, since a fault shows only against what came before it.
+        A fault shows only against the readings that came before it.
         """
         faults = self._where(
             "dma = ? AND kind = 'meter_fault' AND (ended_ms IS NULL OR ended_ms >= ?)",
@@ -134,11 +141,11 @@ class AlertStore:
         return self._where("unsettled")
 
     def settled_and_active(self) -> list[Alert]:
-        """The other unresolved alerts, for which an escalation or a reminder may fall due."""
+        """The unresolved alerts with no change to tell; an escalation or reminder may fall due."""
         return self._where("status IN ('open', 'acknowledged') AND NOT unsettled")
 
     def settle(self, alert: Alert) -> None:
-        """Its receivers have been given this state, unless it has changed again since."""
+        """Note that the alert's receivers were considered, unless its status has since changed."""
         self._state.rows(
             "UPDATE alert SET unsettled = 0 WHERE id = ? AND status = ?", (alert.id, alert.status)
         )

@@ -43,6 +43,8 @@ def store_readings(
 
 
 class Forwarder(Worker):
+    """Moves readings from the spool into the store, and keeps trying while the store is down."""
+
     def __init__(self, storage: Storage, intake: Intake, clock: Clock) -> None:
         super().__init__("forwarder")
         self._storage = storage
@@ -69,7 +71,7 @@ class Forwarder(Worker):
             self.forward()
 
     def forward(self) -> int:
-        """Move one batch; a crash at any point only has it written twice."""
+        """Move one batch, and return its size. A crash at any point only has it written twice."""
         renewals = self._intake.renewals
         backlog = self._storage.spool.oldest(_BATCH)
         if not backlog.through:
@@ -80,7 +82,10 @@ class Forwarder(Worker):
         return len(backlog.readings)
 
     def carry_history(self) -> bool:
-        """Copy a part of what the embedded store took before there was InfluxDB. False when done."""
+        """Copy a part of what the embedded store took before there was InfluxDB.
+
+        Returns False when nothing is left to copy.
+        """
         state, path = self._storage.state, self._storage.folder / READINGS_FILE
         if self._history_is_carried or not path.exists():
             return False

@@ -18,6 +18,8 @@ _FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
 
 
 class Intake:
+    """Writes what the Modbus and MQTT workers receive into the spool, and counts it."""
+
     def __init__(
         self, storage: Storage, board: StatusBoard, on_damage: Callable[[DamagedError, Path], None]
     ) -> None:
@@ -33,7 +35,10 @@ class Intake:
         self._lock = threading.RLock()
 
     def commit(self, source: str, readings: Sequence[Reading], refusals: Sequence[Refusal]) -> bool:
-        """False when nothing could be written: keep all of it and try again."""
+        """Write readings and refusals to the spool, and return whether that worked.
+
+        If not, nothing was written: keep all of it and try again.
+        """
         with self._lock:
             try:
                 self._headroom.check()
@@ -50,7 +55,10 @@ class Intake:
         return True
 
     def wait_for_calm(self) -> None:
-        """Let a flood of batches pass first, or its DMAs would be analysed again after each part."""
+        """Wait a little for a flood of batches to pass.
+
+        Otherwise its DMAs would be analysed again after each part.
+        """
         deadline = time.monotonic() + _LONGEST_FLOOD_S
         while time.monotonic() < min(self._flooded_at + _CALM_S, deadline):
             time.sleep(0.05)

@@ -19,6 +19,7 @@ class Retried(NamedTuple):
 
 
 def retry_refused(site: Site, spool: Spool) -> Retried:
+    """Decode all that was refused again, oldest first, and spool the readings it now gives."""
     decoder, taken = Decoder(site, lambda *_: None), 0
     refusals = spool.refused()
     for number, refusal in reversed(refusals.items()):

@@ -14,7 +14,10 @@ LARGEST = 1e30
 
 
 def converter(channel: Channel) -> Callable[[float], float]:
-    """It gives the value in the inner unit, or raises `InputError` for one that is no measurement."""
+    """A function from a channel's raw number to its value in the inner unit.
+
+    That function raises `InputError` for a fault value, or one outside the channel's range.
+    """
     scale, offset, factor, faults = (
         channel.scale,
         channel.offset,
@@ -38,7 +41,10 @@ def converter(channel: Channel) -> Callable[[float], float]:
 
 
 def plausible(channel: Channel, raw: Floats, values: Floats) -> Flags:
-    """The same test for a column of a file. `values` are in the inner unit."""
+    """Flags the values of a file's column that are neither fault values nor out of range.
+
+    `raw` are as written, and `values` in the inner unit.
+    """
     good: Flags = (abs(raw) < LARGEST) & ~np.isin(raw, [float(fault) for fault in channel.faults])
     if channel.min is not None:
         good &= values >= channel.min * channel.measure.factor

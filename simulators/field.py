@@ -17,7 +17,10 @@ from telemetry.site.fields import is_loopback
 
 
 class Field:
-    """A context manager. It starts a broker of its own when none listens at the site's address."""
+    """A context manager that runs a town's Modbus meters and MQTT loggers in a thread.
+
+    It starts a broker of its own when none listens at the site's address.
+    """
 
     def __init__(
         self,

@@ -18,6 +18,8 @@ _TOTAL_STEP_MS = MINUTE
 
 
 class Town:
+    """Simulates each DMA of a site file, and gives what each of its channels would read."""
+
     def __init__(self, site: Site, seed: int = 0) -> None:
         self.site = site
         self.zones = {dma.id: _zone(site, dma, index, seed) for index, dma in enumerate(site.dmas)}

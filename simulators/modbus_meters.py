@@ -23,7 +23,10 @@ _TABLES = {3: "holding", 4: "input"}
 
 
 def encode(value: float, channel: Channel) -> list[int]:
-    """By pymodbus's encoder, so that the collector's decoder is checked against other code."""
+    """A raw value as the channel's registers.
+
+    It uses pymodbus's encoder, so that the collector's decoder is checked against other code.
+    """
     kind = channel.type or "uint16"
     if "int" in kind:
         size = 2 ** (16 * channel.words)
@@ -52,6 +55,8 @@ def _fault_value(channel: Channel) -> float:
 
 
 class Meters:
+    """Serves the town's Modbus devices, with one server for each URL."""
+
     def __init__(self, town: Town, clock: Clock, serial_port: str | None = None) -> None:
         """`serial_port` is the far end of the serial line that the site file names."""
         self._serial_port = serial_port

@@ -17,6 +17,7 @@ _ENVELOPES = {
 
 
 def payload(town: Town, device: Device, time_ms: int) -> dict[str, Any]:
+    """The JSON message that this device would publish at this time."""
     message: dict[str, Any] = {}
     if source := device.mqtt:
         fault = town.faults.get(device.id)

@@ -47,7 +47,10 @@ class Truth(NamedTuple):
 
 
 class NetworkTown(Town):
-    """Leaks are outlets with Q = K × p^N1. The period starts at the model's own start."""
+    """A town whose readings come from running the site's EPANET model over a period.
+
+    Leaks are outlets with Q = K × p^N1. The period starts at the model's own start.
+    """
 
     def __init__(
         self, site: Site, period: Span, truth: Truth, seed: int = 0, step_ms: int = 15 * MINUTE

@@ -1,4 +1,4 @@
-"""The hydraulics of a made-up district: the truth that tests compare our figures with."""
+"""The hydraulics of a made-up DMA: the truth that tests compare our figures with."""
 
 import zlib
 from dataclasses import dataclass, field
@@ -34,6 +34,8 @@ class Setting(NamedTuple):
 
 
 class State(NamedTuple):
+    """A zone's true flows and pressures at each of some times."""
+
     inflow_lps: Floats
     leakage_lps: Floats
     inlet_m: Floats
@@ -43,7 +45,10 @@ class State(NamedTuple):
 
 @dataclass
 class Zone:
-    """The same zone, seed and time always give the same state, so history and live data agree."""
+    """A simulated DMA, with daily demand, friction, and leakage that follows pressure.
+
+    The same zone, seed and time always give the same state, so history and live data agree.
+    """
 
     name: str
     timezone: tzinfo

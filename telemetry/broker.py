@@ -16,7 +16,10 @@ def make_client(broker: Broker) -> Client:
 
 
 def set_up(kind: type[AnyClient], broker: Broker, session: str | None) -> AnyClient:
-    """Ready for `reconnect()`. With a session, the broker keeps what is not acknowledged."""
+    """A client of this class, set up for the broker and ready for `reconnect()`.
+
+    With a session, the broker keeps what is not acknowledged.
+    """
     client = kind(
         CallbackAPIVersion.VERSION2,
         client_id=session or "",

@@ -40,7 +40,10 @@ def set_aside(path: Path, why: str) -> Path:
 
 
 class Database:
-    """`migrations[n]` is the script that takes format n to n + 1. No path means memory."""
+    """A SQLite database, brought up to the current format, with a connection for each thread.
+
+    `migrations[n]` is the script that takes format n to n + 1. No path means memory.
+    """
 
     def __init__(self, path: Path | None, migrations: Sequence[str]) -> None:
         self.path = path
@@ -65,12 +68,16 @@ class Database:
             raise self._explained(error) from error
 
     def value(self, sql: str, parameters: Sequence[object] = ()) -> Any:
+        """Run one statement and return the first value of its first row, or None with no row."""
         rows = self.rows(sql, parameters)
         return rows[0][0] if rows else None
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """All or nothing, and on disk when it ends. An inner one joins the outer."""
+        """Run a block as one transaction: all or nothing, and on disk when it ends.
+
+        An inner one joins the outer.
+        """
         try:
             connection = self._connection()
             if connection.in_transaction:
@@ -94,7 +101,7 @@ class Database:
         return kept
 
     def copy_to(self, other: "Database") -> None:
-        """A consistent copy, while both are in use."""
+        """Overwrite `other` with a consistent copy of this database. Both may be in use."""
         try:
             self._connection().backup(other._connection())
         except sqlite3.DatabaseError as error:

@@ -76,13 +76,14 @@ class Solver:
         self._toolkit = toolkit
 
     def times(self) -> Iterator[int]:
-        """The seconds from the model's start of each solution."""
+        """Solve each time step in turn, and yield its seconds from the model's start."""
         while True:
             yield self.solve()
             if self._toolkit.ENnextH() <= 0:
                 return
 
     def solve(self) -> int:
+        """Solve the current time step, and return its seconds from the model's start."""
         seconds = int(self._toolkit.ENrunH())
         if self._toolkit.errcode == _UNBALANCED:
             raise InputError(
@@ -95,12 +96,15 @@ class Solver:
         return seconds
 
     def nodes(self, names: Sequence[str]) -> list[int]:
+        """The toolkit's indices of these nodes, which the other methods take."""
         return [self._toolkit.ENgetnodeindex(_as_bytes(name)) for name in names]
 
     def links(self, names: Sequence[str]) -> list[int]:
+        """The toolkit's indices of these links, which the other methods take."""
         return [self._toolkit.ENgetlinkindex(_as_bytes(name)) for name in names]
 
     def at_nodes(self, nodes: Sequence[int], what: int = _PRESSURE) -> Floats:
+        """The pressure in m at each node, or the value with the toolkit's code `what`."""
         return np.array([self._toolkit.ENgetnodevalue(node, what) for node in nodes])
 
     def flows_lps(self, links: Sequence[int]) -> Floats:
@@ -120,6 +124,10 @@ def _as_bytes(name: str) -> str:
 
 @contextmanager
 def solving(model: Model, duration_s: int, step_s: int) -> Iterator[Solver]:
+    """Open the model in EPANET for a run of this length and step.
+
+    It changes the model's options.
+    """
     from wntr.epanet.exceptions import EpanetException
     from wntr.epanet.toolkit import ENepanet
     from wntr.network import write_inpfile

@@ -25,6 +25,7 @@ class Span(NamedTuple):
     last_ms: int
 
     def joined(self, other: "Span | None") -> "Span":
+        """The shortest span that holds both."""
         if other is None:
             return self
         return Span(min(self.first_ms, other.first_ms), max(self.last_ms, other.last_ms))
@@ -53,6 +54,7 @@ class Series(NamedTuple):
         return Series(self.times[first:last], self.values[first:last])
 
     def updated(self, newer: "Series") -> "Series":
+        """These readings merged with `newer`, which wins where both have a time."""
         return Series.of(
             np.concatenate((self.times, newer.times)), np.concatenate((self.values, newer.values))
         )

@@ -14,6 +14,8 @@ _LOG_AGAIN_MS = 5 * MINUTE
 
 @dataclass(frozen=True)
 class Status:
+    """The failures of one part of the system, and whether it is failing now."""
+
     kind: str
     """`device`, `broker`, `store`, `spool` or `receiver`."""
     name: str
@@ -35,7 +37,10 @@ class StatusBoard:
         self._logged_ms: dict[tuple[str, str], int] = {}
 
     def failed(self, kind: str, name: str, reason: str, *, down: bool = True) -> None:
-        """With `down` false it is one bad message or value from something that still works."""
+        """Count a failure of this part, and mark it as failing.
+
+        With `down` false it is one bad message or value from something that still works.
+        """
         reason = reason.encode(errors="backslashreplace").decode()  # a file name may not be UTF-8
         key, now = (kind, name), self._clock.now()
         with self._lock:
@@ -48,6 +53,7 @@ class StatusBoard:
             log.warning("%s %s: %s", kind, name, reason)
 
     def working(self, kind: str, name: str) -> None:
+        """Mark this part as no longer failing. Its count of errors stays."""
         key = (kind, name)
         old = self._all.get(key)
         if old and not old.failing_since_ms:
@@ -59,7 +65,7 @@ class StatusBoard:
             log.info("%s %s works again", kind, name)
 
     def forget(self, kind: str) -> None:
-        """For parts that the site file no longer has."""
+        """Mark every part of this kind as working, for when the site file no longer has them."""
         for status in self.all():
             if status.kind == kind:
                 self.working(kind, status.name)

@@ -23,7 +23,10 @@ class Worker(threading.Thread):
             log.exception("the %s worker died", self.name)
 
     def stop(self, timeout_s: float = 3.0) -> None:
-        """A worker still stuck on the network is left behind: its work is on disk."""
+        """Ask the worker to stop, and wait up to `timeout_s` for it.
+
+        One still stuck on the network is left behind: its work is on disk.
+        """
         self.stopping.set()
         if self.is_alive():
             self.join(timeout_s)

@@ -12,6 +12,8 @@ _LOOK_EVERY_S = 0.2
 
 
 class Courier(Worker):
+    """Sends one receiver the messages that wait for it in the outbox, retrying failures."""
+
     def __init__(
         self, receiver: str, send: Sender, outbox: Outbox, board: StatusBoard, clock: Clock
     ) -> None:

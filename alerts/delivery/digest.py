@@ -16,7 +16,10 @@ _LINES = 20
 
 
 def queue_digests(site: Site, state: Database, now: int) -> None:
-    """Once a day for each receiver that asks, however often this is called."""
+    """Put today's digest in the outbox of each receiver whose time for it has come.
+
+    Each gets one a day, however often this is called.
+    """
     today, outbox = local_date(now, site.zone), Outbox(state)
     for receiver in site.notify:
         if receiver.digest is not None and now >= local_ms(today, receiver.digest, site.zone):

@@ -23,7 +23,10 @@ def message_for(site: Site, alert: Alert) -> Message:
 
 
 def is_routed(receiver: Notify, alert: Alert) -> bool:
-    """An alert about no DMA, such as a dead broker, passes every `dmas` filter."""
+    """Whether the alert passes the receiver's filters of DMA, kind and severity.
+
+    An alert about no DMA, such as a dead broker, passes every `dmas` filter.
+    """
     incident, order = alert.incident, get_args(Severity)
     return (
         (receiver.dmas is None or incident.dma is None or incident.dma in receiver.dmas)
@@ -49,7 +52,7 @@ def quiet_left_ms(site: Site, receiver: Notify, alert: Alert, now: int) -> int:
 
 
 def is_due(receiver: Notify, alert: Alert, now: int) -> bool:
-    """For a receiver that has not been told of this alert yet."""
+    """Whether a receiver that has not been told of this alert should be told now."""
     if receiver.escalate_after:
         return alert.status == "open" and now - alert.raised_ms >= receiver.escalate_after
     # A burst that came and went within one late batch of readings is still worth knowing of.
@@ -57,7 +60,10 @@ def is_due(receiver: Notify, alert: Alert, now: int) -> bool:
 
 
 class Dispatcher:
-    """What is held back is not dropped: it goes out later, if the alert is still open then."""
+    """Puts messages about alerts in the outbox of each receiver that should be told.
+
+    What a silence or quiet hours hold back goes out later, if the alert is still open then.
+    """
 
     def __init__(self, site: Site, state: Database) -> None:
         self._site = site
@@ -67,6 +73,7 @@ class Dispatcher:
         self._reviewed_ms = 0
 
     def run(self, now: int) -> None:
+        """Queue messages for changed alerts, and every few seconds review the unresolved ones."""
         alerts = self._alerts.unsettled()
         changed = {alert.id for alert in alerts}
         if abs(now - self._reviewed_ms) >= _REVIEW_MS:

@@ -12,12 +12,16 @@ _LONGEST_WAIT_MS = 5 * MINUTE
 
 
 class Letter(NamedTuple):
+    """A message that is due to be sent, with its row's number and the attempts so far."""
+
     number: int
     message: Message
     attempts: int
 
 
 class Delivery(NamedTuple):
+    """How far one message to one receiver has come. `status` is the alert's, in that message."""
+
     number: int
     receiver: str
     status: str
@@ -26,6 +30,8 @@ class Delivery(NamedTuple):
 
 
 class Outbox:
+    """The durable queue of messages to receivers, and their record. Owns the table `outbox`."""
+
     def __init__(self, state: Database) -> None:
         self._state = state
 
@@ -36,6 +42,7 @@ class Outbox:
         )
 
     def repeat(self, delivery: Delivery, message: Message, now: int) -> None:
+        """Queue a delivery again, with this message in place of the one that was sent."""
         self._state.rows(
             "UPDATE outbox SET message = ?, due_ms = ?, attempts = 0, sent_ms = NULL WHERE id = ?",
             (to_json(message), now, delivery.number),
@@ -48,7 +55,10 @@ class Outbox:
         return [Delivery(*row) for row in self._state.rows(sql, [alert])]
 
     def next_due(self, receiver: str, now: int) -> Letter | None:
-        """One alert's messages keep their order; one that keeps failing holds up no other alert."""
+        """The next message to send this receiver, or None if none is due.
+
+        One alert's messages keep their order; one that keeps failing holds up no other alert.
+        """
         rows = self._state.rows(
             "SELECT id, message, attempts FROM outbox WHERE id IN ("
             " SELECT min(id) FROM outbox WHERE receiver = ?1 AND sent_ms IS NULL GROUP BY alert)"
@@ -62,9 +72,11 @@ class Outbox:
         self._state.rows(sql, (now, letter.number))
 
     def mark_failed(self, letter: Letter, now: int) -> None:
+        """Put the message off, for a wait that doubles each time, up to five minutes."""
         wait_ms = min(SECOND * 2 ** min(letter.attempts, 10), _LONGEST_WAIT_MS)
         sql = "UPDATE outbox SET due_ms = ?, attempts = attempts + 1 WHERE id = ?"
         self._state.rows(sql, (now + wait_ms, letter.number))
 
     def depth(self) -> int:
+        """How many messages have not been sent."""
         return int(self._state.value("SELECT count(*) FROM outbox WHERE sent_ms IS NULL"))

@@ -12,7 +12,7 @@ from telemetry.readings import Flags, Times
 
 
 class Episode(NamedTuple):
-    """Positions in the flags. The last two are None while it goes on."""
+    """One stretch of trouble, as positions in the flags. The last two are None while it lasts."""
 
     onset: int
     proved: int
@@ -21,7 +21,11 @@ class Episode(NamedTuple):
 
 
 def episodes(bad: Flags, good: Flags, to_prove: int, to_clear: int) -> Iterator[Episode]:
-    """It takes so many bad flags in a row to open one, and so many good ones to close it."""
+    """The stretches of trouble in a series of flags.
+
+    `to_prove` bad flags in a row open one, and `to_clear` good ones close it. Positions that are
+    neither are skipped.
+    """
     if not bad.any():
         return
     judged = np.flatnonzero(bad | good)
@@ -45,7 +49,10 @@ def _run_ends(flags: Flags, length: int) -> Times:
 def reconciled(
     found: Iterable[Incident], known: Iterable[Incident], since_ms: int
 ) -> list[Incident]:
-    """Of what is found again, only a new end counts. `known` is of the same kind and subject."""
+    """The incidents to record, after setting those just found against those already known.
+
+    Of one that is found again, only a new end counts. `known` is of the same kind and subject.
+    """
     changed, known = [], list(known)
     for incident in found:
         same = [

@@ -18,6 +18,7 @@ _SPIKES_A_DAY = 3
 
 
 def detect(given: DetectorInput) -> list[Incident]:
+    """The faults of the DMA's flow and pressure channels that are new or have ended."""
     changed = []
     for name in given.context.dma.channels:
         series = given.signals.series[name]

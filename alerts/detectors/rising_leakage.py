@@ -27,7 +27,11 @@ def detect(
     known: Sequence[Incident],
     excluded: Sequence[Span],
 ) -> list[Incident]:
-    """Four blocks of nights, each clearly above the last. One step up is not a climb."""
+    """The climbs in night flow that are new or have ended, from the date `first_new` on.
+
+    A climb is four blocks of nights, each clearly above the last, after allowing for pressure and
+    known bursts. One step up is not a climb.
+    """
     climbs = {i.id: i for i in known if i.kind == "rising_leakage"}
     bursts = known_flows(dma.id, known)
     pressures = [night.night_pressure_m for night in nights if (night.night_pressure_m or 0) > 1]

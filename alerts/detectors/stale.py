@@ -39,6 +39,8 @@ def patience_ms(device: Device, heard: Heard | None) -> int:
 
 
 class StaleDetector:
+    """Finds devices that have stopped reporting, and blames a gateway or server where it can."""
+
     def __init__(self, site: Site, listening_since_ms: int) -> None:
         self._dma_of = dmas_by_device(site)
         self._links: dict[str, list[Device]] = defaultdict(list)
@@ -63,7 +65,7 @@ class StaleDetector:
         statuses: Iterable[Status],
         running: Iterable[Incident],
     ) -> list[Incident]:
-        """Returns what is new or has ended. `running` are the open incidents of these kinds."""
+        """The incidents that are new or have ended. `running` are the open ones of `KINDS`."""
         servers = [status for status in statuses if status.kind in _SERVER_KINDS]
         failing = [status for status in servers if status.failing_since_ms]
         wrong = [
@@ -140,11 +142,15 @@ def _last_ms(heard: Mapping[str, Heard], device: str) -> int:
 
 
 def dmas_by_device(site: Site) -> dict[str, str]:
+    """The DMA of each device: the first in the site file that uses one of its channels."""
     return {name.rpartition(".")[0]: dma.id for dma in reversed(site.dmas) for name in dma.channels}
 
 
 def gaps(site: Site, series: Mapping[str, Series], end_ms: int) -> Iterator[Incident]:
-    """For replay, where no one knows when readings came: the long gaps in a device's times."""
+    """A `device_silent` incident for each long gap in the times of a device's readings.
+
+    This is for replay, where no one knows when the readings came in.
+    """
     dma_of = dmas_by_device(site)
     for device in site.devices:
         own = [

@@ -31,6 +31,7 @@ class _Condition(NamedTuple):
 
 
 def detect(given: DetectorInput) -> list[Incident]:
+    """The outages, reverse flows and pressures beyond their limits that are new or have ended."""
     history, dma = given.context.history, given.context.dma
     rows = len(history.tables["flow"])
     flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)

@@ -21,6 +21,8 @@ from telemetry.units import find_unit, is_unit
 
 @dataclass
 class Loaded:
+    """A file's readings, tied to the channels of a site."""
+
     site: Site
     series: dict[str, Series]
     """By channel, in the inner units."""
@@ -32,7 +34,10 @@ class Loaded:
 def load_file(
     path: Path, site: Site | str | None, options: ReadOptions, progress: Progress = lambda _: None
 ) -> Loaded:
-    """In place of a site, a time zone (or None) makes each flow column a DMA."""
+    """Read a logger export, and tie its columns to the site's channels.
+
+    Given a time zone or None in place of a site, it makes each flow column a DMA.
+    """
     try:
         return load_bytes(read_bytes(path), site, options, progress)
     except InputError as error:
@@ -42,6 +47,7 @@ def load_file(
 def load_bytes(
     raw: bytes, site: Site | str | None, options: ReadOptions, progress: Progress = lambda _: None
 ) -> Loaded:
+    """As `load_file`, for a file that is already in memory."""
     remarks = Remarks()
     if isinstance(site, Site):
         expected = [channel.column or name for name, channel in site.channels.items()]

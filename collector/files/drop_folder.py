@@ -23,6 +23,8 @@ _UNFINISHED = (".tmp", ".part", ".filepart", ".crdownload")
 
 
 class DropWatcher(Worker):
+    """Imports each file in the drop folder once it has stopped changing."""
+
     def __init__(
         self, site: Site, drop: DropFolder, storage: Storage, board: StatusBoard, clock: Clock
     ) -> None:

@@ -28,6 +28,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 
 
 class Grid(NamedTuple):
+    """A file's cells as text, before any meaning is given to them."""
+
     rows: list[list[str]]
     """Without the empty ones."""
     lines: list[int]
@@ -37,7 +39,10 @@ class Grid(NamedTuple):
 
 
 def read_grid(raw: bytes, options: ReadOptions, expected: Sequence[str], remarks: Remarks) -> Grid:
-    """`expected` are column names that the file may hold; they settle its code page."""
+    """Split a text file or a workbook into rows of cells.
+
+    `expected` are column names that the file may hold; they settle its code page.
+    """
     if raw.startswith(_WORKBOOK_STARTS):
         return _workbook(raw, options, remarks)
     encoding = options.encoding or _encoding(raw, expected, remarks)

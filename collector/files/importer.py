@@ -13,6 +13,8 @@ _BATCH = 100_000
 
 
 class Stored(NamedTuple):
+    """How many of a file's readings were stored, and the period of each channel."""
+
     readings: int
     spans: dict[str, Span]
 
@@ -25,7 +27,10 @@ def store_file(
     *,
     live: bool = False,
 ) -> Stored:
-    """Straight into the store: the file itself is the durable copy until this returns."""
+    """Write a file's readings to the store, leaving out those over a day in the future.
+
+    They skip the spool: the file itself is the durable copy until this returns.
+    """
     count, spans, batch = 0, {}, []
     for done, (name, series) in enumerate(loaded.series.items(), 1):
         times, values = series.between(0, now + DAY)

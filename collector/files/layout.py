@@ -26,6 +26,8 @@ _UNIT = re.compile(r"units?|unidad(es)?", re.IGNORECASE)
 
 @dataclass
 class Layout:
+    """Where a grid's data starts, and which columns hold what, by their positions."""
+
     names: list[str]
     first_row: int
     date: int
@@ -66,7 +68,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     values = [c for c in others if c not in keys and (c not in texts or "(" in names[c])]
     if not values:
         raise InputError("no column holds numbers")
-    # One column of codes after all the values speaks for the row; otherwise each for the one before.
+    # One column of codes after all the values speaks for the row.
+    # Otherwise each speaks for the column before it.
     for_all = len(codes) == 1 and not values[0] < codes[0] < values[-1]
     validity = dict.fromkeys(values, codes[0]) if for_all else {c - 1: c for c in codes}
     if stray := [names[c] for v, c in validity.items() if v not in values]:

@@ -15,7 +15,10 @@ NO_TIME = -1
 
 
 def to_utc(moments: Sequence[datetime], lines: Times, zone: tzinfo, remarks: Remarks) -> Times:
-    """The hour that comes twice in autumn is told apart by the order of the rows."""
+    """These times in ms since 1970, with `NO_TIME` for those that the clocks skipped.
+
+    The hour that comes twice in autumn is told apart by the order of the rows.
+    """
     times = np.empty(len(moments), np.int64)
     repeated: dict[date, list[int]] = {}
     for index, moment in enumerate(moments):

@@ -26,6 +26,7 @@ def is_number(cell: str) -> bool:
 
 
 def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -> DecimalMark:
+    """The decimal mark that the cells prove. Raises `InputError` if they leave it in doubt."""
     proof: dict[DecimalMark, list[str]] = {"point": [], "comma": []}
     doubtful = set()
     for column in columns:

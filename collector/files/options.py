@@ -14,7 +14,10 @@ _SHOWN_A_KIND = 5
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each has a command-line option of the same name, which the error messages use."""
+    """What the user says about how to read a file. None leaves it to the reader.
+
+    Each has a command-line option of the same name, which the error messages use.
+    """
 
     unit: str | None = None
     date_order: DateOrder | None = None

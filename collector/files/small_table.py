@@ -20,7 +20,10 @@ _SUFFIXES = {"flow": "lps", "pressure": "m", "volume": "m3"}
 
 
 class SmallTable:
-    """A column is found by its name in any letter case, with its unit as `_lps` or `(L/s)`."""
+    """A short CSV or workbook of a study's inputs, read by column.
+
+    A column is found by its name in any letter case, with its unit as `_lps` or `(L/s)`.
+    """
 
     def __init__(self, path: Path, expected: str, decimal: DecimalMark | None = None) -> None:
         """The header is the first row with the `expected` column."""
@@ -66,7 +69,10 @@ class SmallTable:
     def numbers(
         self, name: str, quantity: Quantity | None = None, *, empty: float | None = None
     ) -> Floats:
-        """In the inner unit. An empty cell is an error, unless `empty` stands in for it."""
+        """A column's numbers, converted to the inner unit if a `quantity` is given.
+
+        An empty cell is an error, unless `empty` stands in for it.
+        """
         cells = self.texts(name)
         values, _ = parse_numbers(cells, self._mark)
         for row in np.flatnonzero(~np.isfinite(values)):

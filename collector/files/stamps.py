@@ -62,7 +62,10 @@ def counted_time(cell: str) -> datetime | None:
 def parse_stamps(
     cells: Sequence[str], header: str, order: DateOrder | None
 ) -> tuple[list[datetime | None], DateOrder]:
-    """Each cell's time, None where unreadable; without an offset it is left naive."""
+    """Each cell's time, None where unreadable, and the order of day and month that was used.
+
+    A time without an offset is left naive.
+    """
     moments = [_iso(cell) or counted_time(cell) for cell in cells]
     split = {index: _split(cells[index]) for index, moment in enumerate(moments) if moment is None}
     parts = {text: _date_parts(text) for text, _ in split.values()}

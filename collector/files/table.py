@@ -39,6 +39,8 @@ Progress = Callable[[float], None]
 
 
 class Column(NamedTuple):
+    """The readings of one meter in a file, with the name and unit that the file gives them."""
+
     header: str
     name: str
     """The header without its unit."""
@@ -64,6 +66,7 @@ def read_columns(
     expected: Sequence[str] = (),
     progress: Progress = lambda _: None,
 ) -> list[Column]:
+    """Read a file's bytes into a series for each meter. What is left out is told to `remarks`."""
     grid = read_grid(raw, options, expected, remarks)
     progress(0.3)
     layout = find_layout(grid, options)

@@ -33,6 +33,8 @@ class BadRegisterError(PollError):
 
 
 class Bus:
+    """One Modbus connection or serial port, whose units take turns."""
+
     def __init__(self, source: ModbusSource) -> None:
         # The next poll reconnects; pymodbus's own attempts would back off to five minutes.
         url = urlsplit(source.url)
@@ -62,6 +64,10 @@ class Bus:
         self._out_of_step: set[int] = set()
 
     async def read(self, source: ModbusSource, request: Request) -> list[int]:
+        """The registers of one request, tried again up to `source.retries` times.
+
+        Raises `PollError`. A `BadRegisterError` is not tried again.
+        """
         for _ in range(source.retries):
             try:
                 return await self._read_in_step(source, request)

@@ -20,10 +20,13 @@ from telemetry.site.devices import ModbusSource
 from telemetry.worker import Worker
 
 _COMMIT_EVERY_S = 0.05
+# Readings kept in memory while the spool cannot be written. Later ones are lost.
 _MOST_HELD = 500_000
 
 
 class ModbusPoller(Worker):
+    """Polls each Modbus device on its schedule, and hands the readings to the intake."""
+
     def __init__(self, devices: Sequence[Device], intake: Intake, clock: Clock) -> None:
         super().__init__("modbus")
         self.devices = devices

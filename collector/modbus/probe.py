@@ -12,6 +12,8 @@ ORDERS: tuple[ByteOrder, ...] = get_args(ByteOrder)
 
 
 class Sighting(NamedTuple):
+    """The registers that were read for a channel at one address, or why the device refused."""
+
     name: str
     channel: Channel
     address: int
@@ -19,13 +21,16 @@ class Sighting(NamedTuple):
     problem: str = ""
 
     def value(self, order: ByteOrder) -> float:
-        """In the channel's own unit."""
+        """The registers decoded in this byte order, in the channel's own unit."""
         raw = decode(self.words, self.channel.type or "uint16", order)
         return raw * self.channel.scale + self.channel.offset
 
 
 async def probe(source: ModbusSource, channels: dict[str, Channel]) -> list[Sighting]:
-    """Each channel at its own address and one to either side, as manuals often count from one."""
+    """Read each channel at its own address and at one to either side.
+
+    Manuals often count registers from one.
+    """
     bus, sightings = Bus(source), []
     try:
         for name, channel in channels.items():

@@ -22,7 +22,10 @@ Reader = Callable[[Sequence[int]], float]
 
 
 def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
-    """A is the most significant byte. `CDAB` reverses the words, `BADC` the bytes of each."""
+    """The number that these registers hold, in this type and byte order.
+
+    A is the most significant byte. `CDAB` reverses the words, `BADC` the bytes of each.
+    """
     if order in ("CDAB", "DCBA"):
         words = words[::-1]
     endian = "<" if order in ("BADC", "DCBA") else ">"

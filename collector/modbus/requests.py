@@ -11,6 +11,8 @@ _MOST_SKIPPED = 8
 
 @dataclass
 class Request:
+    """One read of consecutive registers, and the channels that lie in them."""
+
     table: RegisterTable
     address: int
     count: int
@@ -26,7 +28,7 @@ class Request:
 
 
 def plan(channels: dict[str, Channel]) -> list[Request]:
-    """Neighbouring registers of one table share a request."""
+    """The requests that read these channels. Neighbouring registers of one table share one."""
     requests: list[Request] = []
     for name, channel in sorted(channels.items(), key=lambda c: (c[1].table, c[1].address)):
         start = channel.address or 0

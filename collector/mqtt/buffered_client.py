@@ -14,6 +14,8 @@ _PIECE_BYTES = 256 * 1024
 
 
 class BufferedClient(Client):
+    """A paho client that buffers its socket. Drive it with `exchange`."""
+
     _received = b""
     _position = 0
     _unsent = bytearray()
@@ -23,7 +25,10 @@ class BufferedClient(Client):
         return super().reconnect()
 
     def exchange(self, timeout_s: float) -> bool:
-        """Send what waits, and handle one piece of what has come. False once the connection is lost."""
+        """Send what waits, and handle one piece of what has come.
+
+        Returns False once the connection is lost.
+        """
         self.flush()
         if (connection := self.socket()) is None:
             return False

@@ -61,6 +61,8 @@ class _Receiver:
 
 
 class Decoder:
+    """Hands each MQTT message to the devices on its topic, and gathers readings and refusals."""
+
     def __init__(self, site: Site, on_problem: Callable[[str, str], None]) -> None:
         """`on_problem` gets the device and the reason for each refused message."""
         self._on_problem = on_problem
@@ -92,6 +94,7 @@ class Decoder:
         self.subscriptions = [shared + topic if shared else filters[topic] for topic in self.topics]
 
     def forget(self) -> None:
+        """Drop what the formats have learnt from earlier messages, as some may have been missed."""
         for receivers in self._receivers.values():
             for receiver in receivers:
                 receiver.format.forget()

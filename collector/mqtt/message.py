@@ -18,6 +18,8 @@ class Message(NamedTuple):
 
 @dataclass(slots=True)
 class Parsed:
+    """What a format found in one message: raw samples, problems, and perhaps a reply."""
+
     samples: list[tuple[str, int | None, object]] = field(default_factory=list)
     """The channel's short name, the payload's own time if it has one, and the raw value."""
     problems: list[str] = field(default_factory=list)
@@ -32,8 +34,11 @@ class PayloadFormat:
         self.topic = source.topic
 
     def parse(self, message: Message) -> Parsed | None:
-        """None for another device's message. Raises `InputError` when none of it can be used."""
+        """The samples in a message, or None if it is another device's.
+
+        Raises `InputError` when none of it can be used.
+        """
         raise NotImplementedError
 
     def forget(self) -> None:
-        """Messages may have been missed."""
+        """Drop what was learnt from earlier messages, as some may have been missed."""

@@ -26,6 +26,8 @@ _RETRY_S = 1.0
 
 
 class MqttSubscriber(Worker):
+    """Receives the site's topics into the spool, and reconnects when the broker is lost."""
+
     def __init__(
         self, site: Site, broker: Broker, session: str, intake: Intake, clock: Clock
     ) -> None:

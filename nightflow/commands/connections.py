@@ -23,6 +23,8 @@ _LISTEN_S = 3
 
 
 class Finding(NamedTuple):
+    """Whether one part of the site works, and what was seen or should be mended."""
+
     part: str
     works: bool | None
     """None when it could not be told."""

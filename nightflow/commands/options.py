@@ -42,7 +42,10 @@ def open_site(path: Path, *, offline: bool = False) -> "Site":
 
 
 def open_site_state(path: Path) -> tuple["Site", "Database"]:
-    """For commands that need neither the readings nor any server's secret."""
+    """Load the site file and open its state database.
+
+    For commands that need neither the readings nor any server's secret.
+    """
     from telemetry.data_folder.state import STATE_FILE, open_state
 
     site = open_site(path, offline=True)
@@ -57,6 +60,7 @@ def alert_actions(site: "Site", state: "Database", who: str | None = None) -> "A
 
 
 def period(site: "Site", since: str | None, until: str | None) -> tuple[int, int]:
+    """The start and end in ms that --from and --to give; unbounded where one is absent."""
     from telemetry.clock import END_OF_TIME, parse_time
     from telemetry.errors import InputError
 

@@ -43,6 +43,7 @@ Given = TypeVar("Given")
 
 
 def data_for(config: Path, dma: str | None) -> AbstractContextManager["StudyData | None"]:
+    """A context that opens the stored data of this DMA, or gives None without one."""
     if not dma:
         return nullcontext()
     from nightflow.studies.data import open_study_data
@@ -51,12 +52,14 @@ def data_for(config: Path, dma: str | None) -> AbstractContextManager["StudyData
 
 
 def need(value: Given | None, what: str = "a file, or --dma") -> Given:
+    """The value, or if it is None an `InputError` that asks the user for `what`."""
     if value is None:
         raise InputError(f"give {what}")
     return value
 
 
 def amount(text: str | None, quantity: "Quantity") -> float | None:
+    """An option such as "20 L/s" in the inner unit; None if it was not given."""
     from telemetry.units import parse_amount
 
     return None if text is None else parse_amount(text, quantity)

@@ -29,7 +29,7 @@ _NIGHT_COLUMNS = {
 
 
 def plain(text: str) -> str:
-    """Text from a file or a device must not steer the terminal."""
+    """The text with spaces for unprintable characters, so that it cannot steer the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -42,7 +42,10 @@ def print_json(document: object) -> None:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are aligned left. Unlike Rich's, it never shortens a figure."""
+    """Print a table whose first `left` columns are aligned left, and the others right.
+
+    Unlike Rich's, it never shortens a figure.
+    """
     lines = [[plain(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * min(width, 40) for width in widths])
@@ -113,7 +116,10 @@ def print_alerts(alerts: Sequence[Alert], site: Site) -> None:
 
 @contextmanager
 def progress_bar(file: Path) -> Iterator[Callable[[float], None]]:
-    """Shown for a long file, when a person is watching standard error."""
+    """Give a function that takes the share done, and draws it as a bar.
+
+    The bar shows only for a long file, and when standard error is a terminal.
+    """
     if not (sys.stderr.isatty() and file.is_file() and file.stat().st_size > _LONG_FILE_BYTES):
         yield lambda _: None
         return

@@ -27,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 class Jobs(Worker):
-    """Each job asks what is due by the clock, so none has an hour that it could miss or repeat."""
+    """Runs the periodic jobs: detection, nights, dispatch and upkeep.
+
+    Each job asks what is due by the clock, so none has an hour that it could miss or repeat.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,10 @@ class Jobs(Worker):
             self.join(0.05)
 
     def detect(self) -> None:
-        """New readings are looked at between groups, so that a burst never waits behind a backlog."""
+        """Run the detectors until no DMA with new readings waits.
+
+        New readings are looked at between groups, so that a burst never waits behind a backlog.
+        """
         arrivals, through = self._storage.arrivals, 0
         while not self.stopping.is_set():
             self._wait_for_calm()
@@ -87,6 +93,7 @@ class Jobs(Worker):
                 return
 
     def nights(self) -> None:
+        """Compute the nights that are due or changed, and publish them if there is InfluxDB."""
         self._wait_for_calm()
         changes = self._storage.arrivals.unread("nights")
         self._engine.compute_nights(self._clock.now(), changes.spans)
@@ -125,6 +132,7 @@ class Jobs(Worker):
                 self._board.working("store", "InfluxDB")
 
     def retention(self) -> None:
+        """Delete the relayed arrivals and the embedded store's readings that are too old."""
         if self._storage.influx:
             from telemetry.data_folder.arrival_relay import delete_old_arrivals
 
@@ -133,6 +141,7 @@ class Jobs(Worker):
             self._storage.store.delete_before(self._clock.now() - self._site.storage.retention)
 
     def heartbeat(self) -> None:
+        """Call the site's heartbeat URL, unless a worker has died."""
         if self._site.heartbeat and self._is_healthy():
             request(self._site.heartbeat.url)
 

@@ -19,7 +19,11 @@ _PATIENCE_S = 1800
 
 
 class Locator(Worker):
-    """Runs `nightflow locate` as a process, so that the model's time and memory are not the daemon's."""
+    """Has each new burst located, and again as more hours of readings come.
+
+    It runs `nightflow locate` as a process, so that the model's time and memory are not the
+    daemon's.
+    """
 
     def __init__(self, config: Path, state: Database, clock: Clock) -> None:
         super().__init__("locator")

@@ -23,6 +23,7 @@ _M_ARENA_MAX = -8
 
 
 def serve(config: Path, signals: Signals, roles: Collection[str]) -> None:
+    """Run the daemon until it is told to stop, then end the process. It does not return."""
     start_logging()
     _share_one_heap()
     with Daemon(load_site(config), Clock(), roles or ROLES, config.absolute()) as daemon:

@@ -5,6 +5,8 @@ import time
 
 
 class Signals:
+    """Catches the signals to stop and to reload, and keeps each as a flag."""
+
     def __init__(self) -> None:
         self.stop = False
         self.reload = False
@@ -18,7 +20,10 @@ class Signals:
         self.reload = True
 
     def wait(self, seconds: float = float("inf")) -> bool:
-        """True once asked to stop. It polls, since a handler must not take a lock."""
+        """Wait this long, or until asked to stop, and return whether that was asked.
+
+        It polls, since a handler must not take a lock.
+        """
         deadline = time.monotonic() + seconds
         while not self.stop and time.monotonic() < deadline:
             time.sleep(0.05)

@@ -37,6 +37,8 @@ _FIXED_WHILE_RUNNING = ("data_dir", "influxdb", "web")
 
 
 class Daemon:
+    """A context manager that opens the storage and runs the workers of the given roles."""
+
     def __init__(
         self, site: Site, clock: Clock, roles: Collection[str] = ROLES, config: Path | None = None
     ) -> None:

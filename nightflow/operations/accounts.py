@@ -27,7 +27,10 @@ class User(NamedTuple):
 
 
 class Accounts:
-    """Owns the tables `user` and `credential`. Only digests of secrets are stored."""
+    """Keeps the users, and checks their passwords, sessions and API tokens.
+
+    Owns the tables `user` and `credential`. Only digests of secrets are stored.
+    """
 
     def __init__(self, state: Database) -> None:
         self._state = state
@@ -56,7 +59,10 @@ class Accounts:
             connection.execute("DELETE FROM credential WHERE user = ?", [name])
 
     def log_in(self, name: str, password: str, now: int) -> str | None:
-        """A session's secret. An unknown name takes as long to refuse as a wrong password."""
+        """Start a session and return its secret; None if the name or password is wrong.
+
+        An unknown name takes as long to refuse as a wrong password.
+        """
         stored = self._state.value("SELECT password_hash FROM user WHERE name = ?", [name])
         with _HASHING:
             if stored is None:
@@ -73,13 +79,14 @@ class Accounts:
         self._state.rows("DELETE FROM credential WHERE digest = ?", [_digest(secret)])
 
     def new_token(self, name: str) -> str:
-        """It has its user's role, and replaces their earlier token."""
+        """Make and return an API token with the user's role. It replaces their earlier one."""
         self._require(name)
         with self._state.transaction() as connection:
             connection.execute("DELETE FROM credential WHERE user = ? AND kind = 'token'", [name])
             return self._issue(name, "token", None)
 
     def holder(self, secret: str, kind: Literal["session", "token"], now: int) -> User | None:
+        """The user whose session or token this is; None if it is unknown or has expired."""
         rows = self._state.rows(
             "SELECT name, role FROM credential JOIN user ON name = user"
             " WHERE digest = ? AND kind = ? AND (expires_ms IS NULL OR expires_ms > ?)",

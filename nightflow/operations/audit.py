@@ -12,7 +12,7 @@ class AuditEntry(NamedTuple):
 
 
 class AuditLog:
-    """Owns the table `audit`."""
+    """Keeps the record of who did what. Owns the table `audit`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
@@ -21,6 +21,6 @@ class AuditLog:
         self._state.rows("INSERT INTO audit VALUES (?, ?, ?)", (time_ms, who, what))
 
     def latest(self, most: int) -> list[AuditEntry]:
-        """The newest last."""
+        """The last `most` entries, oldest first."""
         rows = self._state.rows("SELECT * FROM audit ORDER BY rowid DESC LIMIT ?", [most])
         return [AuditEntry(*row) for row in reversed(rows)]

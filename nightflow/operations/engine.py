@@ -12,7 +12,10 @@ from telemetry.stores.contract import Source
 
 
 class Engine:
-    """Each method takes the clock's time, and the stretch of each channel that has changed."""
+    """Runs the detectors and the nightly worker over stored readings.
+
+    Each method takes the clock's time, and the stretch of each channel that has changed.
+    """
 
     def __init__(
         self, site: Site, source: Source, state: Database, *, replaying: bool = False
@@ -21,13 +24,17 @@ class Engine:
         self.detectors = DetectorRunner(site, source, state, replaying=replaying)
 
     def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
-        """Returns how many nights were computed."""
+        """Compute the nights that are due or changed, and look for rising leakage in them.
+
+        Returns how many nights were computed.
+        """
         computed = self.night_worker.run(now, changes)
         if computed:
             self.detectors.on_nights(now, computed)
         return sum(map(len, computed.values()))
 
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
+        """Run the detectors on all that has changed, then compute the nights and count them."""
         self.detectors.take(changes)
         while self.detectors.judge_some(now):
             pass

@@ -17,7 +17,7 @@ _READ_MS = 366 * DAY
 
 
 def text_cell(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    """The text as a CSV cell, with an apostrophe first if a spreadsheet would run it."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
 
 
@@ -37,7 +37,7 @@ def export_readings(
     end_ms: int,
     out: TextIO,
 ) -> None:
-    """Everything that is durable: the store, and what still waits in the spool."""
+    """Write the period's readings as CSV: those in the store, and those still in the spool."""
     # The spool first: a reading that leaves it meanwhile is then found in the store.
     waiting: dict[str, dict[int, float]] = defaultdict(dict)
     quantities: dict[str, str] = {}

@@ -99,7 +99,10 @@ def replay_file(
 
 
 def replay(site: Site, series: Mapping[str, Series], state: Database | None = None) -> Replay:
-    """Works out the nights and alerts of these readings. The clock runs until the last reading stops holding."""
+    """Work out the nights and alerts of these readings.
+
+    The clock runs until the last reading stops holding.
+    """
     end_ms = max(int(held(readings).edges[-1]) for readings in series.values())
     source, state = MemorySource(series), state or open_state(None)
     changes = {name: span for name in series if (span := source.span(name))}

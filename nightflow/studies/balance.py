@@ -25,7 +25,11 @@ _SHOWN = (
 def balances(
     table: SmallTable, metered: tuple[StudyData, Span] | None
 ) -> dict[str | None, dict[str, Any]]:
-    """By DMA, and under None for all of them. Rows of one DMA are added up."""
+    """The water balance of each DMA in the table, and under None that of all together.
+
+    Rows of one DMA are added up. With `metered`, a missing input is taken from the readings of that
+    period, and the losses from night flow are set beside the result.
+    """
     for name in table.names:
         if name not in (*_COLUMNS, "dma", "month", "date"):
             raise InputError(f"'{name}' is no part of a water balance{suggest(name, _COLUMNS)}")

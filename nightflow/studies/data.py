@@ -28,6 +28,8 @@ _LEAST_SHARE = 0.9
 
 
 class StudyData:
+    """A study's access to stored readings, nights and results, usually those of one DMA."""
+
     def __init__(self, site: Site, storage: Storage, dma: Dma | None) -> None:
         self.site = site
         self.storage = storage
@@ -42,10 +44,11 @@ class StudyData:
         return self._dma
 
     def on(self, dma: Dma) -> "StudyData":
+        """The same stored data, for another DMA."""
         return StudyData(self.site, self.storage, dma)
 
     def period(self, since: str | None, until: str | None, days: int | None = None) -> Span:
-        """By default so many `days`, up to the DMA's last reading."""
+        """The period of --from and --to; by default so many `days` up to the last reading."""
         zone = self.site.zone
         if days is None and not (since and until):
             raise InputError("give the period with --from and --to")
@@ -73,7 +76,10 @@ class StudyData:
         )
 
     def mean_lps(self, period: Span, steps: StepFunction | None = None) -> float:
-        """Of the inflow, unless other steps are given."""
+        """The mean inflow over the period, or the mean of `steps` if given.
+
+        Raises `InputError` if under 90% of the period is known.
+        """
         (mean,), (share,) = (steps or self.signals(period).inflow).mean(*np.array([period]).T)
         if share < _LEAST_SHARE:
             start, end = (readable(time_ms, self.site.zone) for time_ms in period)
@@ -87,7 +93,7 @@ class StudyData:
         return NightStore(self.storage.state).between(self.dma.id, first, self.last_day(period))
 
     def usual(self, figure: str, period: Span) -> float | None:
-        """The median of one of the night's figures."""
+        """The median of one figure over the period's nights; None if no night has it."""
         known = [
             value for night in self.nights(period) if (value := getattr(night, figure)) is not None
         ]
@@ -104,7 +110,10 @@ class StudyData:
         return Span(local_ms(day, 0, self.site.zone), local_ms(day, DAY, self.site.zone))
 
     def save(self, study: Study, shut: Span | None = None) -> None:
-        """A period with valves `shut`, and the refilling after it, is kept out of alerts and nights."""
+        """Store a study, and compute again the nights that it affects.
+
+        A period with valves `shut`, and the refilling after it, is kept out of alerts and nights.
+        """
         shut = shut and Span(shut.first_ms, shut.last_ms + HOUR // 4)
         if shut and shut not in self.studies.shut_periods(self.dma.id):
             silence = Silence(

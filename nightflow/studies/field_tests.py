@@ -1,4 +1,4 @@
-"""Night use, the N1 test and the field tests. With no bench, each works on its table alone."""
+"""Night use, the N1 test and the field tests, each from a small table or stored readings."""
 
 from dataclasses import asdict
 from datetime import date, timedelta
@@ -27,6 +27,7 @@ _READ_BEFORE_MS = 3 * MINUTE
 
 
 def night_use(use: NightUse | None, live_lps: float = 0.0) -> Figures:
+    """The legitimate night use and its parts, as a study's figures."""
     if use is None:
         raise InputError("this DMA has no night_use in the site file")
     parts = night_use_parts_lps(use, live_lps)
@@ -37,12 +38,13 @@ def night_use(use: NightUse | None, live_lps: float = 0.0) -> Figures:
 
 
 def large_users_lps(data: StudyData, period: Span) -> float:
+    """The summed mean flow of the DMA's live large users over the period."""
     signals = data.signals(period)
     return sum(data.mean_lps(period, signals.steps(name)) for name in data.dma.large_users)
 
 
 def mnf_hour(data: StudyData, day: date | None) -> tuple[date, Span]:
-    """Of this night, or of the latest."""
+    """A night's date and its hour of minimum flow. With no `day`, the latest night that has one."""
     nights = data.nights(data.day_span(day) if day else data.period(None, None, 30))
     for night in reversed(nights):
         if night.mnf_start:
@@ -61,12 +63,13 @@ def n1_of_table(table: SmallTable, night_use_lps: float) -> StepTest:
 def n1_of_night(
     data: StudyData, day: date, period: Span | None, night_use_lps: float, settling_ms: int
 ) -> StepTest:
+    """N1 from the pressure steps in the stored readings of `period`, or of the night window."""
     period = period or Span(*night_window(data.dma, day, data.site.zone))
     return StepFinder(data.signals(period)).step_test(*period, night_use_lps, settling_ms)
 
 
 def audit_of_table(table: SmallTable) -> Figures:
-    """One row a day."""
+    """The short audit of a table that has one row a day."""
     supplied, consumed = (table.numbers(name, "volume") for name in ("supplied", "consumed"))
     return asdict(short_audit(float(supplied.sum()), float(consumed.sum()), len(supplied)))
 
@@ -77,7 +80,7 @@ def audit_of_period(data: StudyData, period: Span, consumed_m3: float) -> Figure
 
 
 def closing_times(data: StudyData, table: SmallTable, day: date) -> list[int]:
-    """Clock times on the night that ends on this date."""
+    """The table's clock times in ms, taken on the night that ends on this date."""
     times = []
     for text in table.texts("time"):
         time_ms = parse_time(f"{day}T{text.zfill(5)}", data.site.zone)
@@ -91,6 +94,7 @@ def closing_times(data: StudyData, table: SmallTable, day: date) -> list[int]:
 
 
 def flows_before(data: StudyData, times: list[int]) -> list[float]:
+    """The mean inflow in L/s over the three minutes before each closing."""
     signals = data.signals(Span(times[0], times[-1]))
     for name in data.dma.meters:
         if not np.diff(signals.series[name].times.searchsorted(times)).all():
@@ -105,11 +109,13 @@ def flows_before(data: StudyData, times: list[int]) -> list[float]:
 def valves(
     table: SmallTable, flows_lps: list[float], used_share: float, total_km: float | None
 ) -> Figures:
+    """The valve step test of the table's zones, given the inflow before each was shut."""
     lengths = table.numbers("mains_km" if "mains_km" in table else "km").tolist()
     return asdict(valve_step_test(table.texts("zone"), lengths, flows_lps, used_share, total_km))
 
 
 def zero_of_table(table: SmallTable) -> Figures:
+    """The zero-consumption test, from the means of the columns `shut` and `mean`."""
     return asdict(
         zero_consumption_test(
             *(float(table.numbers(name, "flow").mean()) for name in ("shut", "mean"))
@@ -118,7 +124,10 @@ def zero_of_table(table: SmallTable) -> Figures:
 
 
 def zero_of_period(data: StudyData, shut: Span) -> Figures:
-    """The second half of the period is taken as steady; the week before it as normal."""
+    """The zero-consumption test, from stored readings.
+
+    The second half of the period is taken as steady; the week before it as normal.
+    """
     steady = Span((shut.first_ms + shut.last_ms) // 2, shut.last_ms)
     normal = Span(shut.first_ms - 7 * DAY, shut.first_ms)
     return asdict(zero_consumption_test(data.mean_lps(steady), data.mean_lps(normal)))
@@ -127,6 +136,7 @@ def zero_of_period(data: StudyData, shut: Span) -> Figures:
 def index(
     mnf_lps: float, mean_lps: float, large_night_lps: float, large_mean_lps: float
 ) -> Figures:
+    """The night flow index, with and without industry and tanks, as a study's figures."""
     corrected = corrected_index_pct(mnf_lps, mean_lps, large_night_lps, large_mean_lps)
     flows = {
         "mnf_lps": mnf_lps,
@@ -143,7 +153,10 @@ def index(
 def index_of_night(
     data: StudyData, day: date, hour: Span, large_night_lps: float, large_mean_lps: float
 ) -> Figures:
-    """The DMA's own tanks are out of its inflow already; its live large users are added here."""
+    """The night flow index of one night, from stored readings.
+
+    The DMA's own tanks are out of its inflow already; its live large users are added here.
+    """
     end_ms = night_window(data.dma, day, data.site.zone)[1]
     whole = Span(end_ms - DAY, end_ms)
     large = (

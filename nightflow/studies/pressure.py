@@ -17,7 +17,7 @@ DAYS = 28
 
 
 class Givens(NamedTuple):
-    """None is taken from the DMA, where there is one."""
+    """The inputs of a pressure study. Those left None are taken from the DMA, if there is one."""
 
     night_use_lps: float | None = None
     n1: float | None = None
@@ -42,6 +42,7 @@ def day_of_table(table: SmallTable) -> TypicalDay:
 
 
 def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
+    """The pressure study of a typical day: each kind of valve's best setting and its saving."""
     use_lps, n1, minimum_m = givens[:3]
     if use_lps is None or n1 is None or minimum_m is None:
         options = [
@@ -73,6 +74,10 @@ def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
 def study_dma(
     data: StudyData, period: Span, givens: Givens, day: TypicalDay | None = None
 ) -> dict[str, Any]:
+    """The pressure study of a DMA, with missing inputs taken from its settings and nights.
+
+    With no `day`, the typical day comes from the period's readings.
+    """
     dma = data.dma
 
     def first(*values: float | None) -> float | None:

@@ -16,6 +16,8 @@ _COLUMNS = ("action", "investment", "saved", "upkeep")
 
 
 class Action(NamedTuple):
+    """Something to spend money on, with its cost and the water that it saves."""
+
     name: str
     investment: float
     saved_m3_per_day: float
@@ -26,6 +28,7 @@ class Action(NamedTuple):
 
 
 def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
+    """Each action's net present value and rate of return, the most valuable first."""
     if costs.water_per_m3 is None:
         raise InputError(
             "the marginal cost of water is missing: [costs] water_per_m3, or --water-cost"
@@ -67,7 +70,10 @@ def actions_of_table(table: SmallTable) -> list[Action]:
 
 
 def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
-    """`skipped` is told why a DMA lacks an action."""
+    """A search and a valve for each DMA, where `[costs]` has a price for them.
+
+    The reason for each one that cannot be appraised is added to `skipped`.
+    """
     costs = data.site.costs
     if costs.search_per_km is None and costs.valve is None:
         raise InputError("[costs] needs search_per_km, valve, or both")

@@ -28,6 +28,7 @@ class Detail(NamedTuple):
 def detail(
     queries: Queries, dma: Dma, nights: Sequence[Night], night: Night | None, units: Units
 ) -> Detail:
+    """Gather the explanations, charts and studies to show for one night of a DMA."""
     studies = queries.studies(dma.id)
     if night is None:
         return Detail(dma, nights, studies)

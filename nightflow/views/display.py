@@ -7,6 +7,8 @@ from telemetry.units import FACTORS
 
 
 class Scale(NamedTuple):
+    """A unit to show figures in. Calling it converts a value from the inner unit and formats it."""
+
     unit: str
     factor: float = 1.0
     """Inner units in one of these."""
@@ -19,6 +21,7 @@ class Scale(NamedTuple):
         return f"{shown:{sign if shown else ''},.{self.digits}f}"
 
     def full(self, value: float | None) -> str:
+        """The formatted value with its unit, or "unknown"."""
         return "unknown" if value is None else f"{self(value)} {self.unit}".strip()
 
 
@@ -51,7 +54,10 @@ def number(value: float | None, digits: int = 1) -> str:
 
 
 def sparkline(values: Sequence[float | None], width: int = 116, height: int = 20) -> str:
-    """An SVG path, broken at gaps. It spans a third of the highest value at least, so noise looks flat."""
+    """The values as an SVG path, broken at gaps.
+
+    Its height spans at least a third of the highest value, so that noise looks flat.
+    """
     known = [value for value in values if value is not None]
     if not known:
         return ""

@@ -16,6 +16,8 @@ _N1_SOURCES = {
 
 
 class Explanation(NamedTuple):
+    """One figure with its formula and inputs. `needs` says what it takes, if it has no value."""
+
     label: str
     value: str | None
     formula: str

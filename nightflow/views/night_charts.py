@@ -20,6 +20,7 @@ from telemetry.units import M3_PER_LPS_DAY
 
 
 def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
+    """A chart of the minimum night flow, leakage and background leakage, night by night."""
     if not nights:
         return None
     by_date = {night.date: night for night in nights}
@@ -40,6 +41,7 @@ def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
 
 
 def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart | None:
+    """A chart of the inflow in each of a night's 24 hours, split into leakage and use."""
     if night.real_losses_m3 is None or night.night_leakage_lps is None:
         return None
     end_ms = night_window(dma, date.fromisoformat(night.date), queries.site.zone)[1]
@@ -61,6 +63,7 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
 
 
 def n1_fit(queries: Queries, night: Night, units: Units) -> t.Chart | None:
+    """A chart of leakage against pressure over recent nights, with the routine N1's curve."""
     day = date.fromisoformat(night.date)
     nights = queries.night_store.between(night.dma, day - timedelta(days=ROUTINE_NIGHTS - 1), day)
     points = np.array(

@@ -30,6 +30,8 @@ _SEVERITIES = ("critical", "major", "minor")
 
 @dataclass
 class DmaSummary:
+    """A DMA's row in the overview: its latest night, its trend and its alerts."""
+
     id: str
     night: Night | None
     """The latest, which `is_stale` if that is not last night."""
@@ -43,6 +45,7 @@ class DmaSummary:
 
     @property
     def rank(self) -> tuple[float, ...]:
+        """The key to sort by: recoverable loss, then real losses, then minimum night flow."""
         night = self.night or Night("", "")
         figures = (night.recoverable_m3, night.real_losses_m3, night.mnf_lps)
         return tuple(-1 if figure is None else figure for figure in figures)
@@ -60,6 +63,8 @@ class DmaSummary:
 
 
 class Queries:
+    """Reads what the pages, the API and the report show of a site, as of `now`."""
+
     def __init__(self, site: Site, state: Database, source: Source, now: int) -> None:
         self.site = site
         self.state = state
@@ -70,12 +75,12 @@ class Queries:
         self.silences = SilenceStore(state)
 
     def active_alerts(self) -> list[Alert]:
-        """What nobody has taken on first, then by severity, then the newest."""
+        """The unresolved alerts: unacknowledged ones first, then by severity, then the newest."""
         alerts = self.alert_store.search(statuses=ACTIVE)
         return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
 
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
-        """Ranked by recoverable loss."""
+        """A summary of each DMA up to this date, the highest recoverable loss first."""
         counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
         progress, price = ProgressStore(self.state).all(), self.site.costs.water_per_m3
         found = []
@@ -101,11 +106,14 @@ class Queries:
         return sorted(found, key=lambda summary: summary.rank, reverse=True)
 
     def studies(self, dma: str | None) -> list[StudyView]:
-        """The newest of each kind, of a DMA or of the whole utility."""
+        """The newest study of each kind, of a DMA or with None of the whole utility."""
         return [view(study) for study in StudyStore(self.state).latest(dma)]
 
     def last_reading_ms(self, dma: Dma) -> int:
-        """Where charts end by default, so that old history shows too."""
+        """An hour after the DMA's last flow reading, and no later than now.
+
+        Charts end there by default, so that old history shows too.
+        """
         latest = ArrivalLog(self.state).latest(dma.meters).values()
         if latest:
             return min(max(reading.time_ms for reading in latest) + HOUR, self.now)
@@ -113,7 +121,7 @@ class Queries:
         return min(span.last_ms + HOUR, self.now) if span else self.now
 
     def devices(self) -> list[dict[str, Any]]:
-        """Those in trouble first."""
+        """Each device's state, errors and latest readings, those in trouble first."""
         log, zone = ArrivalLog(self.state), self.site.zone
         latest, heard = log.latest(self.site.channels), log.heard()
         statuses, dma_of = StatusStore(self.state).all(), dmas_by_device(self.site)

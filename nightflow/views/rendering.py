@@ -33,7 +33,7 @@ def render(template: str, **values: object) -> str:
 
 
 def plotly_js() -> Path:
-    """The copy that the plotly package ships. Importing the package would cost time for nothing."""
+    """The path of the plotly.js that the plotly package ships, found without a slow import."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"

@@ -31,7 +31,10 @@ def write_report(
     end_ms: int,
     warnings: Sequence[str] = (),
 ) -> None:
-    """Every DMA is ranked; the fifty that lose most get a section of their own."""
+    """Write the leakage report of these DMAs for the period, as one HTML file.
+
+    Every DMA is ranked; the fifty that lose most get a section of their own.
+    """
     site, units = queries.site, DEFAULT_UNITS
     if not start_ms:
         span = overall(queries.source.span(name) for dma in dmas for name in dma.meters)

@@ -63,6 +63,7 @@ class StudyView(NamedTuple):
 
 
 def view(study: Study) -> StudyView:
+    """Lay a study's figures out as labelled facts, tables and a chart."""
     look, figures = _LOOKS[study.kind], dict(study.figures)
     warnings = figures.pop("warnings", [])
     groups = [

@@ -23,6 +23,10 @@ _BUCKETS_MS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, DAY)
 
 
 def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Units) -> t.Chart:
+    """A chart of the DMA's inflow and pressures, with its alerts.
+
+    Periods of up to 45 days also show the inflow that was expected.
+    """
     if not 0 < end_ms - start_ms <= LONGEST_MS:
         raise InputError(
             f"a chart ends after it starts, and spans at most {LONGEST_MS // DAY} days"

@@ -32,7 +32,7 @@ def chart(traces: list[Trace], y_title: str, **layout: Any) -> Chart:
 
 
 def plain(text: str) -> str:
-    """plotly reads tags in labels."""
+    """The text escaped for a label, in which plotly would read tags."""
     return html.escape(text, quote=False)
 
 
@@ -53,7 +53,10 @@ def bars(name: str, x: Sequence[Any], y: Sequence[Any], colour: str) -> Trace:
 
 
 def band(name: str, x: Sequence[Any], low: Sequence[Any], high: Sequence[Any]) -> Trace:
-    """One closed shape for each stretch that is known, since a plain fill would bridge gaps."""
+    """A trace that shades the area between `low` and `high`.
+
+    One closed shape for each stretch that is known, since a plain fill would bridge gaps.
+    """
     outline_x: list[Any] = []
     outline_y: list[Any] = []
     start = 0
@@ -75,12 +78,13 @@ def band(name: str, x: Sequence[Any], low: Sequence[Any], high: Sequence[Any]) -
 
 
 def scaled(values: Floats | Sequence[float | None], scale: Scale) -> list[float | None]:
+    """The values in the scale's unit, rounded, with None where they are unknown."""
     shown = np.round(np.array(values, np.float64) / scale.factor, scale.digits + 1)
     return [None if math.isnan(value) else value for value in shown.tolist()]
 
 
 def wall_clock(times: Times | Sequence[int], zone: tzinfo) -> list[int]:
-    """plotly knows no time zones, so it is given local time as if it were UTC."""
+    """The times shifted so that, read as UTC, they show local time: plotly knows no zones."""
     offsets: dict[int, int] = {}
     shifted = []
     for time_ms in np.asarray(times).tolist():

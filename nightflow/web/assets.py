@@ -19,6 +19,7 @@ def _files() -> dict[str, Path]:
 
 @cache
 def asset_url(name: str) -> str:
+    """The URL of a static file, with a version that changes when the file does."""
     status = _files()[name].stat()
     return f"/static/{name}?v={status.st_size:x}-{int(status.st_mtime):x}"
 

@@ -32,7 +32,10 @@ _HEADERS = {
 
 
 class Guard:
-    """Runs before any body is read."""
+    """Middleware that finds who is asking, refuses what they may not do, and adds safe headers.
+
+    It runs before any body is read.
+    """
 
     def __init__(self, app: ASGIApp, services: Services) -> None:
         self._app = app
@@ -115,12 +118,16 @@ def _refuse(status: int, reason: str) -> Response:
 
 
 def csrf_token(request: Request) -> str:
+    """The token that this session's forms must send back; empty without a session."""
     session = request.state.session
     return hmac.digest(session.encode(), b"csrf", "sha256").hex() if session else ""
 
 
 async def require_csrf_token(request: Request) -> None:
-    """A browser sends its cookie by itself, so a change must also show that our page made it."""
+    """Refuse a change made with a session's cookie but without its CSRF token.
+
+    A browser sends its cookie by itself, so a change must also show that our page made it.
+    """
     if request.method in _READING or not request.state.session or request.scope["path"] == "/login":
         return
     given = request.headers.get("x-csrf-token") or (await request.form()).get("csrf")

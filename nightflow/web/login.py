@@ -20,13 +20,18 @@ _REMEMBERED_MS = 10 * MINUTE
 
 
 class Throttle:
-    """Five tries for a name from one address, so that a stranger cannot easily lock its owner out."""
+    """Limits the attempts to log in within ten minutes.
+
+    A name has five from one address and fifty in all, so that a stranger cannot easily lock its
+    owner out. An address has thirty.
+    """
 
     def __init__(self) -> None:
         self._tries: deque[tuple[int, str, str]] = deque(maxlen=10_000)
         self._lock = threading.Lock()
 
     def admit(self, address: str, name: str, now: int) -> bool:
+        """Whether this attempt may go ahead. If so, it is counted."""
         with self._lock:
             recent = [(a, n) for time_ms, a, n in self._tries if now - time_ms < _REMEMBERED_MS]
             from_there, for_name = (
@@ -39,6 +44,7 @@ class Throttle:
             return True
 
     def forgive(self, address: str, name: str) -> None:
+        """Forget the attempts at this name from this address, after one has succeeded."""
         with self._lock:
             self._tries = deque(
                 (t for t in self._tries if t[1:] != (address, name)), self._tries.maxlen

@@ -18,7 +18,10 @@ _KEPT_MS = 7 * DAY
 
 
 class ArrivalSender:
-    """Each collector's points have rising times, so a reader needs only one place for each."""
+    """Announces a collector's new readings as points in InfluxDB's measurement `arrival`.
+
+    Each collector's points have rising times, so a reader needs only one place for each.
+    """
 
     def __init__(self, influx: InfluxStore, collector: str, clock: Clock) -> None:
         self._influx = influx

@@ -17,6 +17,8 @@ _PAGE = 500
 
 
 class Arrival(NamedTuple):
+    """The period of one channel's newly stored readings, and the newest value among them."""
+
     first_ms: int
     last_ms: int
     last_value: float
@@ -37,11 +39,14 @@ class Heard(NamedTuple):
 
 
 class Changes(NamedTuple):
+    """The changed period of each channel, and the number of the last log entry that it covers."""
+
     spans: dict[str, Span]
     through: int
 
 
 def summarise(readings: Iterable[Reading]) -> dict[str, Arrival]:
+    """The arrival of each channel among these readings."""
     found: dict[str, Arrival] = {}
     for channel, _, time_ms, value in readings:
         known = found.get(channel)
@@ -55,11 +60,19 @@ def summarise(readings: Iterable[Reading]) -> dict[str, Arrival]:
 
 
 class ArrivalLog:
+    """Logs which readings are new, with each channel's latest and when each device was heard.
+
+    Owns the tables `arrival`, `arrival_reader`, `latest` and `heard`.
+    """
+
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def record(self, arrivals: dict[str, Arrival], heard_ms: int | None = None) -> None:
-        """`heard_ms` is the time now, for readings that came from the devices themselves."""
+        """Log newly stored readings.
+
+        `heard_ms` is the time now, for readings that came from the devices themselves.
+        """
         if not arrivals:
             return
         with self._state.transaction() as connection:
@@ -89,7 +102,10 @@ class ArrivalLog:
         return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
 
     def unread(self, reader: str, after: int = 0) -> Changes:
-        """`after` passes over what the reader has in hand, but has not finished with."""
+        """The oldest changes that this reader has not marked as read, a page at a time.
+
+        `after` passes over what the reader has in hand, but has not finished with.
+        """
         through = self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader])
         rows = self._state.rows(
             "SELECT id, spans FROM arrival WHERE id > ? ORDER BY id LIMIT ?",
@@ -102,6 +118,7 @@ class ArrivalLog:
         return Changes(spans, rows[-1][0] if rows else 0)
 
     def mark_read(self, reader: str, through: int) -> None:
+        """Move a reader on to this entry, and delete the entries that every reader has passed."""
         if not through:
             return
         with self._state.transaction() as connection:

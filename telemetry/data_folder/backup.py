@@ -93,7 +93,7 @@ def _copy(source: Path, target: Path, migrations: list[str]) -> None:
 
 
 def _unpack(source: Path, work: Path) -> None:
-    """And prove it sound, before anything is touched."""
+    """Unpack a backup into `work` and check its databases, before the data folder is touched."""
     try:
         with zipfile.ZipFile(source) as archive:
             archive.getinfo(state.STATE_FILE)

@@ -17,7 +17,10 @@ _LEAST_FREE_BYTES = 32_000_000
 
 @contextmanager
 def locked(folder: Path, role: str) -> Iterator[None]:
-    """One process for each role. The system drops the lock however the process ends."""
+    """Hold the folder's lock for a role, so that only one process has that role.
+
+    The system drops the lock however the process ends.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o750)
         file = (folder / f"{role}.lock").open("a")
@@ -32,7 +35,10 @@ def locked(folder: Path, role: str) -> Iterator[None]:
 
 
 def collector_id(folder: Path) -> str:
-    """Names the MQTT session, so it must outlive restarts, and differ between collectors."""
+    """This collector's name, made at random on first use and kept in the folder.
+
+    It names the MQTT session, so it must outlive restarts, and differ between collectors.
+    """
     path = folder / NAME_FILE
     if not path.exists() or not path.stat().st_size:
         with path.open("w") as file:
@@ -51,6 +57,10 @@ class Headroom:
         self._is_held = False
 
     def check(self) -> None:
+        """Raise `StoreError` and free the reserve if the disk is nearly full.
+
+        The reserve is taken again once there is room.
+        """
         with suppress(OSError):  # the write that follows will say what is wrong
             disk = shutil.disk_usage(self._folder)
             least = min(_LEAST_FREE_BYTES, disk.total // 5)

@@ -6,13 +6,13 @@ from telemetry.database import Database
 
 
 class SettingStore:
-    """Owns the table `setting`."""
+    """Keeps named values between runs. Owns the table `setting`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def get(self, name: str) -> Any:
-        """None for a name that has never been set."""
+        """The value of this name, or None if it has never been set."""
         return self._state.value("SELECT value FROM setting WHERE name = ?", [name])
 
     def set(self, name: str, value: object) -> None:

@@ -43,17 +43,24 @@ class Refusal(NamedTuple):
 
 
 class Backlog(NamedTuple):
+    """Readings that wait in the spool, and the number of their last batch; zero if none wait."""
+
     readings: list[Reading]
     through: int
 
 
 class Spool:
+    """Keeps readings on disk until the store has them, and keeps what was refused.
+
+    Owns the tables `batch` and `refused`, in a file of its own.
+    """
+
     def __init__(self, path: Path, limits: Limits) -> None:
         self.database = Database(path, MIGRATIONS)
         self.limits = limits
 
     def append(self, readings: Sequence[Reading], refusals: Sequence[Refusal] = ()) -> None:
-        """When this returns, all of it survives a power cut."""
+        """Add readings and refusals. When this returns, all of it survives a power cut."""
         with self.database.transaction() as connection:
             # Each row notes the running total of bytes, so the size is known without a scan.
             first, end = (
@@ -99,16 +106,18 @@ class Spool:
             after = backlog.through
 
     def release(self, backlog: Backlog, refusals: Sequence[Refusal] = ()) -> None:
+        """Delete a backlog that the store has taken, and keep aside what it refused."""
         with self.database.transaction() as connection:
             connection.execute("DELETE FROM batch WHERE id <= ?", [backlog.through])
             if refusals:
                 self._keep_aside(refusals)
 
     def depth(self) -> int:
+        """How many readings wait."""
         return int(self.database.value("SELECT total(size) FROM batch"))
 
     def refused(self, most: int = -1) -> dict[int, Refusal]:
-        """The newest first, by their numbers."""
+        """The refusals that are kept aside, by their numbers, newest first."""
         rows = self.database.rows("SELECT * FROM refused ORDER BY id DESC LIMIT ?", [most])
         return {row[0]: Refusal(*row[1:-1]) for row in rows}
 

@@ -11,13 +11,13 @@ from telemetry.worker import Worker
 
 
 class StatusStore:
-    """Owns the table `status`."""
+    """Keeps the status board for other processes to read. Owns the table `status`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
 
     def all(self) -> dict[tuple[str, str], Status]:
-        """By kind and name."""
+        """Every saved status, by kind and name."""
         return {(row[0], row[1]): Status(*row) for row in self._state.rows("SELECT * FROM status")}
 
     def save(self, statuses: Iterable[Status]) -> None:

@@ -17,6 +17,8 @@ SPOOL_FILE, READINGS_FILE = "spool.db", "readings.db"
 
 
 class Storage:
+    """A site's open state database, spool and store of readings, which are closed together."""
+
     def __init__(self, site: Site) -> None:
         self.folder = site.data_dir
         self.state = open_state(site.data_dir / STATE_FILE)

@@ -14,6 +14,8 @@ class Rejection(NamedTuple):
 
 
 class Source(Protocol):
+    """Something that readings can be read from."""
+
     def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
         """Each channel's readings from `start_ms` up to, but not at, `end_ms`."""
 
@@ -22,7 +24,10 @@ class Source(Protocol):
 
 
 class Store(Source, Protocol):
-    """Every method raises `StoreError` when trying again later may work."""
+    """A source that also keeps new readings.
+
+    Every method raises `StoreError` when trying again later may work.
+    """
 
     def write(self, readings: Sequence[Reading]) -> list[Rejection]:
         """Store durably. A reading replaces the one with the same channel and time."""

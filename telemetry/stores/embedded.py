@@ -39,6 +39,8 @@ _LAST = "FROM chunk WHERE channel = ? ORDER BY first_ms DESC LIMIT 1"
 
 
 class EmbeddedStore:
+    """Keeps readings in a SQLite file of its own. Owns the tables `channel` and `chunk`."""
+
     def __init__(self, path: Path) -> None:
         self.database = Database(path, MIGRATIONS)
 
@@ -83,6 +85,7 @@ class EmbeddedStore:
         return readings, rows[-1][0] if rows else number
 
     def delete_before(self, time_ms: int) -> None:
+        """Delete the chunks that end before this time. One that spans it stays whole."""
         for (channel,) in self.database.rows("SELECT id FROM channel"):
             sql = "DELETE FROM chunk WHERE channel = ?1 AND first_ms < ?2 AND last_ms < ?2"
             self.database.rows(sql, (channel, time_ms))

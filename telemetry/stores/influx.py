@@ -17,6 +17,8 @@ _NS_PER_MS = 1_000_000
 
 
 class InfluxStore:
+    """Keeps readings and nights in InfluxDB. Owns the measurements `reading` and `night`."""
+
     def __init__(self, settings: Influx) -> None:
         self.http = InfluxHttp(settings)
 
@@ -25,7 +27,7 @@ class InfluxStore:
         return [Rejection(readings[index], reason) for index, reason in refused]
 
     def write_lines(self, lines: Sequence[str]) -> list[tuple[int, str]]:
-        """Returns the position of each line that is refused for good, with the reason."""
+        """Write line protocol, and return the position and reason of each line refused for good."""
         return [
             refused
             for start in range(0, len(lines), _BATCH)
@@ -64,7 +66,7 @@ class InfluxStore:
         self.write_lines([point_line("night", {"dma": d}, fields, t) for d, t, fields in nights])
 
     def delete_night(self, dma: str, time_ms: int) -> None:
-        """Writing a point again leaves the fields that it no longer has."""
+        """Delete a night's point, since writing it again would leave fields it no longer has."""
         statement = f"DELETE FROM night WHERE dma = $dma AND time = {time_ms * _NS_PER_MS}"
         list(self.http.query(statement, {"dma": dma}))
 

@@ -26,6 +26,8 @@ class MissingDatabaseError(StoreError):
 
 
 class InfluxHttp:
+    """Writes to and queries one InfluxDB database, and raises failures as `StoreError`."""
+
     def __init__(self, settings: Influx) -> None:
         self._settings = settings
         token = settings.token.get_secret_value() if settings.token else ""
@@ -43,6 +45,7 @@ class InfluxHttp:
         )
 
     def write(self, lines: Sequence[str]) -> None:
+        """Write these lines, creating the database if it is missing."""
         try:
             self._write(lines)
         except MissingDatabaseError:
@@ -51,7 +54,10 @@ class InfluxHttp:
             self._write(lines)
 
     def query(self, text: str, bound: Mapping[str, object] = {}) -> Iterator[dict[str, Any]]:
-        """Each series of the answer, a long one in several parts."""
+        """Run InfluxQL and yield each series of the answer, a long one in several parts.
+
+        Nothing is sent until the result is iterated.
+        """
         parameters = {"q": text, "params": json.dumps(bound), "epoch": "ms", "chunked": "true"}
         with self._post("/query", parameters, "") as response:
             for line in response:

@@ -18,6 +18,7 @@ from telemetry.readings import Flags, Floats
 _LEAST_DAYS = 3
 _RECENT_DAYS = 5
 _NOISE_DAYS = 10
+# 85% of normally distributed errors are smaller than 1.44 standard deviations.
 _NOISE_QUANTILE, _SIGMAS_AT_QUANTILE = 0.85, 1.44
 _LEAST_NOISE = 0.012
 _WEATHER = 0.1
@@ -25,7 +26,7 @@ _NIGHT_HOURS = (2, 5)
 
 
 class Baseline(NamedTuple):
-    """Expected inflow = level + shape, in L/s."""
+    """The inflow to expect of a DMA at each time of day: level + shape, in L/s."""
 
     level: float
     """The inflow of a working day's night."""
@@ -37,7 +38,10 @@ class Baseline(NamedTuple):
 
 
 def learn(flow: Floats, rest_days: Flags) -> Baseline | None:
-    """From a table of days by time of day. Medians throughout, so odd days do not count."""
+    """The baseline of a table of inflows, days by time of day; None with too little to go on.
+
+    It rests on medians, so that odd days do not count.
+    """
     per_hour = flow.shape[1] // 24
     known = is_known(flow)
     counts = known.sum(axis=1)

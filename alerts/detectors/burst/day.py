@@ -33,7 +33,10 @@ class KnownFlow(NamedTuple):
 
 @dataclass
 class Day:
-    """The arrays run slot by slot over `DAYS_SEEN` days, of which this day is the last."""
+    """One day's inflow set against its baseline, with the days before it for reference.
+
+    The arrays run slot by slot over `DAYS_SEEN` days, of which this day is the last.
+    """
 
     baseline: Baseline
     days_learnt: int
@@ -59,6 +62,7 @@ class Day:
         return len(self.starts) - 24 * self.per_hour
 
     def slot_at(self, time_ms: int) -> int:
+        """The first slot that starts at or after this time."""
         return int(self.starts.searchsorted(time_ms))
 
     def end_ms(self, end: int) -> int:
@@ -66,7 +70,10 @@ class Day:
         return int(self.starts[end - 1]) + self.slot_ms
 
     def mean(self, values: Floats, start: int, end: int) -> float:
-        """Weighted, so the quiet hours count most. NaN when nothing is known."""
+        """The mean of `values` over these slots; NaN when nothing is known.
+
+        It is weighted by 1 / variance, so the quiet hours count most.
+        """
         weight = self.weight[start:end] * is_known(values[start:end])
         total = weight.sum()
         return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
@@ -79,7 +86,11 @@ class Day:
 
 
 def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Day | None:
-    """None until there are a few days to learn from."""
+    """Set the day in this row of the history against a baseline learnt from earlier days.
+
+    The `known` flows and the effect of pressure are taken off first. None until there are a few
+    days to learn from.
+    """
     site, dma, history, n1, excluded = context
     first = row - LEARNING_DAYS
     starts = history.starts(first, row + 1)

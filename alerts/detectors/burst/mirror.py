@@ -13,7 +13,10 @@ _CLEAR = 0.6 * THRESHOLD
 
 
 def neighbours_of(site: Site, dma: Dma) -> list[str]:
-    """Those declared on either side. In a small site that declares none, all the others."""
+    """The DMAs that may share a boundary valve with this one.
+
+    Either side may declare the other. In a small site that declares none, all are neighbours.
+    """
     if len(site.dmas) <= _SMALL_SITE and all(other.neighbours is None for other in site.dmas):
         return [other.id for other in site.dmas if other is not dma]
     declared = [other.id for other in site.dmas if dma.id in (other.neighbours or ())]

@@ -14,7 +14,11 @@ _DEVIATIONS = 6
 
 
 def find_night_rise(day: Day, dma: Dma, after: int, caution: float) -> Rise | None:
-    """The night's lowest hour, corrected for pressure, is 20% over that of the week before."""
+    """A rise in tonight's lowest hour over those of the week before, or None.
+
+    Corrected for pressure, it must be at least 20% at normal `caution`, and well beyond the scatter
+    of those nights.
+    """
     start, end = (day.first_slot + offset // day.slot_ms for offset in dma.night_window)
     if end <= after:
         return None

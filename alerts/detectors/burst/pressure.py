@@ -13,7 +13,10 @@ _REFILL_HOURS = 2
 
 
 class LeakResponse(NamedTuple):
-    """L = L₀ × (P / P₀)^N1, with L₀ and P₀ from the quietest time of day."""
+    """How a DMA's existing leakage follows its pressure.
+
+    L = L₀ × (P / P₀)^N1, with L₀ and P₀ from the quietest time of day.
+    """
 
     leakage_lps: float
     night_pressure_m: float
@@ -37,6 +40,10 @@ class LeakResponse(NamedTuple):
 def leak_response(
     flow: Floats, pressure_m: Floats, night_use_lps: float, n1: float
 ) -> LeakResponse | None:
+    """Learn a DMA's leak response from tables of days by time of day.
+
+    None if no time of day has both a known flow and a pressure that shows supply.
+    """
     usual_flow, usual_m = medians(flow), medians(pressure_m)
     candidates = np.where(usual_m > NO_SUPPLY_M, usual_flow, np.nan)
     if np.isnan(candidates).all():
@@ -47,13 +54,16 @@ def leak_response(
 
 
 def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
-    """By the pressure where it is logged, otherwise by a flow of next to nothing."""
+    """Flags the slots with no supply: by the pressure if logged, else by next to no flow."""
     no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
     return np.where(is_known(pressure_m), pressure_m < NO_SUPPLY_M, no_flow)
 
 
 def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:
-    """The last row is the day being judged, and has no say in what counts as no flow."""
+    """Flags the slots with no supply, and the two hours of refilling after them.
+
+    The last row is the day being judged, and has no say in what counts as no flow.
+    """
     dry = out_of_supply(flow, pressure_m, median(np.fmax.reduce(flow[:-1], axis=1)))
     if not dry.any():
         return dry

@@ -15,6 +15,8 @@ _SEASON_MOVES_AFTER_MS = 7 * DAY
 
 
 class Repair(NamedTuple):
+    """The bursts that one fall in the inflow has ended."""
+
     incidents: list[Incident]
     at: int
     end: int
@@ -22,7 +24,9 @@ class Repair(NamedTuple):
 
 
 def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | None:
-    """Over the last 24 hours, at least half of a burst's flow has gone.
+    """The first repair of a running burst whose evidence ends after slot `after`, or None.
+
+    A burst counts as repaired when, over 24 hours, at least half of its flow has gone.
 
     A whole day is asked for, so that a warm spell is one alert and not one each afternoon.
     """

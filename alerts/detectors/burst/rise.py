@@ -2,6 +2,9 @@
 
 For each window that ends now, the level inside it is set against the five days before it.
 A large burst is clear in a short window, a small one in a long window.
+
+The constants were chosen on real Italian and Dutch inflows. Lower thresholds found more bursts,
+but gave too many unexplained alerts: see docs/alerts.md.
 """
 
 from collections.abc import Sequence
@@ -21,15 +24,19 @@ CAUTION = {"low": 1.4, "normal": 1.0, "high": 0.7}
 _WINDOW_HOURS = (0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 24, 30, 36, 48)
 _LEAST_SHARE_A_DAY = 0.055
 _LEAST_LPS = 0.1
+# How far one slot may count above or below the level: standard deviations + share of the mean.
 _CLIP_SIGMAS, _CLIP_SHARE = 2.5, 0.1
 _LARGE_SHARE = 0.6
 _N1_DOUBT = 0.6
+# How many times the usual evidence a rise needs soon after a burst: in under 12 hours, or more.
 _WARY_BRIEF, _WARY_LASTING = 2.2, 1.4
 _NIGHT_HOURS, _LEAST_AT_NIGHT = (1, 5), 0.7
 _TINY = 1e-30
 
 
 class Rise(NamedTuple):
+    """A step up in the inflow: when it began, the level before it, and its size."""
+
     onset: int
     end: int
     """Slots of the day's arrays; the evidence is the slots before `end`."""
@@ -55,7 +62,10 @@ def least_flow_lps(day: Day, hours: Floats | float) -> Floats:
 
 
 def standard_error(day: Day, weight: Floats, slots: Floats | int) -> Floats:
-    """Slots within an hour share much of their error, and hours share a little."""
+    """The standard error in L/s of a mean over so many slots, whose weights sum to `weight`.
+
+    Slots within an hour share much of their error, and hours share a little.
+    """
     overlap = day.per_hour**0.5 * (1 + 0.01 * slots / day.per_hour)
     error: Floats = np.sqrt(overlap / np.maximum(weight, _TINY))
     return error

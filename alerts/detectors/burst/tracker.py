@@ -18,13 +18,18 @@ from telemetry.readings import Span
 STEP_KINDS = ("burst", "boundary_valve")
 _SETTLING_MS = 12 * HOUR
 """A further rise this soon after an alert is the same burst growing."""
+# For three days after a burst, a second alert needs more evidence. If the first ended within five
+# days, this lasts nine days: unsettled demand comes in spells.
 _PASSING_MS, _WARY_AFTER_PASSING_MS, _WARY_WHILE_NEW_MS = 5 * DAY, 9 * DAY, 3 * DAY
 _MEASURING_MS = 3 * DAY
 _LONGEST_WINDOW_MS = 2 * DAY
 
 
 def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
-    """What passes an open boundary valve is missing from the neighbour's inflow."""
+    """The flows that bursts and open boundary valves add to this DMA's inflow.
+
+    What passes an open boundary valve is missing from the neighbour's inflow.
+    """
     return [
         KnownFlow(i.onset_ms, i.until_ms, (i.flow_lps or 0) * (1 if i.dma == dma else -1))
         for i in incidents
@@ -33,9 +38,10 @@ def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
 
 
 def detect(given: DetectorInput) -> list[Incident]:
-    """Each day depends only on earlier readings and on the incidents found so far.
+    """The bursts and open boundary valves that are new, measured again or ended.
 
-    So a restart, late readings and a replay all come to the same alerts.
+    Each day depends only on earlier readings and on the incidents found so far. So a restart, late
+    readings and a replay all come to the same alerts.
     """
     tracker = _Tracker(given.context, given.known, given.signals.known_at, given.neighbours)
     history = given.context.history
@@ -47,6 +53,8 @@ def detect(given: DetectorInput) -> list[Incident]:
 
 
 class _Tracker:
+    """Goes through a DMA's days in order, opening and ending its incidents."""
+
     def __init__(
         self,
         context: DmaContext,

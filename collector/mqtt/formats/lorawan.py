@@ -9,5 +9,7 @@ class ChirpStack(JsonPayload):
 
 
 class ThingsStack(JsonPayload):
+    """Reads the uplinks of The Things Stack, whose format is `ttn` in the site file."""
+
     values_at = "uplink_message.decoded_payload"
     envelope_time = "received_at"

@@ -17,6 +17,8 @@ _FIRST_EPOCH_MS = 100_000_000_000  # as seconds this would be the year 5138
 
 
 class JsonPayload(PayloadFormat):
+    """Reads a device's values from JSON, at the paths that its channels name."""
+
     values_at: str | None = None
     """For payloads in an envelope: where the device's own part is, and the envelope's time."""
     envelope_time: str | None = None
@@ -147,7 +149,10 @@ def dig(document: object, path: str) -> object:
 
 
 def parse_stamp(stamp: object, zone: tzinfo, fold: int = 0) -> int:
-    """ISO 8601, local if it has no offset, or seconds or milliseconds since 1970."""
+    """A payload's time, in ms since 1970.
+
+    It may be ISO 8601, local if it has no offset, or seconds or milliseconds since 1970.
+    """
     if type(stamp) is int:
         return stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000
     try:

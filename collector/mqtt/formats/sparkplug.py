@@ -35,6 +35,8 @@ class _Born(NamedTuple):
 
 
 class Sparkplug(PayloadFormat):
+    """Reads a device's Sparkplug B metrics, and asks for a rebirth when one is unknown."""
+
     def __init__(self, source: MqttSource, fields: dict[str, str], _zone: tzinfo) -> None:
         namespace, group, _, node, *device = source.topic.split("/")
         self.topic = "/".join([namespace, group, "+", node, *device])
