@@ -1,0 +1,29 @@
+"""How a later version's answer may differ from the release's."""
+
+import pytest
+
+MAIN_FIGURES = ("mnf_lps", "night_leakage_lps", "mean_inflow_lps", "real_losses_m3", "ili", "n1")
+
+
+def differences(old, new, path=""):
+    """Whatever is missing or has another value. Added keys are no difference."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        missing = [f"{path}/{key} is missing" for key in old if key not in new]
+        pairs = [(key, old[key], new[key]) for key in old if key in new]
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        missing, pairs = [], zip(range(len(old)), old, new, strict=True)
+    else:
+        return [] if old == new else [f"{path} was {old!r}, and is {new!r}"]
+    return missing + [line for key, a, b in pairs for line in differences(a, b, f"{path}/{key}")]
+
+
+def roughly(nights):
+    """The main figures of the whole nights, which a corrected method must still find."""
+    whole = {
+        key: {name: pytest.approx(night[name], rel=0.005) for name in MAIN_FIGURES}
+        | {"n1_source": night["n1_source"]}
+        for key, night in nights.items()
+        if night["coverage_pct"] == 100
+    }
+    assert whole
+    return whole
