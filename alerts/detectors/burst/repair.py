@@ -8,7 +8,7 @@ import numpy as np
 from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.rise import least_flow_lps
 from alerts.incident import Incident
-from analytics.signals.robust import running_sums, zeroed
+from analytics.signals.robust import is_known, running_sums, zeroed
 from telemetry.clock import DAY
 
 _SEASON_MOVES_AFTER_MS = 7 * DAY
@@ -34,7 +34,7 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
     sums = running_sums(day.weight, zeroed(day.level) * day.weight, day.weight > 0)
     ends = np.arange(max(after, day.first_slot) + 1, len(day.weight) + 1)
     weight, total, known = sums[:, ends] - sums[:, ends - slots]
-    usual_known = (day.baseline.shapes[0] == day.baseline.shapes[0]).sum()
+    usual_known = is_known(day.baseline.shapes[0]).sum()
     enough = (known >= usual_known / 2) & (day.weight[ends - 1] > 0)
     level = np.where(enough, total / np.maximum(weight, 1e-30), np.nan)
     found = []
