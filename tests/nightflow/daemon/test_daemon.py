@@ -26,16 +26,21 @@ bucket = "water"
 url = "{mosquitto.url}"
 [[device]]
 id = "inlet"
-modbus = {{ url = "tcp://127.0.0.1:{port}", every = "1s" }}
-channels.flow = {{ register = 0, type = "float32", order = "CDAB", unit = "m3/h" }}
+mqtt = {{ topic = "loggers/inlet", time = "ts" }}
+channels.flow = {{ field = "q", unit = "m3/h" }}
 [[device]]
 id = "azp"
 mqtt = {{ topic = "loggers/azp", time = "ts" }}
 channels.pressure = {{ field = "p", unit = "bar" }}
+[[device]]
+id = "valve"
+modbus = {{ url = "tcp://127.0.0.1:{port}", every = "1s" }}
+channels.pressure = {{ register = 0, type = "float32", order = "CDAB", unit = "kPa" }}
 [[dma]]
 id = "north"
 inlets = ["inlet.flow"]
 zone_pressure = ["azp.pressure"]
+inlet_pressure = "valve.pressure"
 connections = 3000
 mains_km = 30
 night_use = "1.5 L/s"
@@ -62,15 +67,19 @@ def test_from_instruments_to_night_figures_and_a_webhook(tmp_path, mosquitto, in
         mosquitto.publish(("loggers/azp", b"{oops"), ("loggers/azp", backlog))
         until(lambda: influxd.query("SELECT * FROM night WHERE n1_source = 'routine'"))
         assert not [message for message in webhook.received if message["kind"] == "burst"]
-        rest = {"inlet.flow": past["inlet.flow"].between(now - 13 * HOUR, now)}
-        nightflow("import", write_csv(tmp_path / "rest.csv", site, rest), "--config", config)
+        rest = past["inlet.flow"].between(now - 13 * HOUR, now).times
+        mosquitto.publish(
+            *(("loggers/inlet", payload(town, site.devices[0], int(time_ms))) for time_ms in rest)
+        )
         (alert,) = until(lambda: [m for m in webhook.received if m["kind"] == "burst"])
-        live = until(lambda: exported(config, "--from", to_datetime(now).isoformat()))
+        until(lambda: influxd.query("SELECT * FROM reading WHERE device = 'valve'"))
+        live = exported(config, "--from", to_datetime(now).isoformat())
         assert daemon.metric('nightflow_refused_total{source="mqtt"}') == 1
 
     assert (alert["dma"], alert["status"]) == ("north", "open")
+    assert ms(alert["onset"]) == pytest.approx(now - 12 * HOUR, abs=HOUR)
     assert alert["flow_lps"] == pytest.approx(5, rel=0.3)
-    assert {row["channel"] for row in live} == {"inlet.flow", "azp.pressure"}
+    assert {row["channel"] for row in live} == {"inlet.flow", "azp.pressure", "valve.pressure"}
     for row in live:
         truth = town.values(row["channel"], np.array([ms(row["time"])]))[0]
         assert ms(row["time"]) % 1000 == 0
