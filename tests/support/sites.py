@@ -3,6 +3,7 @@
 import tomllib
 from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -33,6 +34,11 @@ night_use = "1.5 L/s"
 
 def ms(text):
     return to_ms(datetime.fromisoformat(text))
+
+
+def wall_hours(times, zone):
+    """The hour that a clock in this zone shows at each time."""
+    return np.array([datetime.fromtimestamp(t / 1000, ZoneInfo(zone)).hour for t in times])
 
 
 def make_site(text=NORTH, timezone="UTC"):

@@ -118,6 +118,24 @@ def test_what_outlasts_a_silence_is_told_when_it_ends():
     assert (room.at(0), room.at(HOUR)) == ([], ["desk meter_fault open"])
 
 
+@pytest.mark.parametrize(
+    ("dma", "kind", "told"),
+    [
+        ("north", None, {("south", "burst"), (None, "broker_down")}),
+        ("north", "burst", {("north", "meter_fault"), ("south", "burst"), (None, "broker_down")}),
+        (None, "burst", {("north", "meter_fault"), (None, "broker_down")}),
+        (None, None, set()),
+    ],
+)
+def test_a_silence_holds_back_only_its_own_dma_and_kind(dma, kind, told):
+    room = Room(desk="")
+    SilenceStore(room.state).add(Silence(dma, kind, T - HOUR, T + HOUR, "crew", ""))
+    broker = Incident("broker_down", None, T - HOUR, T, "No answer.", "broker")
+    room.alert_store.record([BURST, FAULT, replace(BURST, dma="south"), broker], T)
+    room.at(0)
+    assert {(message["dma"], message["kind"]) for message in room.messages} == told
+
+
 def test_a_failing_receiver_is_retried_with_backoff_and_in_order():
     room = Room(down="", up="")
     room.failing = {"down"}

@@ -48,8 +48,9 @@ def test_a_webhook_is_signed_and_may_have_a_login(webhook):
 @pytest.mark.parametrize("status", [302, 404, 500])
 def test_only_success_is_success(webhook, status):
     webhook.status = status
-    with pytest.raises(DeliveryError, match=str(status)):
-        send(f'url = "{webhook.url}"')
+    with pytest.raises(DeliveryError, match=str(status)) as raised:
+        send(f'url = "{webhook.url}/hunter2"')
+    assert "hunter2" not in str(raised.value)
 
 
 def test_mqtt(mosquitto):

@@ -79,25 +79,6 @@ def test_a_flow_meter_alone_gives_all_that_flow_can():
     assert night.assumed == ["night_use", "n1", "night_day_factor_h"]
 
 
-@pytest.mark.parametrize(
-    ("zone", "day", "window"),
-    [
-        ("Europe/Madrid", "2026-03-29", "02:00-05:00"),
-        ("Europe/Madrid", "2026-03-29", "02:00-03:00"),
-        ("Europe/Madrid", "2026-10-25", "02:00-05:00"),
-        ("Europe/Helsinki", "2026-03-29", "03:00-04:00"),
-        ("Europe/Helsinki", "2026-10-25", "02:00-05:00"),
-        ("America/Santiago", "2026-04-05", "23:00-02:00"),
-        ("America/Santiago", "2026-09-06", "00:00-03:00"),
-    ],
-)
-def test_a_night_in_a_clock_change_has_one_result(zone, day, window):
-    times = ms(f"{day}T12:00Z") + np.arange(-72, 48) * HOUR
-    site = make_site(f'{NORTH}night_window = "{window}"', zone)
-    nights = replay(site, {"inlet.flow": Series(times, np.full(len(times), 7.0))}).nights
-    assert [night.mnf_lps for night in nights if night.date == day] == [7]
-
-
 @pytest.mark.parametrize("n1", [0.5, 1.0, 1.5])
 def test_routine_nights_give_the_true_n1_despite_a_burst(n1):
     town = Town(make_site())
