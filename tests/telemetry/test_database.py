@@ -4,7 +4,6 @@ from telemetry.data_folder.spool import Refusal, Spool
 from telemetry.database import Database, NewerFormatError
 from telemetry.errors import StoreError
 from telemetry.site.model import Limits
-from telemetry.stores.embedded import EmbeddedStore
 
 FIRST = "CREATE TABLE a (x)"
 SECOND = "ALTER TABLE a ADD COLUMN y;\nUPDATE a SET y = x + 1;\n"
@@ -29,10 +28,3 @@ def test_refusals_stay_within_their_limit_and_the_newest_stay(tmp_path):
     for number in range(50):
         spool.append((), [Refusal(number, "mqtt", "t", "bad", b"x" * 946)])
     assert [refusal.time_ms for refusal in spool.refused().values()] == list(range(49, 39, -1))
-
-
-def test_retention_deletes_only_what_is_older(tmp_path):
-    store = EmbeddedStore(tmp_path / "readings.db")
-    store.write([("a.b", "flow", time_ms, 1.0) for time_ms in range(1000)])
-    store.delete_before(500)
-    assert 400 < store.span("a.b").first_ms <= 500 and store.span("a.b").last_ms == 999

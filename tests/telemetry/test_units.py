@@ -22,6 +22,11 @@ from telemetry.units import parse_amount, parse_duration
         ("7mca", "pressure", 7),
         ("1000 gal", "volume", 3.78541),
         ("500 L", "volume", 0.5),
+        ("3600 L/h", "flow", 1),
+        ("86400 L/d", "flow", 1),
+        ("10 ft", "level", 3.048),
+        ("250 cm", "level", 2.5),
+        ("250 mm", "level", 0.25),
     ],
 )
 def test_conversions_match_the_tables(text, quantity, inner):

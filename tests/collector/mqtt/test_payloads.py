@@ -146,3 +146,31 @@ def test_a_flat_batch_is_checked_like_any_other():
     batch = [{"t": THEN // 1000, "p": 4}, {"t": THEN + 1, "p": 1.5}, {"t": 5, "p": 1}]
     readings, (reason,) = decode(batch, mqtt='time = "t"', channel='field = "p"')
     assert readings == [(THEN, 40), (THEN + 1, 15)] and "clock is not set" in reason
+
+
+@pytest.mark.parametrize(
+    "payloads",
+    [
+        [{"t": THEN, "p": 10}, {"t": THEN + 1000, "p": 16}],
+        [[{"t": THEN, "p": 10}, {"t": THEN + 1000, "p": 16}]],
+        [[{"t": THEN, "p": "10"}, {"t": THEN + 1000, "p": 16}]],
+        [{"t": THEN, "p": [10, 16]}],
+    ],
+    ids=["single", "flat batch", "other batch", "start and values"],
+)
+def test_values_are_scaled_offset_and_converted(payloads):
+    mqtt, channel = 'time = "t"\ninterval = "1s"', "scale = 0.5, offset = -2"
+    assert decode(*payloads, mqtt=mqtt, channel=channel) == ([(THEN, 30), (THEN + 1000, 60)], [])
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        {"t": THEN, "p": [None, 0, 4]},
+        [{"t": THEN + n * 1000, "p": value} for n, value in enumerate([None, 0, 4])],
+    ],
+    ids=["start and values", "batch"],
+)
+def test_null_is_a_gap_and_zero_is_a_reading(payload):
+    readings, _ = decode(payload, mqtt='time = "t"\ninterval = "1s"', channel='field = "p"')
+    assert readings == [(THEN + 1000, 0), (THEN + 2000, 40)]
