@@ -7,6 +7,7 @@ import trustme
 
 from nightflow.daemon.wiring import Daemon
 from nightflow.operations.accounts import Accounts, User
+from nightflow.operations.audit import AuditLog
 from nightflow.web.app import CONSOLE_ROUTES, make_app
 from simulators.field import free_port
 from telemetry.clock import Clock
@@ -103,6 +104,25 @@ def test_a_session_needs_its_csrf_token_and_ends_at_logout(client):
     client.post("/logout", data=token)
     client.cookies.update(cookies)
     assert client.get("/api/v1/dmas").status_code == 401
+
+
+def test_a_logged_in_viewer_changes_nothing_even_with_the_csrf_token(client):
+    add_users(client)
+    log_in(client, "viewer")
+    token = re.search(r'name="csrf" value="(\w+)"', client.get("/").text)[1]
+    for answer in (
+        client.post("/silences", data=SILENCE | {"csrf": token}),
+        client.post("/api/v1/silences", json=SILENCE, headers={"X-CSRF-Token": token}),
+    ):
+        assert answer.status_code == 403 and "operator role" in answer.text
+    assert client.get("/api/v1/silences").json()["items"] == []
+
+
+def test_a_password_typed_in_the_wrong_box_is_not_recorded(client):
+    add_users(client)
+    assert log_in(client, name=PASSWORD, password="operator").status_code == 401
+    (entry,) = AuditLog(client.daemon.storage.state).latest(9)
+    assert "failed to log in" in entry.what and PASSWORD not in str(entry)
 
 
 def test_logins_are_throttled(client):
