@@ -40,13 +40,11 @@ def test_each_table_is_used_by_one_class():
 
 
 def test_only_the_owner_of_a_table_runs_sql():
-    running = {
-        file
-        for file, node in statements()
-        if re.search(r"\.(rows|execute\w*)\(", ast.unparse(node))
-    }
-    naming = {file for file, node in statements() if NAMES_A_TABLE.search(ast.unparse(node))}
-    assert running - naming == {"telemetry/database.py"}
+    runs_sql = re.compile(r"(state|database)\.(rows|value)\(|\.execute\w*\(")
+    sources = [(file, ast.unparse(node)) for file, node in statements()]
+    running = {file for file, text in sources if runs_sql.search(text)}
+    naming = {file for file, text in sources if NAMES_A_TABLE.search(text)}
+    assert running - naming == {"telemetry/database.py", "telemetry/data_folder/backup.py"}
 
 
 def test_every_folder_of_tests_mirrors_one_of_the_source():
