@@ -35,6 +35,7 @@ NATURES: dict[Kind, Nature] = {
     "data_damaged": Nature("critical", "A damaged file, {subject}, was set aside"),
     "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
     "meter_fault": Nature("minor", "Meter fault at {subject}"),
+    "on_off_inflow": Nature("minor", "The inflow of {dma} is on or off"),
     "device_silent": Nature("minor", "No readings from {subject}"),
 }
 

@@ -11,7 +11,7 @@ from analytics.signals.dma_series import DmaSeries
 from analytics.signals.robust import is_known
 from analytics.signals.step_function import UNKNOWN, StepFunction
 from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
-from telemetry.readings import Floats, Times
+from telemetry.readings import Flags, Floats, Times
 
 LEARNING_DAYS = 28
 """The days before a day that its baseline is learnt from."""
@@ -40,6 +40,8 @@ class History:
         """How far a flow reading reaches beyond its own time."""
         self.tables: dict[str, Table] = {"flow": np.empty((0, DAY // slot_ms), np.float32)}
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
+        self.pump_stops_ms: set[int] = set()
+        """When the inflow stopped as a pump does."""
 
     @property
     def start_ms(self) -> int:
@@ -78,8 +80,13 @@ class History:
         first_row = min(max(self.row(since_ms), 0), rows - 1)
         starts = self.starts(first_row, rows)
         ends = starts + self.slot_ms
-        strict = DmaSeries(signals.site, signals.dma, signals.series, strict=True)
-        for name, (steps, through_ms) in _sources(strict).items():
+        self.pump_stops_ms = {t for t in self.pump_stops_ms if self.start_ms <= t < since_ms - DAY}
+        self.pump_stops_ms |= {
+            stop.start_ms
+            for stop in signals.stops
+            if stop.kind == "pump" and stop.start_ms >= since_ms - DAY
+        }
+        for name, (steps, through_ms) in _sources(signals.for_alerts()).items():
             table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
             means[ends > through_ms] = np.nan
@@ -106,6 +113,14 @@ def days_with_readings(flow: Floats | Table) -> int:
     return int(np.count_nonzero(is_known(flow).sum(axis=1) >= flow.shape[1] // 2))
 
 
+def and_after(flags: Flags, hours: int) -> Flags:
+    """A table of flags by day and slot, with each also set for so many hours after it."""
+    if not flags.any():
+        return flags
+    reach = hours * flags.shape[1] // 24 + 1
+    return np.convolve(flags.ravel(), np.ones(reach))[: flags.size].reshape(flags.shape) > 0
+
+
 def slot_length_ms(signals: DmaSeries) -> int:
     """The slot length for a DMA: 15 minutes, or 30 or 60 if its meters report more slowly."""
     slowest = 0
@@ -119,15 +134,15 @@ def slot_length_ms(signals: DmaSeries) -> int:
 
 def _sources(signals: DmaSeries) -> dict[str, tuple[StepFunction, int]]:
     dma = signals.dma
-    sources = {"flow": (signals.inflow, min(int(signals.steps(m).edges[-1]) for m in dma.meters))}
+    sources = {"flow": (signals.inflow, min(int(signals.channel(m).edges[-1]) for m in dma.meters))}
     other = dma.inlet_pressure or dma.critical_pressure
     pressure = (
-        signals.zone_pressure if dma.zone_pressure else signals.steps(other) if other else UNKNOWN
+        signals.zone_pressure if dma.zone_pressure else signals.channel(other) if other else UNKNOWN
     )
     if dma.pressures:
         sources["pressure"] = (pressure, int(pressure.edges[-1]))
     if dma.critical_pressure and len(dma.pressures) > 1:
-        critical = signals.steps(dma.critical_pressure)
+        critical = signals.channel(dma.critical_pressure)
         sources["critical"] = (critical, int(critical.edges[-1]))
     return sources
 

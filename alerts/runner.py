@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import partial
 
-from alerts.detectors import meter_fault, rising_leakage, supply
+from alerts.detectors import meter_fault, on_off, rising_leakage, supply
 from alerts.detectors.burst import tracker
 from alerts.detectors.burst.mirror import neighbours_of
 from alerts.detectors.inputs import Detector, DetectorInput, DmaContext
@@ -26,7 +26,7 @@ from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
 # In this order: what the earlier ones find is kept out of the judgement of bursts.
-DETECTORS: tuple[Detector, ...] = (meter_fault.detect, supply.detect, tracker.detect)
+DETECTORS: tuple[Detector, ...] = (meter_fault.detect, on_off.detect, supply.detect, tracker.detect)
 
 _PAST_MS = (LEARNING_DAYS + 1) * DAY
 _GROUP = 20
@@ -35,13 +35,13 @@ _GROUP = 20
 def excluded_periods(
     dma: Dma, incidents: Sequence[Incident], silences: Sequence[Silence]
 ) -> list[Span]:
-    """The periods that say nothing of bursts: planned work, outages and reverse flow.
+    """The periods that say nothing of bursts: planned work, outages, reverse flow and pumping.
 
-    The last two are extended by as long again, up to a day, for tanks in people's homes to fill.
+    All but the first are extended by as long again, up to a day, for tanks in people's homes to fill.
     """
     periods = [Span(s.start_ms, s.end_ms) for s in silences if s.concerns(dma.id, "burst")]
     for incident in incidents:
-        if incident.kind in ("no_supply", "reverse_flow"):
+        if incident.kind in ("no_supply", "reverse_flow", "on_off_inflow"):
             refill_ms = min(incident.until_ms - incident.onset_ms, DAY)
             periods.append(Span(incident.onset_ms, incident.until_ms + refill_ms))
     return periods

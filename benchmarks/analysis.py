@@ -57,7 +57,8 @@ def prepare(utility, days, end_ms):
                 ]
             )
             night_store.set_progress(dma.id, today - timedelta(days=1))
-        storage.state.rows("UPDATE night SET published = 1")
+        if storage.influx:
+            night_store.publish(storage.influx, utility.site.zone)
     return today
 
 

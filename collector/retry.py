@@ -14,6 +14,8 @@ from telemetry.site import Site
 
 
 class Retried(NamedTuple):
+    """How many refused messages a retry took, and how many it left."""
+
     taken: int
     still_refused: int
 

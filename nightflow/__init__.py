@@ -60,13 +60,16 @@ def replay(
     from collector.files.options import ReadOptions
     from nightflow.operations.replay import replay_file
 
+    for name, path in {"file": file, "config": config or "", "html": html or ""}.items():
+        if not isinstance(path, str | _PathLike):
+            raise ValueError(f"{name} must be a path, not a {type(path).__name__}")
     options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
     site_file = Path(config).expanduser() if config else None
-    replayed = replay_file(Path(file).expanduser(), site_file, timezone, options)
+    replayed = replay_file(Path(file).expanduser(), site_file, timezone and str(timezone), options)
     for warning in replayed.warnings:
         warnings.warn(f"{file}: {warning}", stacklevel=2)
     if html:
         from nightflow.views.report import write_replay_report
 
-        write_replay_report(Path(html).expanduser(), replayed)
+        write_replay_report(Path(html).expanduser(), replayed, Path(file).expanduser())
     return replayed.result()

@@ -1,8 +1,11 @@
 """Rules of the layout that import-linter cannot see."""
 
 import ast
+import graphlib
 import re
 from collections import defaultdict
+
+import grimp
 
 from telemetry.data_folder import spool, state
 from telemetry.stores import embedded
@@ -50,3 +53,16 @@ def test_only_the_owner_of_a_table_runs_sql():
 def test_every_folder_of_tests_mirrors_one_of_the_source():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
     assert {str(folder) for folder in folders if not (ROOT / folder).is_dir()} <= {"releases"}
+
+
+def test_no_module_is_in_a_circle_not_even_through_a_packages_own_file():
+    graph = grimp.build_graph(*PACKAGES, cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)
+
+
+def test_in_analytics_only_the_worker_uses_what_does_input_or_output():
+    graph = grimp.build_graph("analytics", cache_dir=None)
+    doing = [module for module in graph.modules if module.endswith((".store", ".read", ".worker"))]
+    users = {user for module in doing for user in graph.find_modules_that_directly_import(module)}
+    assert users == {"analytics.nights.worker"}

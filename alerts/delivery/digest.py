@@ -7,6 +7,7 @@ from alerts.delivery.outbox import Outbox
 from alerts.receivers.message import Message
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
+from analytics.nights.typical import Typical
 from telemetry.clock import local_date, local_ms
 from telemetry.database import Database
 from telemetry.site import Site
@@ -30,9 +31,14 @@ def queue_digests(site: Site, state: Database, now: int) -> None:
 def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Message:
     names = [dma.id for dma in site.dmas if receiver.dmas is None or dma.id in receiver.dmas]
     night_store = NightStore(state)
-    latest = [night_store.between(name, today - timedelta(days=1), today)[-1:] for name in names]
-    nights = [night for found in latest for night in found if night.mnf_lps is not None]
-    nights.sort(key=lambda night: (night.real_losses_m3 or 0, night.mnf_lps), reverse=True)
+    yesterday = (today - timedelta(days=1)).isoformat()
+    ranked = [
+        (night, usual)
+        for night, usual in (night_store.recent(name, today) for name in names)
+        if night and night.date >= yesterday and night.mnf_lps is not None
+    ]
+    ranked.sort(key=lambda row: row[1]._replace(recoverable_m3=None).stake_m3, reverse=True)
+    nights = [night for night, _ in ranked]
     active = AlertStore(state).search(statuses=ACTIVE)
     alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
     lines = [
@@ -40,12 +46,8 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
         *(f"- {a.headline}" for a in alerts[:_LINES]),
         "",
     ]
-    for rank, night in enumerate(nights[:_LINES], 1):
-        losses = (
-            "losses unknown"
-            if night.real_losses_m3 is None
-            else f"{night.real_losses_m3:,.0f} m3 lost a day"
-        )
+    for rank, (night, usual) in enumerate(ranked[:_LINES], 1):
+        losses = _losses(usual)
         dated = "" if night.date == today.isoformat() else f" (night of {night.date})"
         lines.append(f"{rank}. {night.dma}: {losses}, night flow {night.mnf_lps:.1f} L/s{dated}")
     if missing := sorted(set(names) - {night.dma for night in nights}):
@@ -59,3 +61,11 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
         "url": site.web.address,
         "nights": [night.to_json() for night in nights],
     }
+
+
+def _losses(usual: Typical) -> str:
+    if usual.real_losses_m3 is not None:
+        return f"{usual.real_losses_m3:,.0f} m3 lost a day"
+    if usual.at_most_m3 is not None:
+        return f"at most {usual.at_most_m3:,.0f} m3 lost a day"
+    return "losses unknown"

@@ -1,20 +1,24 @@
-"""Meters that are stuck, out of range, or give spikes."""
+"""Raises an alert for each instrument that `analytics.signals` finds at fault."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
 
 from alerts.detectors.episodes import reconciled
 from alerts.detectors.inputs import DetectorInput
 from alerts.incident import Incident
-from analytics.signals import meter_faults
-from analytics.signals.meter_faults import STUCK_MS, Run
+from analytics.signals.verdict import FaultCode
 from telemetry.clock import DAY
 from telemetry.readings import Series
 from telemetry.units import INNER_UNIT
 
-_SPIKES_A_DAY = 3
+_EVIDENCE: dict[FaultCode, str] = {
+    "stuck": "It is stuck at {value:.4g} {unit}.",
+    "out_of_range": "It reads {value:.4g} {unit}, far out of its range.",
+    "spikes": "It gives spikes, such as {value:.4g} {unit}.",
+    "no_pressure": "It reads {value:.1f} m while the DMA is supplied: the logger is off its tapping,"
+    " or its street is shut off.",
+    "astray": "It reads {value:.1f} m where it used to read {low:.1f} to {high:.1f} m, and the rest of"
+    " the DMA has not changed.",
+}
 
 
 def detect(given: DetectorInput) -> list[Incident]:
@@ -27,7 +31,10 @@ def detect(given: DetectorInput) -> list[Incident]:
             continue
         known = [i for i in given.known if i.kind == "meter_fault" and i.subject == name]
         found: list[Incident] = []
-        for run, proved, evidence in sorted(_faults(series, quantity)):
+        last = 0
+        faults = given.signals.verdict(name).faults
+        for run, proved, code, numbers in sorted(faults, key=lambda fault: fault.run):
+            evidence = _EVIDENCE[code].format(**numbers, unit=INNER_UNIT[quantity])
             onset_ms, proved_ms = int(series.times[run.first]), int(series.times[proved])
             if not found or found[-1].until_ms + DAY < onset_ms:
                 found.append(
@@ -35,7 +42,8 @@ def detect(given: DetectorInput) -> list[Incident]:
                         "meter_fault", given.context.dma.id, onset_ms, proved_ms, evidence, name
                     )
                 )
-            found[-1] = _ended(found[-1], series, run.last + 1)
+            last = max(last, run.last)
+            found[-1] = _ended(found[-1], series, last + 1)
         changed += reconciled([_confirmed(i, series) for i in found], known, given.since_ms)
         # A fault that is no longer found: its readings have been replaced by sound ones.
         last_ms = int(series.times[-1])
@@ -55,28 +63,3 @@ def _confirmed(incident: Incident, series: Series) -> Incident:
     if at == len(series.times):
         return replace(incident, ended_ms=None)
     return replace(incident, cleared_ms=int(series.times[at]))
-
-
-def _faults(series: Series, quantity: str) -> Iterator[tuple[Run, int, str]]:
-    """Each fault's readings, the reading that proves it, and what to say."""
-    times, values = series
-    unit = INNER_UNIT[quantity]
-    stuck_ms = STUCK_MS if quantity == "flow" else meter_faults.STUCK_PRESSURE_MS
-    for run in meter_faults.frozen(series):
-        if run.duration_ms(series) >= stuck_ms:
-            proved = int(times.searchsorted(times[run.first] + stuck_ms))
-            yield run, proved, f"It is stuck at {values[run.first]:.4g} {unit}."
-    if quantity != "flow":
-        return
-    spikes = meter_faults.negative_spikes(values) | meter_faults.positive_spikes(series)
-    for run in meter_faults.impossible(series):
-        if run.last > run.first:
-            yield (
-                run,
-                run.first + 1,
-                f"It reads {values[run.first]:.4g} {unit}, far out of its range.",
-            )
-    at = np.flatnonzero(spikes).tolist()
-    for first, last in zip(at, at[_SPIKES_A_DAY - 1 :], strict=False):
-        if times[last] - times[first] <= DAY:
-            yield Run(first, last), last + 1, f"It gives spikes, such as {values[last]:.4g} {unit}."

@@ -8,6 +8,7 @@ from statistics import median
 
 from alerts.detectors.burst.tracker import known_flows
 from alerts.incident import Incident
+from analytics.nights.reasons import is_disturbed
 from analytics.nights.record import Night, night_window
 from telemetry.readings import Span
 from telemetry.site import Dma, Site
@@ -40,8 +41,10 @@ def detect(
     flows: list[float] = []
     for night in nights:
         start_ms, end_ms = night_window(dma, date.fromisoformat(night.date), site.zone)
-        if night.mnf_lps is None or any(
-            s.first_ms < end_ms and start_ms < s.last_ms for s in excluded
+        if (
+            night.mnf_lps is None
+            or is_disturbed(night)
+            or any(s.first_ms < end_ms and start_ms < s.last_ms for s in excluded)
         ):
             continue
         flow = night.mnf_lps - sum(b.flow_lps for b in bursts if b.start_ms < start_ms < b.end_ms)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alerts.detectors.burst.pressure import out_of_supply
 from alerts.detectors.episodes import episodes, reconciled
 from alerts.detectors.inputs import DetectorInput
-from alerts.history import LEARNING_DAYS
+from alerts.history import LEARNING_DAYS, and_after
 from alerts.incident import Incident
-from analytics.signals.robust import is_known, quantiles, trailing, zeroed
+from analytics.signals.robust import is_known, quantiles, trailing
+from analytics.signals.supply import out_of_supply
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind
@@ -19,6 +19,7 @@ from telemetry.site.notify import Kind
 _LEAST_DAYS = 5
 _LOW_SHARE, _HIGH_SHARE, _MARGIN_M = 0.8, 1.15, 3.0
 _REVERSE_SHARE = 0.03
+_REFILL_HOURS = 6
 
 
 class _Condition(NamedTuple):
@@ -35,11 +36,14 @@ def detect(given: DetectorInput) -> list[Incident]:
     history, dma = given.context.history, given.context.dma
     rows = len(history.tables["flow"])
     flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)
-    peak = _usual(np.fmax.reduce(abs(flow), axis=1))
+    daily_peaks = np.fmax.reduce(abs(flow), axis=1)
+    peak = _usual(daily_peaks)
     dry = out_of_supply(flow, pressure, peak)
     flowing = is_known(flow)
     # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
-    drawn = flow > _REVERSE_SHARE * zeroed(peak)
+    drawn = flow > _REVERSE_SHARE * np.where(
+        is_known(peak), peak, np.fmax.accumulate(daily_peaks)[:, None]
+    )
     unusual = ~_is_habit(dry | (flowing & ~drawn & np.isnan(pressure)), flowing | dry)
     reverse = flow < -_REVERSE_SHARE * peak
     habitual = _is_habit(reverse, flowing)
@@ -64,52 +68,49 @@ def detect(given: DetectorInput) -> list[Incident]:
         ),
     ]
     if dma.pressures:
-        lowest = history.rows("critical", 0, rows) if "critical" in history.tables else pressure
-        supplied = ~(dry & ~(flow > 0.2 * peak))
-        conditions += _pressure_conditions(given, np.where(supplied, lowest, np.nan), pressure)
+        # While the mains and people's tanks fill again, a low pressure is to be expected.
+        supplied = ~and_after(dry & ~(flow > 0.2 * peak), _REFILL_HOURS)
+        critical, zone = (
+            np.where(supplied, p, np.nan) for p in (history.rows("critical", 0, rows), pressure)
+        )
+        conditions += [_low_pressure(given, critical, zone), _high_pressure(given, pressure)]
     return [incident for condition in conditions for incident in _follow(given, condition)]
 
 
-def _pressure_conditions(given: DetectorInput, lowest: Floats, highest: Floats) -> list[_Condition]:
-    dma, days = given.context.dma, (len(lowest), 1)
-    usual_low = _usual(np.fmin.reduce(lowest, axis=1), 0.2)
-    usual_high = _usual(np.fmax.reduce(highest, axis=1), 0.8)
-    low = np.minimum(_LOW_SHARE * usual_low, usual_low - _MARGIN_M)
-    high = np.maximum(_HIGH_SHARE * usual_high, usual_high + _MARGIN_M)
-    low = low if dma.min_pressure is None else np.full(days, dma.min_pressure)
-    high = high if dma.max_pressure is None else np.full(days, dma.max_pressure)
+def _low_pressure(given: DetectorInput, critical: Floats, zone: Floats) -> _Condition:
+    """At the critical point, and while its logger is out, at the zone's, each by its own limit."""
 
-    low, high = (
-        _held(given, "low_pressure", lowest, low, -1),
-        _held(given, "high_pressure", highest, high, 1),
-    )
+    def limit(values: Floats) -> Floats:
+        usual = _usual(np.fmin.reduce(values, axis=1), 0.2)
+        learnt = np.minimum(_LOW_SHARE * usual, usual - _MARGIN_M)
+        return _held(given, "low_pressure", values, learnt, -1)
 
-    def words(values: Floats, limits: Floats, side: str) -> Callable[[tuple[int, int]], str]:
-        return lambda at: (
-            f"The pressure is {values[at]:.1f} m, {side} the limit of {limits[at[0], 0]:.1f} m."
-        )
+    values = np.where(is_known(critical), critical, zone)
+    limits = np.where(is_known(critical), limit(critical), limit(zone))
+    return _beyond("low_pressure", values, limits, values < limits, "under")
+
+
+def _high_pressure(given: DetectorInput, zone: Floats) -> _Condition:
+    usual = _usual(np.fmax.reduce(zone, axis=1), 0.8)
+    learnt = np.maximum(_HIGH_SHARE * usual, usual + _MARGIN_M)
+    limits = np.broadcast_to(_held(given, "high_pressure", zone, learnt, 1), zone.shape)
+    return _beyond("high_pressure", zone, limits, zone > limits, "over")
+
+
+def _beyond(kind: Kind, values: Floats, limits: Floats, bad: Flags, side: str) -> _Condition:
+    def evidence(at: tuple[int, int]) -> str:
+        return f"The pressure is {values[at]:.1f} m, {side} the limit of {limits[at]:.1f} m."
 
     # A day to clear, so that a trouble at every peak hour is one alert.
-    return [
-        _Condition(
-            "low_pressure", lowest < low, is_known(lowest), 24, words(lowest, low, "under"), low
-        ),
-        _Condition(
-            "high_pressure",
-            highest > high,
-            is_known(highest),
-            24,
-            words(highest, high, "over"),
-            high,
-        ),
-    ]
+    return _Condition(kind, bad, is_known(values), 24, evidence, limits)
 
 
 def _held(given: DetectorInput, kind: Kind, values: Floats, limits: Floats, side: int) -> Floats:
-    """While the pressure stays beyond a learnt limit, that limit must not follow it."""
+    """Each day's limit: the site file's, or the learnt one, held while the pressure stays beyond it."""
     held, history = limits.copy(), given.context.history
-    if getattr(given.context.dma, "min_pressure" if side < 0 else "max_pressure") is not None:
-        return held
+    dma = given.context.dma
+    if (stated := dma.min_pressure if side < 0 else dma.max_pressure) is not None:
+        return np.full(held.shape, stated)
     for incident in given.known:
         if incident.kind == kind and not incident.ended_ms and incident.limit_m is not None:
             held[max(history.row(incident.onset_ms), 0) :] = incident.limit_m
@@ -165,7 +166,7 @@ def _follow(given: DetectorInput, condition: _Condition) -> list[Incident]:
     for onset, proved, ended, cleared in episodes(bad, good, to_prove, to_clear):
         at = divmod(proved, 24 * per_hour)
         evidence = condition.evidence(at)
-        limit_m = None if condition.limits_m is None else float(condition.limits_m[at[0], 0])
+        limit_m = None if condition.limits_m is None else float(condition.limits_m[at])
         found.append(
             Incident(
                 condition.kind,

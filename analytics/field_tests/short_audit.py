@@ -7,6 +7,8 @@ from telemetry.errors import InputError
 
 @dataclass(frozen=True)
 class Audit:
+    """The result of a short audit."""
+
     supplied_m3_per_day: float
     consumed_m3_per_day: float
     losses_m3_per_day: float

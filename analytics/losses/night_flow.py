@@ -22,16 +22,20 @@ class Minima(NamedTuple):
     """How much of each night window is known."""
 
 
-def minimum_night_flow(inflow: StepFunction, starts: Times, ends: Times) -> Minima:
+def minimum_night_flow(
+    inflow: StepFunction, starts: Times, ends: Times, lengths: Times | int = HOUR
+) -> Minima:
     """The minimum night flow (MNF) of each night window, in L/s.
 
     MNF = the lowest 60-minute mean of the inflow inside the window, tried minute by minute.
+    `lengths` replaces the 60 minutes, night by night.
 
     An hour counts when 80% of it is known, and a night when half of its window is.
     """
     offsets = np.arange(0, (ends - starts).max() - HOUR + 1, MINUTE)
-    hours = np.minimum(starts[:, None] + offsets, ends[:, None] - HOUR)
-    means, shares = inflow.mean(hours, hours + HOUR)
+    length = np.reshape(lengths, (-1, 1))
+    hours = np.minimum(starts[:, None] + offsets, ends[:, None] - length)
+    means, shares = inflow.mean(hours, hours + length)
     # Among equal hours, the best covered and then the earliest wins.
     ranks = means + (1 - shares) * 1e-4 + offsets / HOUR * 1e-6
     ranks = np.where(shares >= LEAST_HOUR_SHARE - 1e-9, ranks, np.inf)
@@ -39,6 +43,17 @@ def minimum_night_flow(inflow: StepFunction, starts: Times, ends: Times) -> Mini
     window_share = inflow.mean(starts, ends)[1]
     known = np.isfinite(ranks[best]) & (window_share >= LEAST_WINDOW_SHARE)
     return Minima(np.where(known, means[best], np.nan), hours[best], window_share)
+
+
+def length_for_step_ms(step_m3: Floats, flow_lps: Floats, window_ms: Times) -> Times:
+    """How long a mean must be for a meter that counts in steps of `step_m3`.
+
+    The lowest of many hours is a step too low. So the hour is lengthened, by quarters and up to the
+    whole window, until a step is under a tenth of its volume. The rule is the project's own.
+    """
+    needed_ms = 1e6 * step_m3 / (0.1 * np.fmax(flow_lps, 1e-6))
+    quarters = np.ceil(np.clip(needed_ms, HOUR, window_ms) / (HOUR // 4)).astype(np.int64)
+    return np.minimum(quarters * (HOUR // 4), window_ms)
 
 
 def night_flow_index_pct(mnf_lps: float, mean_inflow_lps: float) -> float:

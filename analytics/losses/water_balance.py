@@ -28,12 +28,14 @@ class Balance:
     billed_m3: float
     unbilled_authorised_m3: float
     apparent_losses_m3: float
-    real_losses_m3: float
+    real_losses_m3: float | None
     non_revenue_m3: float
     non_revenue_pct: float
     apparent_losses_pct: float
-    real_losses_pct: float
+    real_losses_pct: float | None
     volumetric_efficiency_pct: float
+    uses_over_input_m3: float | None
+    """Where the uses exceed the input, by how much. The real losses are then unknown."""
 
 
 def water_balance(volumes: Volumes) -> Balance:
@@ -50,14 +52,20 @@ def water_balance(volumes: Volumes) -> Balance:
     unbilled = volumes.unbilled_metered_m3 + volumes.unbilled_unmetered_m3
     apparent = volumes.unauthorised_m3 + volumes.meter_error_m3
     real = supplied - billed - unbilled - apparent
-    if real < 0:
-        raise InputError(
-            f"the uses add up to {supplied - real:,.0f} m3, more than the input of {supplied:,.0f} m3;"
-            " do both cover the same period and area?"
-        )
     metered = volumes.billed_metered_m3 + volumes.unbilled_metered_m3 + volumes.exported_m3
-    shares = (100 * part / supplied for part in (supplied - billed, apparent, real, metered))
-    return Balance(supplied, billed, unbilled, apparent, real, supplied - billed, *shares)
+    return Balance(
+        supplied,
+        billed,
+        unbilled,
+        apparent,
+        real if real >= 0 else None,
+        supplied - billed,
+        100 * (supplied - billed) / supplied,
+        100 * apparent / supplied,
+        100 * real / supplied if real >= 0 else None,
+        100 * metered / supplied,
+        -real if real < 0 else None,
+    )
 
 
 def added(parts: Sequence[Volumes]) -> Volumes:

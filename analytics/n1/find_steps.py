@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analytics.n1.step_test import StepTest, find_steps, step_test
-from analytics.n1.timed_valve import LEAST_JUMP, n1_from_switching
+from analytics.n1.timed_valve import LEAST_JUMP, Switching, find_switchings
 from analytics.signals.dma_series import DmaSeries
 from telemetry.clock import DAY, MINUTE
 from telemetry.errors import InputError
@@ -54,14 +54,14 @@ class StepFinder:
             return None
         return test if len(test.pairs) >= 3 and not test.doubt else None
 
-    def valve_n1(
+    def switchings(
         self, end_ms: int, night_leakage_lps: float, night_pressure_m: float
-    ) -> float | None:
-        """N1 from a timed valve's switching in the 24 hours up to `end_ms`, or None."""
+    ) -> list[Switching]:
+        """The steps of a timed valve in the 24 hours up to `end_ms`."""
         if not self._has_step(end_ms - DAY, end_ms):
-            return None
+            return []
         side = max(_TREND_MS // self._sample_ms, 3)
-        return n1_from_switching(
+        return find_switchings(
             *self._samples(end_ms - DAY, end_ms), side, night_leakage_lps, night_pressure_m
         )
 

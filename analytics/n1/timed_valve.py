@@ -1,10 +1,15 @@
 """N1 from the steps of a time-controlled valve.
 
-Such a valve switches while demand is changing, but demand does not jump. So the jump in inflow
-is all leakage: ΔQ = L₀ × ((P₂ / P₀)^N1 − (P₁ / P₀)^N1).
+Such a valve switches while demand is changing, but nobody opens a tap at that very moment. So the
+jump in inflow is leakage, and the taps that were open following the root of the pressure:
+
+    ΔQ = L₀ × ((P₂ / P₀)^N1 − (P₁ / P₀)^N1) + s × use × ½ ln(P₂ / P₁)
+
+where s, from 0 to 1, is the share of the use that follows pressure. The method is the project's own.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +17,32 @@ from analytics.n1.routine import N1Fit
 from telemetry.readings import Floats
 
 LEAST_JUMP = 0.08
-_CANDIDATES = np.arange(0.1, 3.5, 0.005)
-_LEAST_NIGHTS = 5
+_CANDIDATES = np.arange(0.1, 3.5, 0.01)[:, None]
+_LEAST_DAYS = 5
+# Until the switchings tell, s is taken as 0.5 ± 0.5, which rules out no share.
+_LIKELY_SHARE, _SHARE_SIGMA = 0.5, 0.5
 
 
-def n1_from_switching(
+class Switching(NamedTuple):
+    """One step of the valve. Pressures are multiples of the night's, and flows in L/s."""
+
+    before: float
+    after: float
+    inflow_before_lps: float
+    inflow_after_lps: float
+    night_leakage_lps: float
+
+
+def find_switchings(
     pressure_m: Floats, inflow_lps: Floats, side: int, night_lps: float, night_m: float
-) -> float | None:
-    """N1 from the jumps in inflow when a timed valve switches; None if no jump gives one.
+) -> list[Switching]:
+    """The steps in a day of evenly spaced samples, given the night's leakage and pressure.
 
-    It takes a day of evenly spaced samples, and the night's leakage L₀ in L/s and pressure P₀ in m.
-    Lines through `side` samples before and after each switch give P₁, P₂ and ΔQ. N1 is the
-    least-squares fit of ΔQ = L₀ × ((P₂ / P₀)^N1 − (P₁ / P₀)^N1). The method is the project's own.
+    Lines through `side` samples before and after each step give its pressures and inflows.
     """
     log_pressure = np.log(np.maximum(pressure_m, 0.1))
     jumps = np.nan_to_num(abs(log_pressure[2:] - log_pressure[:-2]))
-    misfit = np.zeros(len(_CANDIDATES))
+    found = []
     while jumps.max() >= LEAST_JUMP:
         # Samples `at` to `at + 2` hold the switching and its settling.
         at = int(jumps.argmax())
@@ -38,25 +53,56 @@ def n1_from_switching(
         if not np.isfinite((pressure_m + inflow_lps)[[*before, *after]]).all():
             continue
         (p1, q1), (p2, q2) = (
-            np.polyfit(part - (at + 1), np.array([pressure_m[part], inflow_lps[part]]).T, 1)[1]
+            np.polyfit(part - (at + 1), np.array([pressure_m[part], inflow_lps[part]]).T, 1)[
+                1
+            ].tolist()
             for part in (before, after)
         )
         if min(p1, p2) > 1 and (p2 - p1) * (q2 - q1) > 0 and abs(np.log(p2 / p1)) >= LEAST_JUMP:
-            misfit += (
-                night_lps * ((p2 / night_m) ** _CANDIDATES - (p1 / night_m) ** _CANDIDATES)
-                - (q2 - q1)
-            ) ** 2
-    best = int(misfit.argmin())
-    return float(_CANDIDATES[best]) if 0 < best < len(_CANDIDATES) - 1 else None
+            found.append(Switching(p1 / night_m, p2 / night_m, q1, q2, night_lps))
+    return found
 
 
-def pooled(estimates: Sequence[float]) -> N1Fit | None:
-    """The median of several days' N1, with its 95% interval; None with fewer than five.
-
-    One day's estimate is rough. The interval is ± 2.8 × standard deviation / √days.
-    """
-    if len(estimates) < _LEAST_NIGHTS:
+def n1_if_use_is_fixed(switchings: Sequence[Switching]) -> float | None:
+    """The least-squares N1 with s = 0. It is the highest that these switchings allow."""
+    if not switchings:
         return None
-    n1 = float(np.median(estimates))
-    reach = 2.8 * float(np.std(estimates, ddof=1)) / len(estimates) ** 0.5
-    return N1Fit(n1, n1 - reach, n1 + reach)
+    best = int((_terms(switchings)[0] ** 2).sum(axis=1).argmin())
+    return float(_CANDIDATES[best, 0]) if 0 < best < len(_CANDIDATES) - 1 else None
+
+
+def pooled(days: Sequence[Sequence[Switching]]) -> N1Fit | None:
+    """N1 and its 95% interval from the switchings of five or more days.
+
+    N1 and s are fitted together. Only switchings at different levels of use tell them apart;
+    without those, the interval spans every s.
+    """
+    if len(days) < _LEAST_DAYS:
+        return None
+    switchings = [switching for day in days for switching in day]
+    unexplained, taps = _terms(switchings)
+    # The jump is known less well the more is flowing.
+    scale = np.mean(np.array(switchings)[:, 2:4], axis=1)
+    unexplained, taps = unexplained / scale, taps / scale
+    kept, sigma = np.ones(len(switchings), bool), 1e-3
+    for _ in range(3):
+        prior = (sigma / _SHARE_SIGMA) ** 2
+        share = ((unexplained * taps) @ kept + prior * _LIKELY_SHARE) / (taps**2 @ kept + prior)
+        share = np.clip(share, 0, 1)
+        residuals = unexplained - share[:, None] * taps
+        misfit = residuals**2 @ kept + prior * (share - _LIKELY_SHARE) ** 2
+        best = int(misfit.argmin())
+        sigma = max(1.4826 * float(np.median(abs(residuals[best]))), 1e-3)
+        kept = abs(residuals[best]) <= 3.5 * sigma
+    within = _CANDIDATES[misfit <= misfit[best] + (2 + 2.4 / len(switchings)) ** 2 * sigma**2, 0]
+    return N1Fit(float(_CANDIDATES[best, 0]), float(within[0]), float(within[-1]))
+
+
+def _terms(switchings: Sequence[Switching]) -> tuple[Floats, Floats]:
+    """For each candidate N1 and switching: the jump that leakage leaves, and the jump at s = 1."""
+    before, after, inflow_before, inflow_after, night_lps = np.array(switchings).T
+    use_before = inflow_before - night_lps * before**_CANDIDATES
+    use_after = inflow_after - night_lps * after**_CANDIDATES
+    return use_after - use_before, np.maximum(use_before + use_after, 0) / 4 * np.log(
+        after / before
+    )

@@ -14,7 +14,7 @@ from analytics.signals.dma_series import DmaSeries
 from telemetry.clock import DAY, HOUR, iso, to_datetime, to_ms
 from telemetry.errors import InputError
 from telemetry.network_model import Model
-from telemetry.readings import Series
+from telemetry.readings import EMPTY, Series
 from telemetry.site import Dma, Site
 
 _LEAST_LOGGERS = 3
@@ -36,9 +36,13 @@ class Burst(NamedTuple):
 def readings_needed(site: Site, model: Model, burst: Burst, now: int) -> tuple[list[str], int, int]:
     """The channels that `locate` uses, and the start and end of their period."""
     _hours_since(burst, now)
-    loggers, meters = _sensors(site, burst.dma, _nodes_of(site, model, burst.dma))
+    loggers, _ = _sensors(site, burst.dma, _nodes_of(site, model, burst.dma))
     start_ms = to_ms(_days(site, burst)[0]) - DAY
-    return loggers + meters, start_ms, min(burst.onset_ms + DAY + HOUR, now) + 1
+    return (
+        list({*loggers, *burst.dma.channels}),
+        start_ms,
+        min(burst.onset_ms + DAY + HOUR, now) + 1,
+    )
 
 
 def locate(
@@ -54,6 +58,7 @@ def locate(
     hours, nodes = _hours_since(burst, now), _nodes_of(site, model, burst.dma)
     loggers, meters = _sensors(site, burst.dma, nodes)
     _require_loggers(len(loggers), "tied to its nodes in the model")
+    series = dict.fromkeys(loggers, EMPTY) | dict(series)
     change = _change(DmaSeries(site, burst.dma, series), burst, loggers + meters, hours)
     used = [(loggers + meters)[index] for index in change.sensors]
     gauged = [node for name in used if (node := site.channels[name].node)]
@@ -130,7 +135,7 @@ def _change(signals: DmaSeries, burst: Burst, sensors: list[str], hours: int) ->
     days = _days(site, burst)
     starts = np.array([to_ms(day) for day in days])[:, None] + np.arange(24) * HOUR
     hourly = np.stack(
-        [signals.steps(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
+        [signals.channel(name).covered_mean(starts, starts + HOUR, 0.5) for name in sensors], axis=2
     )
     rest = site.rest_days((days[0] + timedelta(hours=hours / 2)).date(), len(days))
     return measure_change(hourly, hours, np.array(rest))

@@ -1,29 +1,34 @@
 """Which N1 a night's figures use: configured, step test, valve steps, routine nights, default."""
 
+import math
 from collections.abc import Mapping, Sequence
 
-from analytics.n1.routine import fit_n1
+from analytics.n1.routine import N1Fit, fit_n1
+from analytics.n1.step_test import PLAUSIBLE
 from analytics.n1.timed_valve import pooled
 from analytics.nights.record import Night
+from analytics.signals.supply import NO_SUPPLY_M
 from telemetry.site import Dma
 
-NO_SUPPLY_M = 1.0
-_DOUBT = {"configured": 0.15, "step_test": 0.1, "default": 0.5}
+_DOUBT = {"configured": 0.15, "step_test": 0.1, "default": 0.6}
+# A valve's steps are of use as soon as they say more than the default does.
+_WIDEST_VALVE_INTERVAL = 2 * _DOUBT["default"]
 
 
 def fits_n1(night: Night) -> bool:
-    """Whether a night can be used to estimate N1: it has leakage, and pressure from all loggers."""
+    """Whether a night can be used to estimate N1: it has a sound leakage and zone pressure."""
     return (
         (night.night_leakage_lps or 0) > 0
         and (night.night_pressure_m or 0) > NO_SUPPLY_M
-        and "zone_pressure" not in night.assumed
+        and night.quality != "suspect"
+        and ("zone_pressure" not in night.assumed or night.quality == "good")
     )
 
 
 def choose_n1(
     night: Night, dma: Dma, recent: Sequence[Night], accepted: Mapping[str, float]
-) -> float:
-    """Sets the night's N1 figures, and returns how far off the N1 in use may be.
+) -> N1Fit:
+    """Sets the night's N1 figures, and returns the N1 in use with the range that it may lie in.
 
     `recent` are the last month's nights that `fits_n1`; `accepted` are step tests by date.
     """
@@ -32,15 +37,27 @@ def choose_n1(
     )
     if routine:
         night.n1_routine, night.n1_routine_low, night.n1_routine_high = routine
-    valve = pooled([n.n1_valve_steps for n in recent if n.n1_valve_steps])
-    tested = [day for day in accepted if day <= night.date]
+    tested, fit = [day for day in accepted if day <= night.date], None
     if dma.n1:
         night.n1, night.n1_source = dma.n1, "configured"
     elif tested:
         night.n1, night.n1_source = accepted[max(tested)], "step_test"
-    elif fit := next((fit for fit in (valve, routine) if fit and fit.is_tight), None):
-        night.n1, night.n1_source = fit.n1, "valve_steps" if fit is valve else "routine"
-        return max((fit.high - fit.low) / 2, _DOUBT["step_test"])
+    elif fit := _of_the_valve(recent):
+        night.n1, night.n1_source = fit.n1, "valve_steps"
+    elif routine and routine.is_tight:
+        night.n1, night.n1_source, fit = routine.n1, "routine", routine
     else:
         night.assumed.append("n1")
-    return _DOUBT[night.n1_source]
+    n1, least = night.n1, _DOUBT.get(night.n1_source, _DOUBT["step_test"])
+    if night.n1_source not in ("configured", "default") and night.night_leakage_lps:
+        # N1 was fitted to the inflow less the night use, and shares that one's error.
+        share = dma.night_use_accuracy * (night.night_use_lps or 0) / abs(night.night_leakage_lps)
+        least = min(math.hypot(least, n1 * share), _DOUBT["default"])
+    low, high = min(fit.low if fit else n1, n1 - least), max(fit.high if fit else n1, n1 + least)
+    return N1Fit(n1, max(low, 0.05), high)
+
+
+def _of_the_valve(recent: Sequence[Night]) -> N1Fit | None:
+    fit = pooled([n.workings["switchings"] for n in recent if "switchings" in n.workings])
+    usable = fit and fit.high - fit.low <= _WIDEST_VALVE_INTERVAL
+    return fit if fit and usable and PLAUSIBLE[0] <= fit.n1 <= PLAUSIBLE[1] else None

@@ -1,6 +1,6 @@
 """The figures of one DMA for one night, and where each night lies in time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, timedelta, tzinfo
 from typing import Any, Literal
 
@@ -48,16 +48,44 @@ class Night:
     n1_routine_low: float | None = None
     n1_routine_high: float | None = None
     n1_valve_steps: float | None = None
-    """What this day's switching of a time-controlled valve gave."""
+    """What this day's switching of a time-controlled valve gave, if no use follows pressure."""
     coverage_pct: float = 0.0
     quality: Quality = "missing"
     assumed: list[str] = field(default_factory=list)
     """The site-file keys whose value was assumed, not measured or given."""
     notes: list[str] = field(default_factory=list)
+    """The `reasons` in English."""
+    reasons: list[dict[str, Any]] = field(default_factory=list)
+    """Each is a `code` of `analytics.nights.reasons` with its numbers."""
+    mnf_hours: float | None = None
+    """The length of the mean that gave the MNF: an hour, or more on a coarse meter."""
+    supply_hours: float | None = None
+    losses_l_per_connection_hour: float | None = None
+    """For each hour of supply."""
+    cycle_supply_hours: float | None = None
+    """Under intermittent supply, this and the next three are for a mean day of the cycle."""
+    cycle_losses_m3: float | None = None
+    cycle_losses_low_m3: float | None = None
+    cycle_losses_high_m3: float | None = None
+    workings: dict[str, Any] = field(default_factory=dict)
+    """What later nights need of this one. It is stored, and is not public."""
 
     def to_json(self) -> dict[str, Any]:
-        values = ((name, getattr(self, name)) for name in self.__slots__)
+        values = ((name, getattr(self, name)) for name in FIGURES)
         return {name: round(v, 4) if isinstance(v, float) else v for name, v in values}
+
+    def to_row(self) -> dict[str, Any]:
+        """The JSON with each list as one text, for a table or InfluxDB. A reason is its code."""
+        figures = self.to_json() | {"reasons": [reason["code"] for reason in self.reasons]}
+        return {name: "; ".join(v) if isinstance(v, list) else v for name, v in figures.items()}
+
+    def reason(self, *codes: str) -> dict[str, Any] | None:
+        """The first of its reasons that has one of these codes."""
+        return next((reason for reason in self.reasons if reason["code"] in codes), None)
+
+
+FIGURES = [each.name for each in fields(Night) if each.name != "workings"]
+"""The keys of a night's JSON."""
 
 
 def night_window(dma: Dma, day: date, zone: tzinfo) -> tuple[int, int]:

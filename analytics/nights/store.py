@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pydantic_core import from_json, to_json
 
 from analytics.nights.record import Night
+from analytics.nights.typical import Typical, typical
 from telemetry.clock import local_ms
 from telemetry.database import Database
 
@@ -27,7 +28,12 @@ class NightStore:
                 "INSERT INTO night VALUES (?1, ?2, ?3, 0, NULL, ?4) ON CONFLICT (dma, date)"
                 " DO UPDATE SET figures = ?3, mnf_lps = ?4, published = 0 WHERE figures != ?3",
                 [
-                    (night.dma, night.date, to_json(night.to_json()), night.mnf_lps)
+                    (
+                        night.dma,
+                        night.date,
+                        to_json(night.to_json() | {"workings": night.workings}),
+                        night.mnf_lps,
+                    )
                     for night in nights
                 ],
             )
@@ -47,6 +53,17 @@ class NightStore:
             (dma, through.isoformat(), count),
         )
         return [Night(**from_json(figures)) for (figures,) in reversed(rows)]
+
+    def recent(self, dma: str, through: date = date.max) -> tuple[Night | None, Typical]:
+        """A DMA's latest night up to this date, and what is typical of its last two weeks.
+
+        If those have no night to go by, it looks back two months.
+        """
+        nights = self.latest(dma, 14, through)
+        usual = typical(nights)
+        if not usual.nights and len(nights) == 14:
+            usual = typical(self.latest(dma, 60, through))
+        return nights[-1] if nights else None, usual
 
     def minima(self, dma: str, first: date) -> dict[str, float | None]:
         """The MNF by date from then on, without the cost of reading each night whole."""
@@ -81,8 +98,8 @@ class NightStore:
             for dma, day, figures, old_fields in rows:
                 time_ms = local_ms(date.fromisoformat(day), 0, zone)
                 fields = {
-                    name: "; ".join(value) if isinstance(value, list) else value
-                    for name, value in from_json(figures).items()
+                    name: value
+                    for name, value in Night(**from_json(figures)).to_row().items()
                     if value is not None and name != "dma"
                 }
                 if not set((old_fields or "").split()) <= set(fields):

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
+from typing import get_args
 
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.compute import compute_nights
+from analytics.nights.reasons import is_disturbed
 from analytics.nights.record import Night, dates, last_night, night_window
 from analytics.nights.store import NightStore
+from analytics.nights.supply_cycle import LOOK_BACK_MS
 from analytics.signals.read import read_dma
+from analytics.signals.verdict import FaultCode
 from analytics.studies.store import StudyStore
 from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
@@ -55,6 +59,9 @@ class NightWorker:
             days = set(self._touched(dma, changed, due) if changed else ())
             days.update(dates(done + _ONE_DAY, due) if done else ())
             nights = self.compute(dma, sorted(days), now)
+            if nights and done and nights[0].reason(*get_args(FaultCode)):
+                # A fault takes hours to show, so it may have begun in the night before.
+                nights = self.compute(dma, sorted({min(days) - _ONE_DAY, *days}), now)
             if nights or done != due:
                 with self._state.transaction():
                     self.store.save(nights)
@@ -84,9 +91,16 @@ class NightWorker:
         self, dma: Dma, first: date, last: date, now: int, fresh: list[Night]
     ) -> list[Night]:
         zone = self._site.zone
-        start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - DAY)
+        stored = self.store.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
+        by_date = {night.date: night for night in (*stored, *fresh[-ROUTINE_NIGHTS:])}
+        earlier = [by_date[day] for day in sorted(by_date)]
+        # Only a DMA whose inflow has stopped lately needs its past weeks read.
+        lately = earlier[-LOOK_BACK_MS // DAY :]
+        has_stopped = any(n.supply_hours not in (None, 24) or is_disturbed(n) for n in lately)
+        back_ms = LOOK_BACK_MS if has_stopped else DAY
+        start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - back_ms)
         period = Span(start_ms, night_window(dma, last, zone)[1])
-        used = list({*dma.meters, *dma.zone_pressure, *dma.large_users})
+        used = list({*dma.meters, *dma.inner_pressures, *dma.large_users})
         signals = read_dma(self._source, self._site, dma, period, now, used)
         if signals.metered is None:
             return []
@@ -95,13 +109,11 @@ class NightWorker:
         last = min(last, last_night(dma, signals.metered.last_ms + window_ms, zone))
         if first > last:
             return []
-        earlier = self.store.between(dma.id, first - _N1_PERIOD, first - _ONE_DAY)
-        by_date = {night.date: night for night in (*earlier, *fresh[-ROUTINE_NIGHTS:])}
         studies = StudyStore(self._state)
         computed = compute_nights(
             signals,
             dates(first, last),
-            [by_date[day] for day in sorted(by_date)],
+            earlier,
             studies.of(dma.id, "n1"),
             studies.shut_periods(dma.id),
         )

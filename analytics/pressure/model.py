@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.losses.leakage import leakage_lps
+from analytics.n1.favad import favad_leakage_lps
 from analytics.signals.typical_day import TypicalDay
 from telemetry.errors import InputError
 from telemetry.readings import Floats
@@ -26,21 +27,61 @@ class Heights(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A day under one valve setting: 24 hourly values of each."""
+    """Some moments under one valve setting."""
 
     inlet_m: Floats
     inflow_lps: Floats
     critical_m: Floats
 
 
-class PressureModel:
-    """Predicts a DMA's hourly inflow in L/s and critical pressure in m at other inlet pressures.
+class LeakLaw(NamedTuple):
+    """How leakage follows the zone pressure, from that of the night."""
 
-    The typical day's inflow is split into leakage, L = (MNF − night use) × (AZP / night AZP)^N1,
-    and consumption, which is taken not to depend on pressure. AZP is the average zone pressure.
-    Source: Haro, after McKenzie's PRESMAC. Taking the heights out of the friction is the project's
-    own addition.
+    night_lps: float
+    night_m: float
+    n1: float
+    favad: bool = False
+
+    def leakage_lps(self, pressure_m: Floats) -> Floats:
+        law = favad_leakage_lps if self.favad else leakage_lps
+        return law(self.night_lps, self.night_m, pressure_m, self.n1)
+
+
+class Response:
+    """Predicts the inflow in L/s and critical pressure in m of some moments at other inlet pressures.
+
+    Each moment's inflow is split into leakage, by `law`, and consumption, which is taken not to
+    depend on pressure. Source: Haro, after McKenzie's PRESMAC. Taking the heights out of the
+    friction is the project's own addition.
     """
+
+    def __init__(self, day: TypicalDay, law: LeakLaw, heights: Heights) -> None:
+        self.day, self.law, self.heights = day, law, heights
+        self.leakage_lps = law.leakage_lps(day.zone_m)
+        self.use_lps = day.inflow_lps - self.leakage_lps
+
+    def at(self, setting_m: Floats | float) -> Outcome:
+        """The moments with the valve at this setting in m: one value, or one for each.
+
+        It solves Q = consumption + L(AZP′) with AZP′ = inlet′ − height − K × Q² (Haro), where AZP is
+        the average zone pressure. A valve can only lower the pressure that reaches it.
+        """
+        day, inlet_m = self.day, np.minimum(setting_m, self.day.inlet_m)
+
+        def downstream(now_m: Floats, height_m: float | None, flow: Floats) -> Floats:
+            friction = day.inlet_m - (height_m or 0) - now_m
+            return inlet_m - (height_m or 0) - friction * (flow / day.inflow_lps) ** 2
+
+        def surplus(flow: Floats) -> Floats:
+            zone_m = downstream(day.zone_m, self.heights.zone_m, flow)
+            return flow - self.use_lps - self.law.leakage_lps(zone_m)
+
+        flow = _root(surplus, np.minimum(self.use_lps, 0), day.inflow_lps)
+        return Outcome(inlet_m, flow, downstream(day.critical_m, self.heights.critical_m, flow))
+
+
+class PressureModel(Response):
+    """The response of a typical day, whose night gives the leakage: L₀ = MNF − night use."""
 
     def __init__(
         self,
@@ -49,44 +90,29 @@ class PressureModel:
         night_use_lps: float,
         n1: float,
         heights: Heights,
+        *,
+        favad: bool = False,
     ) -> None:
         if np.min(day) <= 0:
             raise InputError(
                 "the day has an hour without flow or pressure; the method needs continuous supply"
             )
-        night = min(night_hours, key=lambda hour: day.inflow_lps[hour])
-        self.day, self.n1, self.mnf_lps = day, n1, float(day.inflow_lps[night])
+        night = self.night_hour = min(night_hours, key=lambda hour: day.inflow_lps[hour])
+        self.mnf_lps = float(day.inflow_lps[night])
         if night_use_lps >= self.mnf_lps:
             raise InputError(
                 f"the night use, {night_use_lps:.2f} L/s, is not below the night flow of {self.mnf_lps:.2f} L/s"
             )
-        self.leakage_lps = leakage_lps(
-            self.mnf_lps - night_use_lps, day.zone_m[night], day.zone_m, n1
-        )
-        self.use_lps = day.inflow_lps - self.leakage_lps
+        law = LeakLaw(self.mnf_lps - night_use_lps, float(day.zone_m[night]), n1, favad)
+        super().__init__(day, law, heights)
         if self.use_lps.min() < -0.02 * self.mnf_lps:
             hour = self.use_lps.argmin()
             raise InputError(
                 f"at {hour:02d}:00 the leakage would exceed the inflow: check the night use and N1"
             )
         self.warnings: list[str] = []
-        self._zone = self._friction("zone", day.zone_m, heights.zone_m)
-        self._critical = self._friction("critical", day.critical_m, heights.critical_m)
-
-    def at(self, setting_m: Floats | float) -> Outcome:
-        """The day with the valve at this setting in m: one value, or one for each hour.
-
-        It solves Q = consumption + L × (AZP′ / AZP)^N1 with AZP′ = inlet′ − height − K × Q² (Haro).
-        A valve can only lower the pressure that reaches it.
-        """
-        inlet_m = np.minimum(setting_m, self.day.inlet_m)
-
-        def surplus(flow: Floats) -> Floats:
-            ratio = np.maximum(self._zone(inlet_m, flow), 0) / self.day.zone_m
-            return flow - self.use_lps - self.leakage_lps * ratio**self.n1
-
-        flow = _root(surplus, np.minimum(self.use_lps, 0), self.day.inflow_lps)
-        return Outcome(inlet_m, flow, self._critical(inlet_m, flow))
+        self._check_friction("zone", day.zone_m, heights.zone_m)
+        self._check_friction("critical", day.critical_m, heights.critical_m)
 
     def needed_m(self, minimum_m: float) -> Floats:
         """For each hour, the inlet pressure that just keeps the critical point at its minimum."""
@@ -100,9 +126,7 @@ class PressureModel:
             lambda inlet: self.at(inlet).critical_m - minimum_m, np.zeros(24), self.day.inlet_m
         )
 
-    def _friction(
-        self, place: str, pressure_m: Floats, height_m: float | None
-    ) -> Callable[[Floats, Floats], Floats]:
+    def _check_friction(self, place: str, pressure_m: Floats, height_m: float | None) -> None:
         height, squares = height_m or 0.0, self.day.inflow_lps**2
         drop = self.day.inlet_m - height - pressure_m
         if drop.min() < -0.5:
@@ -117,7 +141,6 @@ class PressureModel:
                     f"the drop to the {place} point does not fall with the flow squared: about {static:.0f} m"
                     f" of it look like height. Without --{place}-height, the settings may be too low"
                 )
-        return lambda inlet_m, flow: inlet_m - height - drop / squares * flow**2
 
 
 def _root(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from analytics.n1.favad import n1_at
 from analytics.pressure.model import Outcome, PressureModel
+from analytics.pressure.real_peaks import RealPeaks
 from telemetry.errors import InputError
 from telemetry.readings import Floats
 from telemetry.units import M3_PER_LPS_DAY
@@ -13,7 +15,11 @@ _CURVES_TRIED = 12
 
 
 def best_settings(
-    model: PressureModel, minimum_m: float, cost_per_m3: float | None, tried_m: float | None = None
+    model: PressureModel,
+    minimum_m: float,
+    cost_per_m3: float | None,
+    tried_m: float | None = None,
+    peaks: RealPeaks | None = None,
 ) -> dict[str, Any]:
     """The best setting in m for each kind of valve, and its saving in L/s, m³ a day and money.
 
@@ -22,11 +28,16 @@ def best_settings(
     setting), by Haro's model.
 
     Every setting keeps the critical point at `minimum_m` or more in every hour. `tried_m` adds a
-    fixed setting of the caller's, which may not.
+    fixed setting of the caller's, which may not. With the real `peaks`, each setting says how often
+    it would have failed, and `recommended` is the fixed setting that holds.
     """
     needed = model.needed_m(minimum_m)
     fixed_m = float(needed.max())
-    options = {
+    options: dict[str, tuple[dict[str, Any], Outcome]] = {}
+    if peaks:
+        holding_m = peaks.holding_m(fixed_m)
+        options["recommended"] = {"inlet_m": holding_m}, model.at(holding_m)
+    options |= {
         "fixed": ({"inlet_m": fixed_m}, model.at(fixed_m)),
         "two_step": _two_step(model, needed),
         "flow_modulated": _flow_modulated(model, needed, minimum_m),
@@ -51,6 +62,16 @@ def best_settings(
             else saved_lps * M3_PER_LPS_DAY * 365 * cost_per_m3,
             "critical_m": float(outcome.critical_m.min()),
         }
+        if model.law.favad:
+            night_m = model.law.night_m
+            lowered_m = float((model.day.inlet_m - outcome.inlet_m)[model.night_hour])
+            result[name]["night_n1"] = n1_at(model.law.n1, night_m, max(night_m - lowered_m, 0.1))
+        if peaks and name == "flow_modulated":
+            result[name]["under_minimum_pct"] = peaks.modulated_under_pct(setting)
+        elif peaks:
+            result[name]["under_minimum_pct"] = peaks.under_pct(
+                setting.get("inlet_m", outcome.inlet_m)
+            )
     settings = {f"{name}_m": outcome.inlet_m for name, (_, outcome) in options.items()}
     columns = {
         "inflow_lps": model.day.inflow_lps,

@@ -1,48 +1,79 @@
-"""A DMA's readings, turned into its net inflow and its pressures."""
+"""A DMA's readings, turned into the net inflow and the pressures that can be trusted.
 
+Doubt about an instrument is settled here, once, for nights, detectors and studies alike.
+"""
+
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from analytics.signals.meter_faults import doubtful_flows, faulty_pressures, unusable_flows
+from analytics.signals.meter_faults import judge_flow, judge_pressure_alone
+from analytics.signals.pressure_faults import judge_astray, judge_dead
+from analytics.signals.resolution import counting_step_m3, lattice_step
 from analytics.signals.step_function import UNKNOWN, StepFunction, held, weighted_sum
-from analytics.signals.totals import flow_from_totals, tank_filling
-from telemetry.readings import Series, Span, overall
+from analytics.signals.supply import NO_SUPPLY_M, Stop, find_stops
+from analytics.signals.totals import Counted, flow_from_totals, tank_filling
+from analytics.signals.verdict import Verdict, all_sound
+from analytics.signals.zone_pressure import zone_pressure
+from telemetry.readings import EMPTY, Flags, Floats, Series, Span, overall
 from telemetry.site import Dma, Site
+
+# What a meter may show with no water passing: well under the night use of any DMA.
+_CREEP_LPS, _CREEP_LPS_A_CONNECTION = 0.1, 0.0003
 
 
 class DmaSeries:
-    """A DMA's net inflow and pressures as functions of time, with faulty readings left out."""
+    """A DMA's net inflow and pressures as functions of time, with unusable readings left out."""
 
-    def __init__(
-        self, site: Site, dma: Dma, series: Mapping[str, Series], *, strict: bool = False
-    ) -> None:
-        """With `strict`, doubtful readings are left out too, as burst detection needs."""
+    def __init__(self, site: Site, dma: Dma, series: Mapping[str, Series]) -> None:
         self.site = site
         self.dma = dma
-        self.series = series
-        self._strict = strict
-        self._steps: dict[str, StepFunction] = {}
+        self.series = dict.fromkeys(dma.channels, EMPTY) | dict(series)
+        self._for_alerts = False
+        self._channels: dict[str, StepFunction] = {}
+        self._verdicts: dict[str, Verdict] = {}
+        self._own_verdicts: dict[str, Verdict] = {}
+        self._counted: dict[str, Counted] = {}
+
+    def for_alerts(self) -> "DmaSeries":
+        """The same with the doubtful readings left out, which is what could be known at the time."""
+        other = DmaSeries(self.site, self.dma, self.series)
+        other._for_alerts, other._counted = True, self._counted
+        other._verdicts = {name: self.verdict(name) for name in self.dma.channels}
+        return other
 
     @cached_property
     def inflow(self) -> StepFunction:
         """Net inflow in L/s = inlets − outlets − filling of tanks; unknown while any of them is."""
-        signs = [1.0 if name in self.dma.inlets else -1.0 for name in self.dma.meters]
-        return weighted_sum([self.steps(name) for name in self.dma.meters], signs)
+        return weighted_sum([self.channel(name) for name in self.dma.meters], self._signs)
 
     @cached_property
-    def zone_pressure(self) -> StepFunction:
-        """The average zone pressure in m, while all its loggers report."""
-        if not self.dma.zone_pressure:
-            return UNKNOWN
-        loggers = [self.steps(name) for name in self.dma.zone_pressure]
-        total = sum(self.pressure_weights)
-        return weighted_sum(loggers, [weight / total for weight in self.pressure_weights])
+    def mean_inflow(self) -> StepFunction:
+        """The net inflow for means over days. It also spans hours between a total's readings."""
+        if not any(map(self.counted, self.dma.meters)):
+            return self.inflow
+        parts = [
+            counted.mean_flow if (counted := self.counted(name)) else self.channel(name)
+            for name in self.dma.meters
+        ]
+        return weighted_sum(parts, self._signs)
 
     @property
-    def pressure_weights(self) -> list[float]:
-        return self.dma.zone_pressure_weights or [1.0] * len(self.dma.zone_pressure)
+    def zone_pressure(self) -> StepFunction:
+        """The average zone pressure in m, while any of its loggers can be trusted."""
+        return self._zone[0]
+
+    @property
+    def zone_share(self) -> StepFunction:
+        """The share of the zone's loggers that `zone_pressure` stands for."""
+        return self._zone[1]
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        """The stretches in which no water came in."""
+        return find_stops(self.inflow, self.zone_pressure)
 
     @property
     def metered(self) -> Span | None:
@@ -54,39 +85,116 @@ class DmaSeries:
     def newest_ms(self) -> int | None:
         return max((int(s.times[-1]) for s in self.series.values() if len(s.times)), default=None)
 
-    def steps(self, name: str) -> StepFunction:
-        """One channel as a step function: a pressure in m, or a flow in L/s.
+    def channel(self, name: str) -> StepFunction:
+        """One channel: a pressure in m, or a flow in L/s. Totals and tank levels become flows."""
+        if name not in self._channels:
+            if area_m2 := self._tank_areas.get(name):
+                found = tank_filling(self.series[name], area_m2, self.site.channels[name].max_gap)
+            elif counted := self.counted(name):
+                found = counted.sharp_flow if self._for_alerts else counted.flow
+            else:
+                verdict = self.verdict(name)
+                found = self._held(name, verdict.doubtful if self._for_alerts else verdict.unusable)
+            self._channels[name] = found
+        return self._channels[name]
 
-        Totals and tank levels are turned into flows.
-        """
-        if name not in self._steps:
-            self._steps[name] = self._make_steps(name)
-        return self._steps[name]
+    def verdict(self, name: str) -> Verdict:
+        """Which readings of a channel cannot be trusted, and why. For totals, see `counted`."""
+        if name not in self._verdicts:
+            quantity = (
+                None if name in self._tank_areas else self.site.channels[name].measure.quantity
+            )
+            if quantity == "pressure":
+                self._verdicts[name] = self._judge_pressure(name)
+            else:
+                judge = judge_flow if quantity == "flow" else all_sound
+                self._verdicts[name] = judge(self.series[name])
+        return self._verdicts[name]
 
-    def _make_steps(self, name: str) -> StepFunction:
-        channel, series = self.site.channels[name], self.series[name]
-        for tank in self.dma.tanks:
-            if tank.level == name:
-                return tank_filling(series, tank.area_m2, channel.max_gap)
-        if channel.measure.quantity == "volume":
-            return flow_from_totals(series, channel)
-        if channel.measure.quantity == "flow":
-            faulty = doubtful_flows(series) if self._strict else unusable_flows(series)
-        else:
-            faulty = faulty_pressures(series, doubtful_too=self._strict)
-        return held(
-            Series(series.times, np.where(faulty, np.nan, series.values)),
-            stamped_at_end=channel.stamp == "end",
-            max_gap_ms=channel.max_gap,
-        )
+    def counted(self, name: str) -> Counted | None:
+        """What a total gives, with the readings that were left out; None for other channels."""
+        channel = self.site.channels[name]
+        if channel.measure.quantity == "volume" and name not in self._counted:
+            self._counted[name] = flow_from_totals(self.series[name], channel)
+        return self._counted.get(name)
+
+    def counting_step_m3(self, start_ms: int, end_ms: int) -> float:
+        """By how much counting in whole steps can put a volume of inflow out, in this period."""
+        steps = [
+            lattice_step(counted.volumes.between(start_ms, end_ms).values)
+            if (counted := self.counted(name))
+            else counting_step_m3(self.channel(name).between(start_ms, end_ms))
+            for name in self.dma.meters
+        ]
+        return math.hypot(*steps)
+
+    def longest_piece_ms(self, start_ms: int, end_ms: int) -> int:
+        """The longest time in this period over which a total gives only one mean."""
+        longest = 0
+        for counted in filter(None, map(self.counted, self.dma.meters)):
+            first, last = counted.flow.edges.searchsorted((start_ms + 1, end_ms))
+            longest = max(longest, counted.pieces_ms[max(first - 1, 0) : last].max(initial=0))
+        return int(longest)
 
     def known_at(self, time_ms: int) -> int:
         """When the last reading came that the inflow up to this time rests on."""
         stamps = []
         for name in self.dma.meters:
-            times = self.series[name].times
+            times, channel = self.series[name].times, self.site.channels[name]
             after = int(times.searchsorted(time_ms))
-            channel = self.site.channels[name]
-            ahead = channel.stamp == "end" or channel.measure.quantity != "flow"
-            stamps += times[after : after + 1].tolist() if ahead else times[:after][-1:].tolist()
+            if counted := self.counted(name):
+                piece = max(int(counted.flow.edges.searchsorted(time_ms)) - 1, 0)
+                stamps += counted.settled_ms[piece : piece + 1].tolist()
+            elif channel.stamp == "end" or channel.measure.quantity != "flow":
+                stamps += times[after : after + 1].tolist()
+            else:
+                stamps += times[:after][-1:].tolist()
         return max(stamps, default=time_ms)
+
+    @cached_property
+    def _signs(self) -> list[float]:
+        return [1.0 if name in self.dma.inlets else -1.0 for name in self.dma.meters]
+
+    @cached_property
+    def _tank_areas(self) -> dict[str, float]:
+        return {tank.level: tank.area_m2 for tank in self.dma.tanks}
+
+    @cached_property
+    def _zone(self) -> tuple[StepFunction, StepFunction]:
+        loggers = [self.channel(name) for name in self.dma.zone_pressure]
+        if len(loggers) > 1:
+            return zone_pressure(loggers, self.dma.zone_pressure_weights or [1.0] * len(loggers))
+        only = loggers[0] if loggers else UNKNOWN
+        return only, StepFunction(only.edges, np.ones(len(only.values)))
+
+    def _judge_pressure(self, name: str) -> Verdict:
+        dma, series, own = self.dma, self.series[name], self._own_verdict(name)
+        inside = dma.inner_pressures
+        others = [other for other in inside if other != name]
+        fellows = [self._held(other, self._own_verdict(other).doubtful) for other in others]
+        least_lps = max(_CREEP_LPS, _CREEP_LPS_A_CONNECTION * (dma.connections or 0))
+        so_far = own.joined(judge_dead(series, fellows, self.inflow, least_lps))
+        astray = judge_astray(
+            Series(series.times, np.where(so_far.unusable, np.nan, _above_nil(series.values))),
+            [StepFunction(f.edges, _above_nil(f.values)) for f in fellows if name in inside],
+            self.inflow,
+            may_fall=name not in dma.zone_pressure or name == dma.critical_pressure,
+        )
+        return so_far.joined(astray)
+
+    def _own_verdict(self, name: str) -> Verdict:
+        if name not in self._own_verdicts:
+            self._own_verdicts[name] = judge_pressure_alone(self.series[name], NO_SUPPLY_M)
+        return self._own_verdicts[name]
+
+    def _held(self, name: str, left_out: Flags) -> StepFunction:
+        channel, (times, values) = self.site.channels[name], self.series[name]
+        return held(
+            Series(times, np.where(left_out, np.nan, values)),
+            stamped_at_end=channel.stamp == "end",
+            max_gap_ms=channel.max_gap,
+        )
+
+
+def _above_nil(pressure_m: Floats) -> Floats:
+    return np.where(pressure_m < NO_SUPPLY_M, np.nan, pressure_m)

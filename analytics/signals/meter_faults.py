@@ -1,29 +1,21 @@
-"""Readings that look like measurements and are not: stuck values, spikes, impossible flows."""
-
-from typing import NamedTuple
+"""Faults that a channel's own past shows: stuck values, spikes, dropouts, impossible flows."""
 
 import numpy as np
 
+from analytics.signals.verdict import Fault, Run, Verdict, all_sound, runs_of
 from telemetry.clock import DAY, HOUR, MINUTE
-from telemetry.readings import Flags, Floats, Series
+from telemetry.readings import Flags, Series
 
-STUCK_MS = 6 * HOUR
-STUCK_PRESSURE_MS = 18 * HOUR  # a valve can hold a pressure still for hours
+_STUCK_MS = 6 * HOUR
+_STUCK_PRESSURE_MS = 18 * HOUR  # a valve can hold a pressure still for hours
 # Just over one atmosphere below zero: no gauge pressure can be lower.
 _VACUUM_M = -10.4
+_SPIKES_A_DAY = 3
+# For Gaussian noise, six median jumps are nearly six standard deviations.
+_SPIKE_JUMPS = 6
 _LEAST_RUN_MS = 30 * MINUTE
 _LEAST_CONTEXT_MS = 12 * HOUR
 _IMPOSSIBLE_FACTOR, _IMPOSSIBLE_LPS = 20, 100
-
-
-class Run(NamedTuple):
-    """A stretch of readings, by its first and last position in a series, both included."""
-
-    first: int
-    last: int
-
-    def duration_ms(self, series: Series) -> int:
-        return int(series.times[self.last] - series.times[self.first])
 
 
 def repeats(series: Series) -> list[Run]:
@@ -72,11 +64,12 @@ def impossible(series: Series) -> list[Run]:
     return found
 
 
-def negative_spikes(flow_lps: Floats) -> Flags:
+def negative_spikes(series: Series) -> Flags:
     """Flags one or two readings far below zero between forward ones.
 
-    Longer runs are reverse flow.
+    Longer runs are reverse flow, and what the channel's usual noise can do is no spike.
     """
+    flow_lps = series.values
     spikes = np.zeros(len(flow_lps), bool)
     if not (flow_lps < 0).any():
         return spikes
@@ -85,6 +78,8 @@ def negative_spikes(flow_lps: Floats) -> Flags:
         around = np.minimum(flow_lps[:count], flow_lps[length + 1 :])
         inside = np.maximum(flow_lps[1 : count + 1], flow_lps[length : count + length])
         found = (around > 0) & (inside < -0.25 * around) & (around - inside > 1)
+        for at in np.flatnonzero(found).tolist():
+            found[at] = around[at] - inside[at] > _SPIKE_JUMPS * _usual_jump(series, at)
         spikes[1 : count + 1] |= found
         spikes[length : count + length] |= found
     return spikes
@@ -101,35 +96,77 @@ def positive_spikes(series: Series) -> Flags:
     return spikes
 
 
-def unusable_flows(series: Series) -> Flags:
-    """Flags the flows that no figure may rest on: negative spikes, stuck or impossible values."""
-    faulty = negative_spikes(series.values)
-    stuck = [run for run in frozen(series) if run.duration_ms(series) >= STUCK_MS]
-    for first, last in stuck + impossible(series):
-        faulty[first : last + 1] = True
-    return faulty
+def dropouts(series: Series) -> Flags:
+    """Flags up to an hour of exact zeros amid a steady flow, as a logger writes for "no value".
 
-
-def doubtful_flows(series: Series) -> Flags:
-    """Flags the flows that no burst alert may rest on.
-
-    These are the unusable ones, positive spikes, and a value that may be getting stuck.
+    A meter that counts few pulses reads zero often, and its zeros are real.
     """
-    doubtful = unusable_flows(series) | positive_spikes(series)
-    for first, last in frozen(series):
-        doubtful[first + 2 : last + 1] = True
-    return doubtful
+    times, flow = series
+    found = np.zeros(len(flow), bool)
+    for first, last in runs_of(flow == 0):
+        if first and last + 1 < len(flow) and times[last + 1] - times[first] <= HOUR:
+            around = flow[max(first - 12, 0) : last + 13]
+            around = around[around != 0]
+            steady = min(flow[first - 1], flow[last + 1]) > 2 * np.median(abs(np.diff(around)))
+            found[first : last + 1] = steady and len(np.unique(around)) > 3
+    return found
 
 
-def faulty_pressures(series: Series, *, doubtful_too: bool) -> Flags:
-    """Flags the pressures that are below a vacuum, or stuck.
+def judge_flow(series: Series) -> Verdict:
+    """The verdict on a flow meter. A value that may be getting stuck is doubtful at once."""
+    times, flow = series
+    negative = negative_spikes(series)
+    spikes = negative | positive_spikes(series)
+    unusable, doubtful = negative | dropouts(series), spikes.copy()
+    stuck = frozen(series)
+    faults = _stuck_for(series, stuck, _STUCK_MS)
+    for run in stuck:
+        doubtful[run.first + 2 : run.last + 1] = True
+    for fault in faults:
+        unusable[fault.run.positions] = doubtful[fault.run.positions] = True
+    for run in impossible(series):
+        unusable[run.positions] = doubtful[run.positions] = True
+        if run.last > run.first:
+            faults.append(Fault(run, run.first + 1, "out_of_range", {"value": flow[run.first]}))
+    at = np.flatnonzero(spikes).tolist()
+    for first, last in zip(at, at[_SPIKES_A_DAY - 1 :], strict=False):
+        if times[last] - times[first] <= DAY:
+            faults.append(Fault(Run(first, last), last + 1, "spikes", {"value": flow[last]}))
+    return Verdict(unusable, doubtful, faults)
 
-    With `doubtful_too`, a value that may be getting stuck is flagged after an hour.
+
+def judge_pressure_alone(series: Series, nil_m: float) -> Verdict:
+    """The verdict on pressures that are below a vacuum, or stuck above `nil_m`.
+
+    A value that may be getting stuck is doubtful after an hour.
     """
-    faulty = series.values < _VACUUM_M
-    for run in frozen(series):
-        if doubtful_too:
-            faulty[series.times.searchsorted(series.times[run.first] + HOUR) : run.last + 1] = True
-        elif run.duration_ms(series) >= STUCK_PRESSURE_MS:
-            faulty[run.first : run.last + 1] = True
-    return faulty
+    times, values = series
+    verdict = all_sound(series)
+    stuck = [run for run in frozen(series) if values[run.first] >= nil_m]
+    faults = _stuck_for(series, stuck, _STUCK_PRESSURE_MS)
+    verdict.unusable[:] = verdict.doubtful[:] = values < _VACUUM_M
+    for run in stuck:
+        verdict.doubtful[times.searchsorted(times[run.first] + HOUR) : run.last + 1] = True
+    for fault in faults:
+        verdict.unusable[fault.run.positions] = True
+    return verdict._replace(faults=faults)
+
+
+def _stuck_for(series: Series, runs: list[Run], least_ms: int) -> list[Fault]:
+    times, values = series
+    return [
+        Fault(
+            run,
+            int(times.searchsorted(times[run.first] + least_ms)),
+            "stuck",
+            {"value": values[run.first]},
+        )
+        for run in runs
+        if run.duration_ms(series) >= least_ms
+    ]
+
+
+def _usual_jump(series: Series, at: int) -> float:
+    """The median change from one reading to the next, over the day up to this one."""
+    day = series.values[series.times.searchsorted(series.times[at] - DAY) : at + 1]
+    return float(np.median(abs(np.diff(day)))) if len(day) > 3 else 0.0

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from telemetry.clock import HOUR
+from telemetry.clock import HOUR, MINUTE
 from telemetry.readings import Floats, Series, Span, Times
 
 _INTERVALS_SEEN = 9
 _LATE_FACTOR = 1.5
+_WAITS_SEEN = 24
+# The waits of a logger with no pace have a long tail. So short a one hides nothing from an hour's mean.
+_LEAST_UNEVEN_HOLD_MS = 15 * MINUTE
 
 
 class StepFunction:
@@ -42,14 +45,20 @@ class StepFunction:
         mean, share = self.mean(starts, ends)
         return np.where(share >= least_share - 1e-9, mean, np.nan)
 
-    def without(self, periods: Sequence[Span]) -> "StepFunction":
-        """A copy that is unknown during these periods."""
+    def between(self, start_ms: int, end_ms: int) -> "StepFunction":
+        """The whole pieces that reach into this period."""
+        first = max(int(self.edges.searchsorted(start_ms, "right")) - 1, 0)
+        last = max(min(int(self.edges.searchsorted(end_ms)), len(self.values)), first)
+        return StepFunction(self.edges[first : last + 1], self.values[first:last])
+
+    def without(self, periods: Sequence[Span], value: float = np.nan) -> "StepFunction":
+        """The same, but unknown during these periods, or with `value` there."""
         if not periods:
             return self
         edges = np.union1d(self.edges, np.array(periods))
         values = self.at(edges[:-1])
-        for first_ms, last_ms in periods:
-            values[(edges[:-1] >= first_ms) & (edges[:-1] < last_ms)] = np.nan
+        for period in periods:
+            values[slice(*edges.searchsorted(period))] = value
         return StepFunction(edges, values)
 
     @cached_property
@@ -76,12 +85,33 @@ def usual_intervals(times: Times) -> Times:
     return np.sort(sliding_window_view(padded, _INTERVALS_SEEN))[:, 5]
 
 
+def longest_holds(times: Times, usual: Times | int | None = None, *, ahead: bool = False) -> Floats:
+    """How long the wait before each reading, or with `ahead` after it, may be and still be no gap.
+
+    It is 1.5 usual intervals. For a logger that keeps no pace it is four times its longer waits,
+    from 15 to 90 minutes. `usual` spares working the usual intervals out again.
+    """
+    usual = np.minimum(usual_intervals(times), HOUR) if usual is None else usual
+    longest: Floats = np.full(len(times), _LATE_FACTOR) * usual
+    waits = np.diff(times)
+    own = longest[:-1] if ahead else longest[1:]
+    late = np.flatnonzero(waits > own)
+    if len(late) and len(waits) >= _WAITS_SEEN:
+        seen = np.sort(sliding_window_view(waits, _WAITS_SEEN)[np.maximum(late - _WAITS_SEEN, 0)])
+        # A pace shows as a third of the waits alike, even when readings are often lost.
+        third = _WAITS_SEEN // 3
+        has_pace = (seen[:, third:] <= 1.05 * seen[:, :-third]).any(axis=1)
+        uneven = np.clip(4 * seen[:, -3], _LEAST_UNEVEN_HOLD_MS, _LATE_FACTOR * HOUR)
+        own[late] = np.where(has_pace, own[late], uneven)
+    return longest
+
+
 def held(
     series: Series, *, stamped_at_end: bool = False, max_gap_ms: int | None = None
 ) -> StepFunction:
     """Readings as a step function, each holding until the next.
 
-    If the next is more than half an interval late, a reading holds for one usual interval, at most
+    If the next comes later than `longest_holds` allows, a reading holds for one usual interval, at most
     an hour: a daily value says nothing of the night. `max_gap_ms` replaces both limits, for devices
     that report only on change. With `stamped_at_end`, a reading covers the time before it instead.
     """
@@ -89,7 +119,7 @@ def held(
     if not len(times):
         return UNKNOWN
     usual = np.minimum(usual_intervals(times), HOUR) if max_gap_ms is None else max_gap_ms
-    longest = usual * _LATE_FACTOR if max_gap_ms is None else max_gap_ms
+    longest = max_gap_ms or longest_holds(times, usual, ahead=not stamped_at_end)
     if stamped_at_end:
         gaps = np.diff(times, prepend=0)
         return from_periods(times - np.where(gaps <= longest, gaps, usual), times, values)
@@ -102,7 +132,7 @@ def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> St
 
     It is unknown across a gap, of which one mean says too little.
     """
-    longest = max_gap_ms or np.minimum(usual_intervals(times)[1:], HOUR) * _LATE_FACTOR
+    longest = max_gap_ms or longest_holds(times)[1:]
     return StepFunction(times, np.where(np.diff(times) <= longest, values, np.nan))
 
 

@@ -7,6 +7,8 @@ from analytics.n1.step_test import StepTest
 
 
 class Study(NamedTuple):
+    """The figures that one kind of study gave for a DMA on a date."""
+
     kind: str
     dma: str | None
     """None for the whole utility, and for a file that was tied to no DMA."""

@@ -88,6 +88,9 @@ def pressure(
     zone_height: Height = None,
     critical_height: Height = None,
     inlet: Annotated[str | None, typer.Option(help="Also try this fixed setting.")] = None,
+    favad: Annotated[
+        bool, typer.Option("--favad", help="Let N1 fall with the pressure, as FAVAD has it.")
+    ] = False,
     water_cost: s.WaterCost = None,
     decimal: o.Decimal = None,
     as_json: o.Json = False,
@@ -99,7 +102,9 @@ def pressure(
 
     heights = Heights(s.amount(zone_height, "level"), s.amount(critical_height, "level"))
     minimum, tried = s.amount(min_pressure, "pressure"), s.amount(inlet, "pressure")
-    givens = work.Givens(s.amount(night_use, "flow"), n1, minimum, heights, water_cost, tried)
+    givens = work.Givens(
+        s.amount(night_use, "flow"), n1, minimum, heights, water_cost, tried, favad
+    )
     day = work.day_of_table(s.table(file, "hour", decimal)) if file else None
     with s.data_for(config, dma) as data:
         if not data:

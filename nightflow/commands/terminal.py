@@ -16,6 +16,7 @@ from telemetry.clock import readable
 from telemetry.site import Site
 
 _LONG_FILE_BYTES = 300_000
+_MOST_NOTED = 5
 _NIGHT_COLUMNS = {
     "mnf_lps": ("MNF L/s", ".2f"),
     "night_pressure_m": ("P0 m", ".2f"),
@@ -25,7 +26,9 @@ _NIGHT_COLUMNS = {
     "night_flow_index_pct": ("index %", ".1f"),
     "ili": ("ILI", ".1f"),
     "ili_band": ("band", ""),
+    "supply_hours": ("supply h", ".1f"),
 }
+_BOUNDS = {"real_losses_m3": "real_losses_high_m3", "ili": "ili_high"}
 
 
 def plain(text: str) -> str:
@@ -66,17 +69,28 @@ def print_nights(nights: Sequence[Night]) -> None:
         shown = {
             name: column
             for name, column in _NIGHT_COLUMNS.items()
-            if any(getattr(night, name) is not None for night in own)
+            if any(
+                _cell(night, name, "") not in ("-", "24.0" * (name == "supply_hours"))
+                for night in own
+            )
         }
         rows = [
             [night.date, (night.mnf_start or "")[11:16] or "-"]
-            + [figure(getattr(night, name), form) for name, (_, form) in shown.items()]
+            + [_cell(night, name, form) for name, (_, form) in shown.items()]
             + [night.quality]
             for night in own
         ]
         print(f"\nDMA {plain(dma)}")
         print_table(["date", "from", *(title for title, _ in shown.values()), "quality"], rows)
         _print_footnotes(own)
+
+
+def _cell(night: Night, name: str, form: str) -> str:
+    """The figure, or its upper bound where the night gives only that."""
+    if getattr(night, name) is None and name in _BOUNDS:
+        if (bound := getattr(night, _BOUNDS[name])) is not None:
+            return f"<={bound:{form}}"
+    return figure(getattr(night, name), form)
 
 
 def _print_footnotes(nights: Sequence[Night]) -> None:
@@ -86,19 +100,32 @@ def _print_footnotes(nights: Sequence[Night]) -> None:
         interval = f"{last.n1_routine_low:.2f} to {last.n1_routine_high:.2f}"
         routine = f"; routine nights give {last.n1_routine:.2f} ({interval})"
     print(f"N1 {last.n1:.2f} ({last.n1_source}){routine}")
-    if last.real_losses_low_m3 is not None:
+    if last.real_losses_m3 is not None and last.real_losses_low_m3 is not None:
         ili = "" if last.ili is None else f", ILI {last.ili_low:.1f} to {last.ili_high:.1f}"
         print(
             f"Likely on {last.date}: {last.real_losses_low_m3:.0f} to {last.real_losses_high_m3:.0f} m3{ili}"
         )
+    if last.cycle_losses_m3 is not None:
+        interval = f"{last.cycle_losses_low_m3:.0f} to {last.cycle_losses_high_m3:.0f}"
+        print(f"Over the supply cycle: {last.cycle_losses_m3:.0f} m3 a day ({interval})")
     if assumed := Counter(key for night in nights for key in night.assumed):
         counts = (f"{key} ({count} of {len(nights)} nights)" for key, count in assumed.items())
         print(f"Assumed: {', '.join(counts)}")
     if last.mnf_lps is not None and last.quality == "good" and last.night_use_lps is None:
         print("Leakage needs the DMA's night_use or connections, in a site file.")
-    doubtful = [night for night in nights if night.quality != "good"]
-    for night in doubtful[-3:]:
-        print(f"{night.date}: {'; '.join(night.notes)}")
+    # Of nights with the same reasons, the latest speaks for all.
+    noted = {
+        codes: night
+        for night in nights
+        if (codes := frozenset(r["code"] for r in night.reasons) - {"ili_indicative"})
+        or night.quality != "good"
+    }
+    for night in sorted(noted.values(), key=lambda night: night.date)[-_MOST_NOTED:]:
+        print(
+            textwrap.fill(
+                plain(f"{night.date}: {'; '.join(night.notes)}"), 100, subsequent_indent="  "
+            )
+        )
 
 
 def print_alerts(alerts: Sequence[Alert], site: Site) -> None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TextIO
 
-from analytics.nights.record import Night
+from analytics.nights.record import FIGURES, Night
 from telemetry.clock import DAY, iso
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, suggest
@@ -23,10 +23,9 @@ def text_cell(text: str) -> str:
 
 def export_nights(nights: Sequence[Night], out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(Night.__slots__)
+    writer.writerow(FIGURES)
     for night in nights:
-        values = ("; ".join(v) if isinstance(v, list) else v for v in night.to_json().values())
-        writer.writerow(text_cell(v) if isinstance(v, str) else v for v in values)
+        writer.writerow(text_cell(v) if isinstance(v, str) else v for v in night.to_row().values())
 
 
 def export_readings(

@@ -1,10 +1,10 @@
 """The water balance from a billing file, with the input from that file or from the readings."""
 
 from dataclasses import asdict, fields
-from statistics import mean
 from typing import Any
 
 from analytics.losses.water_balance import Volumes, added, water_balance
+from analytics.nights.typical import mean_losses_m3
 from collector.files.small_table import SmallTable
 from nightflow.studies.data import StudyData
 from telemetry.clock import DAY
@@ -19,6 +19,7 @@ _SHOWN = (
     "real_losses_m3",
     "night_flow_losses_m3",
     "volumetric_efficiency_pct",
+    "uses_over_input_m3",
 )
 
 
@@ -58,8 +59,8 @@ def balances(
                 volumes[name] = added(
                     [volumes[name], Volumes(own.mean_lps(period) * M3_PER_LPS_DAY * days)]
                 )
-            losses = [n.real_losses_m3 for n in own.nights(period) if n.real_losses_m3 is not None]
-            by_night[name] = mean(losses) * days if len(losses) >= days / 2 else None
+            daily_m3 = mean_losses_m3(own.nights(period), days)
+            by_night[name] = None if daily_m3 is None else daily_m3 * days
     result: dict[str | None, dict[str, Any]] = {}
     for name, own_volumes in volumes.items():
         try:
@@ -68,10 +69,22 @@ def balances(
             }
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        result[name]["warnings"] = _warnings(name, result[name])
     known = [value for value in by_night.values() if value is not None]
     whole = asdict(water_balance(added(list(volumes.values()))))
     whole["night_flow_losses_m3"] = sum(known) if len(known) == len(volumes) else None
+    whole["warnings"] = [text for figures in result.values() for text in figures["warnings"]]
     whole["dmas"] = [
         {"dma": name} | {key: figures[key] for key in _SHOWN} for name, figures in result.items()
     ]
     return result | {None: whole}
+
+
+def _warnings(name: str, figures: dict[str, Any]) -> list[str]:
+    if figures["uses_over_input_m3"] is None:
+        return []
+    return [
+        f"{name}: the uses are {figures['uses_over_input_m3']:,.0f} m3 more than the input of"
+        f" {figures['input_m3']:,.0f} m3, so its real losses are unknown. Check that both cover the"
+        " same period and area, the inlet's meter, and the boundary valves"
+    ]

@@ -12,6 +12,7 @@ from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
 from analytics.nights.record import Night, dates
 from analytics.nights.store import NightStore
+from analytics.nights.typical import Typical
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma
 from analytics.signals.step_function import StepFunction
@@ -80,13 +81,22 @@ class StudyData:
 
         Raises `InputError` if under 90% of the period is known.
         """
-        (mean,), (share,) = (steps or self.signals(period).inflow).mean(*np.array([period]).T)
+        (mean,), (share,) = (steps or self._inflow(period)).mean(*np.array([period]).T)
         if share < _LEAST_SHARE:
             start, end = (readable(time_ms, self.site.zone) for time_ms in period)
             raise InputError(
                 f"only {share:.0%} of the flow of {self.dma.id} from {start} to {end} is known"
             )
         return float(mean)
+
+    def _inflow(self, period: Span) -> StepFunction:
+        """A total that is read seldom gives the mean of days, but not of an hour."""
+        signals = self.signals(period)
+        return signals.mean_inflow if period.last_ms - period.first_ms >= DAY else signals.inflow
+
+    def typical(self) -> Typical:
+        """What the DMA has lately lost on a typical day."""
+        return NightStore(self.storage.state).recent(self.dma.id)[1]
 
     def nights(self, period: Span) -> list[Night]:
         first = local_date(period.first_ms, self.site.zone)

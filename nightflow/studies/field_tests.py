@@ -40,7 +40,7 @@ def night_use(use: NightUse | None, live_lps: float = 0.0) -> Figures:
 def large_users_lps(data: StudyData, period: Span) -> float:
     """The summed mean flow of the DMA's live large users over the period."""
     signals = data.signals(period)
-    return sum(data.mean_lps(period, signals.steps(name)) for name in data.dma.large_users)
+    return sum(data.mean_lps(period, signals.channel(name)) for name in data.dma.large_users)
 
 
 def mnf_hour(data: StudyData, day: date | None) -> tuple[date, Span]:

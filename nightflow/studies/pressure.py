@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytics.pressure.model import Heights, PressureModel
+from analytics.pressure.model import Heights, PressureModel, Response
+from analytics.pressure.real_peaks import RealPeaks
 from analytics.pressure.valve_settings import best_settings
-from analytics.signals.typical_day import TypicalDay, typical_day
+from analytics.signals.typical_day import TypicalDay, real_readings, typical_day
 from collector.files.small_table import SmallTable
 from nightflow.studies.data import StudyData
 from telemetry.clock import HOUR
 from telemetry.errors import InputError
-from telemetry.readings import Span
+from telemetry.readings import Span, Times
 
 DAYS = 28
 
@@ -25,6 +26,7 @@ class Givens(NamedTuple):
     heights: Heights = Heights()
     cost_per_m3: float | None = None
     tried_m: float | None = None
+    favad: bool = False
     night_hours: tuple[int, ...] = (2, 3, 4)
 
 
@@ -41,8 +43,13 @@ def day_of_table(table: SmallTable) -> TypicalDay:
     return TypicalDay(table.numbers("inflow", "flow")[order], *pressures)
 
 
-def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
-    """The pressure study of a typical day: each kind of valve's best setting and its saving."""
+def study_day(
+    day: TypicalDay, givens: Givens, real: tuple[TypicalDay, Times] | None = None
+) -> dict[str, Any]:
+    """The pressure study of a typical day: each kind of valve's best setting and its saving.
+
+    Each setting is also tried on the `real` readings, as `real_readings` gives them.
+    """
     use_lps, n1, minimum_m = givens[:3]
     if use_lps is None or n1 is None or minimum_m is None:
         options = [
@@ -55,14 +62,19 @@ def study_day(day: TypicalDay, givens: Givens) -> dict[str, Any]:
         raise InputError(
             "N1 lies between 0 and 3, and neither the night use nor the minimum is negative"
         )
-    model = PressureModel(day, list(givens.night_hours), use_lps, n1, givens.heights)
+    model = PressureModel(
+        day, list(givens.night_hours), use_lps, n1, givens.heights, favad=givens.favad
+    )
     inputs = {
         "mnf_lps": model.mnf_lps,
         "night_use_lps": use_lps,
         "n1": n1,
         "min_pressure_m": minimum_m,
     }
-    result = best_settings(model, minimum_m, givens.cost_per_m3, givens.tried_m)
+    peaks = real and RealPeaks(Response(real[0], model.law, model.heights), real[1], minimum_m)
+    if peaks:
+        inputs["now_under_minimum_pct"] = peaks.now_pct
+    result = best_settings(model, minimum_m, givens.cost_per_m3, givens.tried_m, peaks)
     return (
         inputs
         | {"mean_leakage_lps": float(model.leakage_lps.mean())}
@@ -95,9 +107,22 @@ def study_dma(
         ),
         first(givens.cost_per_m3, data.site.costs.water_per_m3),
         givens.tried_m,
+        givens.favad,
         tuple(hour % 24 for hour in range(start, end)),
     )
-    figures = study_day(day or typical_day(data.signals(period), data.days(period)), filled)
+    if day:
+        figures = study_day(day, filled)
+    elif sum(night.cycle_supply_hours is not None for night in nights) > len(nights) / 2:
+        raise InputError(
+            f"DMA {dma.id} has intermittent supply, and the method needs a continuous one"
+        )
+    else:
+        signals, days = data.signals(period), data.days(period)
+        figures = study_day(typical_day(signals, days), filled, real_readings(signals, days))
+        if sum(bool(night.reason("upper_bound")) for night in nights) > len(nights) / 2:
+            figures["warnings"].append(
+                "the night flow is only an upper bound on this DMA's leakage, and so are the savings"
+            )
     if not (givens.n1 or dma.n1) and nights and nights[-1].n1_source == "default":
         figures["warnings"].append("N1 is the default, not measured; the savings depend on it")
     return figures

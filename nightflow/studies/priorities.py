@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from analytics.nights.typical import Typical
 from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
 from collector.files.small_table import SmallTable
 from nightflow.studies import pressure
@@ -11,7 +12,6 @@ from telemetry.errors import InputError
 from telemetry.site.model import Costs
 from telemetry.units import M3_PER_LPS_DAY
 
-_NIGHTS = 14
 _COLUMNS = ("action", "investment", "saved", "upkeep")
 
 
@@ -88,9 +88,20 @@ def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
                 skipped.append(f"no {name} for {dma.id}: {error}")
 
 
+def _measured(data: StudyData) -> Typical:
+    """No money is promised on an upper bound."""
+    usual = data.typical()
+    if usual.at_most_m3 is not None:
+        raise InputError(
+            f"its nights give only an upper bound, {usual.at_most_m3:,.0f} m3 a day;"
+            " a zero-consumption test or a water balance would settle it"
+        )
+    return usual
+
+
 def _search(data: StudyData, per_km: float) -> Action:
     costs, dma = data.site.costs, data.dma
-    recoverable_m3 = data.usual("recoverable_m3", data.period(None, None, _NIGHTS))
+    recoverable_m3 = _measured(data).recoverable_m3
     if recoverable_m3 is None or not dma.mains_km:
         raise InputError("its recoverable loss is not known")
     saved_m3 = costs.search_recovers * recoverable_m3
@@ -99,6 +110,7 @@ def _search(data: StudyData, per_km: float) -> Action:
 
 
 def _valve(data: StudyData, price: float) -> Action:
+    _measured(data)
     if saved := data.studies.of(data.dma.id, "pressure"):
         figures = saved[0].figures
     elif data.dma.min_pressure is None:
@@ -107,10 +119,11 @@ def _valve(data: StudyData, price: float) -> Action:
         figures = pressure.study_dma(
             data, data.period(None, None, pressure.DAYS), pressure.Givens()
         )
-    name = f"{data.dma.id}: fixed valve at {figures['fixed']['inlet_m']:.1f} m"
+    valve = figures.get("recommended", figures["fixed"])
+    name = f"{data.dma.id}: fixed valve at {valve['inlet_m']:.1f} m"
     return Action(
         name,
         price * len(data.dma.inlets),
-        figures["fixed"]["saved_m3_per_day"],
+        valve["saved_m3_per_day"],
         data.site.costs.valve_upkeep,
     )

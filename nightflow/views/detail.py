@@ -15,6 +15,8 @@ from telemetry.site import Dma
 
 
 class Detail(NamedTuple):
+    """The figures, explanations and charts of one DMA and one of its nights."""
+
     dma: Dma
     nights: Sequence[Night]
     studies: Sequence[StudyView]

@@ -47,8 +47,9 @@ def explanations(night: Night, dma: Dma, units: Units) -> list[Explanation]:
         Explanation(
             "Minimum night flow",
             shown(night.mnf_lps, units.flow),
-            "The lowest 60-minute mean of inlets − outlets − tank filling, in the night window.",
-            f"The hour from {(night.mnf_start or '')[11:16]}, on {', '.join(dma.meters)}.",
+            f"The lowest {60 * (night.mnf_hours or 1):.0f}-minute mean of inlets − outlets − tank filling,"
+            " in the night window.",
+            f"From {(night.mnf_start or '')[11:16]}, on {', '.join(dma.meters)}.",
             "readings from every flow meter for half of the night window",
         ),
         Explanation(
@@ -63,7 +64,7 @@ def explanations(night: Night, dma: Dma, units: Units) -> list[Explanation]:
             shown(night.night_leakage_lps, units.flow),
             "Minimum night flow − legitimate night use.",
             f"{flow(night.mnf_lps)} − {flow(night.night_use_lps)}{assumed['night_use']}.",
-            "the minimum night flow under pressure, and night_use or connections in the site file",
+            "a night flow that has settled under the usual pressure, and night_use or connections in the site file",
         ),
         Explanation("N1", f"{night.n1:.2f}", _N1_SOURCES[night.n1_source], routine),
         Explanation(
@@ -73,31 +74,25 @@ def explanations(night: Night, dma: Dma, units: Units) -> list[Explanation]:
             f"P₀ {pressure(night.night_pressure_m)}, mean {pressure(night.mean_pressure_m)}, N1 {night.n1:.2f}.",
             whole_day,
         ),
-        Explanation(
-            "Real losses",
-            shown(night.real_losses_m3, units.volume, " a day"),
-            "Night leakage × night-day factor.",
-            f"{flow(night.night_leakage_lps)} × {number(night.night_day_factor_h, 2)} h."
-            f" That is {number(night.losses_l_per_connection_day, 0)} L a connection"
-            f" and {number(night.losses_m3_per_km_day)} m³ a km."
-            f" Likely range {units.volume(night.real_losses_low_m3)} to {volume(night.real_losses_high_m3)},"
-            " from the errors of the meters, the night use and N1.",
-            f"a night leakage that is not negative, and {whole_day}",
-        ),
+        _real_losses(night, units, f"a night leakage that is not negative, and {whole_day}"),
+        *_supply(night, units),
         Explanation(
             "Recoverable",
             shown(night.recoverable_m3, units.volume, " a day"),
             "(Night leakage − background leakage) × night-day factor. Background in L/h ="
-            " (20 × mains + 1.25 × connections + 33 × service pipe) × (P₀ / 50 m)^1.5 × condition_factor.",
+            " (20 × mains + 1.25 × connections + 33 × service pipe) × (P₀ / 50 m)^1.5 × condition_factor."
+            " It never takes the losses below the UARL.",
             f"Background {flow(night.background_leakage_lps)}, from {size}.",
             "real losses, connections, mains_km, and a zone pressure or average_pressure",
         ),
         Explanation(
             "ILI",
-            shown(night.ili, Scale(""), f" (band {night.ili_band})"),
+            shown(night.ili, Scale(""), f" (band {night.ili_band})")
+            or _at_most(night.ili_high, Scale("")),
             "Real losses / UARL. UARL in L/day = (18 × mains + 0.8 × connections + 25 × service pipe)"
             " × mean pressure in m.",
-            f"{volume(night.real_losses_m3)} / {volume(night.uarl_m3)}, from {size}"
+            f"{volume(night.real_losses_m3 or night.real_losses_high_m3)}"
+            f" / {volume(night.uarl_m3)}, from {size}"
             f" at {pressure(night.mean_pressure_m)}. Likely range {number(night.ili_low)} to {number(night.ili_high)}.",
             "real losses, connections, mains_km, and the day's pressure or average_pressure",
         ),
@@ -109,3 +104,67 @@ def explanations(night: Night, dma: Dma, units: Units) -> list[Explanation]:
             f"the minimum night flow, and {whole_day}",
         ),
     ]
+
+
+def _real_losses(night: Night, units: Units, needs: str) -> Explanation:
+    volume = units.volume
+    if night.real_losses_m3 is None:
+        bound = _at_most(night.real_losses_high_m3, volume, " a day")
+        if bound:
+            formula = "No hour leaks more than its inflow. The lowest hour is carried to the others by (P / P₀)^N1."
+            return Explanation(
+                "Real losses", bound, formula, "The notes say why the night gives no more."
+            )
+        return Explanation("Real losses", None, "Night leakage × night-day factor.", "", needs)
+    inputs = (
+        f"{units.flow.full(night.night_leakage_lps)} × {number(night.night_day_factor_h, 2)} h."
+    )
+    if carried := night.reason("carried"):
+        inputs = f"The leakage of the night of {carried['date']}, at this day's pressures."
+    elif change := night.reason("leakage_rose", "leakage_fell"):
+        side = "lower" if change["code"] == "leakage_rose" else "higher"
+        inputs += f" Before {change['at'][11:16]} the leakage counts {units.flow.full(change['change_lps'])} {side}."
+    inputs += (
+        f" That is {number(night.losses_l_per_connection_day, 0)} L a connection"
+        f" and {number(night.losses_m3_per_km_day)} m³ a km."
+        f" Likely range {volume(night.real_losses_low_m3)} to {volume.full(night.real_losses_high_m3)},"
+        " from the errors of the meters, the night use and N1, and from how settled the flow was."
+    )
+    value = f"{volume.full(night.real_losses_m3)} a day"
+    return Explanation("Real losses", value, "Night leakage × night-day factor.", inputs)
+
+
+def _supply(night: Night, units: Units) -> list[Explanation]:
+    """Nothing for a DMA that had supply all day, and is not on a rota."""
+    found, volume = [], units.volume
+    if night.supply_hours is not None and (night.supply_hours < 24 or night.cycle_supply_hours):
+        formula = "The hours of this day with 2 m of pressure, or with no logger with inflow."
+        inputs = f"The losses are {number(night.losses_l_per_connection_hour, 1)} L a connection for each."
+        found.append(
+            Explanation(
+                "Supply",
+                f"{night.supply_hours:.1f} h",
+                formula,
+                inputs * bool(night.losses_l_per_connection_hour),
+            )
+        )
+    if night.cycle_supply_hours is not None:
+        losses = night.cycle_losses_m3
+        found.append(
+            Explanation(
+                "Losses over the supply cycle",
+                _at_most(night.cycle_losses_high_m3, volume, " a day")
+                if losses is None
+                else f"{volume.full(losses)} a day",
+                "The last leakage that was measured, carried by (P / P₀)^N1"
+                " to whole turns of the rota, with none in dry hours.",
+                f"{night.cycle_supply_hours:.1f} h of supply a day."
+                f" Range {volume(night.cycle_losses_low_m3)} to {volume.full(night.cycle_losses_high_m3)}.",
+                "readings for whole turns of the rota",
+            )
+        )
+    return found
+
+
+def _at_most(value: float | None, scale: Scale, suffix: str = "") -> str | None:
+    return None if value is None else f"at most {scale.full(value)}{suffix}"

@@ -13,10 +13,9 @@ from analytics.signals.read import read_dma
 from nightflow.views import traces as t
 from nightflow.views.display import Units
 from nightflow.views.queries import Queries
-from telemetry.clock import DAY, HOUR
+from telemetry.clock import DAY, HOUR, parse_time
 from telemetry.readings import Span
 from telemetry.site import Dma
-from telemetry.units import M3_PER_LPS_DAY
 
 
 def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
@@ -48,13 +47,20 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
     signals = read_dma(queries.source, queries.site, dma, Span(end_ms - DAY, end_ms), queries.now)
     hours = np.arange(end_ms - DAY, end_ms, HOUR)
     inflow = signals.inflow.covered_mean(hours, hours + HOUR, 0.5)
-    leakage = np.full(24, night.real_losses_m3 / M3_PER_LPS_DAY)
+    leakage = np.full(24, night.night_leakage_lps)
+    if change := night.reason("leakage_rose", "leakage_fell"):
+        before = np.clip((parse_time(change["at"], queries.site.zone) - hours) / HOUR, 0, 1)
+        leakage -= before * change["change_lps"] * (1 if change["code"] == "leakage_rose" else -1)
     if night.night_pressure_m and "night_day_factor_h" not in night.assumed:
         pressure = signals.zone_pressure.covered_mean(hours, hours + HOUR, 0.5)
-        leakage = leakage_lps(night.night_leakage_lps, night.night_pressure_m, pressure, night.n1)
+        leakage *= leakage_lps(1, night.night_pressure_m, pressure, night.n1)
+    else:
+        leakage *= (night.night_day_factor_h or 24) / (night.supply_hours or 24)
+    # The leakage is an estimate within a range, and no hour can have leaked more than came in.
+    leakage = np.minimum(leakage, np.maximum(inflow, 0))
     x = t.wall_clock(hours + HOUR // 2, queries.site.zone)
     traces = [
-        t.bars("Leakage", x, t.scaled(leakage + 0 * inflow, units.flow), t.RED),
+        t.bars("Leakage", x, t.scaled(leakage, units.flow), t.RED),
         t.bars("Use", x, t.scaled(inflow - leakage, units.flow), t.BLUE),
     ]
     return t.chart(

@@ -11,8 +11,10 @@ from alerts.detectors.stale import dmas_by_device, patience_ms
 from alerts.progress import ProgressStore
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
+from analytics.losses.ili import band
 from analytics.nights.record import Night, last_night
 from analytics.nights.store import NightStore
+from analytics.nights.typical import Typical
 from analytics.studies.store import StudyStore
 from nightflow.views.studies import StudyView, view
 from telemetry.clock import HOUR, iso
@@ -35,25 +37,22 @@ class DmaSummary:
     id: str
     night: Night | None
     """The latest, which `is_stale` if that is not last night."""
+    typical: Typical
     is_stale: bool
     change_lps: float | None
     """Its MNF against the median of the seven nights before."""
     minima: list[float | None]
     cost_per_day: float | None
+    ili_band: str | None
+    """Of the typical ILI, as the cost is of the typical losses."""
     active_alerts: int
     is_learning: bool
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        """The key to sort by: recoverable loss, then real losses, then minimum night flow."""
-        night = self.night or Night("", "")
-        figures = (night.recoverable_m3, night.real_losses_m3, night.mnf_lps)
-        return tuple(-1 if figure is None else figure for figure in figures)
 
     def to_json(self) -> dict[str, Any]:
         return {
             "id": self.id,
             "night": self.night and self.night.to_json(),
+            "typical": self.typical.to_json(),
             "stale": self.is_stale,
             "mnf_change_lps": self.change_lps and round(self.change_lps, 4),
             "cost_per_day": self.cost_per_day and round(self.cost_per_day, 2),
@@ -80,30 +79,34 @@ class Queries:
         return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
 
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
-        """A summary of each DMA up to this date, the highest recoverable loss first."""
+        """A summary of each DMA up to this date, those with most to recover first."""
         counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
         progress, price = ProgressStore(self.state).all(), self.site.costs.water_per_m3
         found = []
         for dma in dmas:
-            night = next(iter(self.night_store.latest(dma.id, 1, through)), None)
+            night, usual = self.night_store.recent(dma.id, through)
             minima = self._minima(night) if night else []
             week = [flow for flow in minima[-8:-1] if flow is not None]
-            mnf, losses = (night.mnf_lps, night.real_losses_m3) if night else (None, None)
+            mnf, losses = night.mnf_lps if night else None, usual.real_losses_m3
             # An hour's grace, for the readings that close the night to come in.
             due = min(last_night(dma, self.now - HOUR, self.site.zone), through).isoformat()
             found.append(
                 DmaSummary(
                     dma.id,
                     night,
+                    usual,
                     is_stale=night is not None and night.date < due,
                     change_lps=None if mnf is None or not week else mnf - median(week),
                     minima=minima,
                     cost_per_day=None if losses is None or price is None else losses * price,
+                    ili_band=None
+                    if usual.ili is None
+                    else band(usual.ili, high_income=self.site.high_income),
                     active_alerts=counts[dma.id],
                     is_learning=dma.id not in progress or progress[dma.id].is_learning,
                 )
             )
-        return sorted(found, key=lambda summary: summary.rank, reverse=True)
+        return sorted(found, key=lambda summary: summary.typical.stake_m3, reverse=True)
 
     def studies(self, dma: str | None) -> list[StudyView]:
         """The newest study of each kind, of a DMA or with None of the whole utility."""

@@ -48,7 +48,7 @@ def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Unit
         ("Inlet", dma.inlet_pressure, t.VIOLET),
         ("Critical point", dma.critical_pressure, t.AMBER),
     ):
-        pressures += [(label, signals.steps(channel), colour)] if channel else []
+        pressures += [(label, signals.channel(channel), colour)] if channel else []
     traces += [
         t.line(label, x, means(steps, units.pressure), colour, yaxis="y2")
         for label, steps, colour in pressures

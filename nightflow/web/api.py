@@ -72,7 +72,7 @@ class NewSilence(Note):
 
 @router.get("/dmas")
 def dmas(context: Context, paging: Paging) -> Page:
-    """Each DMA with its latest night, ranked by recoverable loss."""
+    """Each DMA with its latest night and its typical figures, ranked by recoverable loss."""
     return paging.page(
         [row.to_json() for row in context.queries.summaries(context.site.dmas)[paging.rows]]
     )

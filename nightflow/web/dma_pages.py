@@ -24,8 +24,8 @@ Until = Annotated[str, Query(alias="to")]
 _SORTS: dict[str, Callable[[DmaSummary], Any]] = {
     "mnf": lambda row: row.night and row.night.mnf_lps,
     "change": lambda row: row.change_lps,
-    "losses": lambda row: row.night and row.night.real_losses_m3,
-    "ili": lambda row: row.night and row.night.ili,
+    "losses": lambda row: row.typical.real_losses_m3 or row.typical.at_most_m3,
+    "ili": lambda row: row.typical.ili,
     "n1": lambda row: row.night and row.night.n1,
     "cost": lambda row: row.cost_per_day,
     "quality": lambda row: row.is_stale or not row.night or row.night.quality != "good",
@@ -41,9 +41,9 @@ def overview(context: Context, sort: str = "recoverable", q: str = "") -> Respon
         rows.sort(key=lambda row: row.id.casefold())
     elif key := _SORTS.get(sort):
         rows.sort(key=lambda row: (key(row) is not None, key(row) or 0), reverse=True)
-    nights = [row.night for row in rows if row.night and not row.is_stale]
+    current = [row.typical for row in rows if row.night and not row.is_stale]
     totals = {
-        name: [value for night in nights if (value := getattr(night, name)) is not None]
+        name: [value for usual in current if (value := getattr(usual, name)) is not None]
         for name in ("real_losses_m3", "recoverable_m3")
     }
     return context.page(

@@ -11,6 +11,8 @@ from telemetry.status import StatusBoard
 
 @dataclass(frozen=True)
 class Services:
+    """The site, its storage and the daemon's health, as the routes may use them."""
+
     site: Callable[[], Site]
     """The site file as last loaded."""
     storage: Storage

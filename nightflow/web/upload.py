@@ -23,6 +23,8 @@ _KEPT_S = 24 * 3600
 
 
 class Choices(BaseModel):
+    """The form that says how to read an uploaded file, and whether to import it."""
+
     key: str = Field(pattern="^[0-9a-f]{32}$")
     name: str = Field(max_length=300)
     action: Literal["preview", "import"] = "preview"

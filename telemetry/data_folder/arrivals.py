@@ -25,6 +25,8 @@ class Arrival(NamedTuple):
 
 
 class Latest(NamedTuple):
+    """A channel's newest reading."""
+
     time_ms: int
     value: float
 

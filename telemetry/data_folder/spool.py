@@ -20,7 +20,7 @@ MIGRATIONS = [
         id INTEGER PRIMARY KEY AUTOINCREMENT, time_ms INTEGER NOT NULL, source TEXT NOT NULL,
         origin TEXT NOT NULL, reason TEXT NOT NULL, payload BLOB NOT NULL, end_byte INTEGER NOT NULL);
     CREATE INDEX refused_by_end ON refused (end_byte);
-    """
+    """,
 ]
 
 _ROW_READINGS = 5000

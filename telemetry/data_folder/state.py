@@ -60,7 +60,10 @@ MIGRATIONS = [
     CREATE TABLE credential (
         digest TEXT PRIMARY KEY, user TEXT NOT NULL, kind TEXT NOT NULL, expires_ms INTEGER);
     CREATE TABLE audit (time_ms INTEGER NOT NULL, who TEXT NOT NULL, what TEXT NOT NULL);
-    """
+    """,
+    # Format 2 changes no table. Its nights have more figures and its alerts more kinds, so an older
+    # release must refuse the file, where it would otherwise fail on a record.
+    "",
 ]
 
 

@@ -162,7 +162,7 @@ class Dma(Table):
     """
 
     n1: float | None = Field(None, gt=0, le=3)
-    """How leakage grows with pressure, as an exponent. It overrides every test and estimate.
+    """The pressure exponent of leakage, which overrides every estimate.
 
     Unset: [found](methods.md#n1), or 1.0
     Example: 1.1
@@ -246,6 +246,11 @@ class Dma(Table):
     def pressures(self) -> list[str]:
         named = [*self.zone_pressure, self.inlet_pressure, self.critical_pressure]
         return list(dict.fromkeys(name for name in named if name))
+
+    @property
+    def inner_pressures(self) -> list[str]:
+        """The loggers inside the DMA. The inlet's gauge may lie upstream of a valve."""
+        return list(dict.fromkeys(filter(None, [*self.zone_pressure, self.critical_pressure])))
 
     @property
     def channels(self) -> list[str]:

@@ -68,7 +68,7 @@ class Costs(Table):
 
     search_recovers: float = Field(0.7, gt=0, le=1)
     """The share of a DMA's recoverable loss that a search saves. That loss is the median of the
-    last 14 nights.
+    last seven good nights.
 
     Example: 0.5
     """
@@ -95,6 +95,8 @@ class Costs(Table):
 
 
 class Limits(Table):
+    """The `[storage]` table: how much the data folder may keep."""
+
     spool_limit: Size = 2_000_000_000
     """How much may wait in the spool while the store is down; 2 GB is some 35 million readings. At
     the limit, collection waits and `store_down` is raised.

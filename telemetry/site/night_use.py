@@ -9,6 +9,8 @@ from telemetry.units import parse_amount
 
 
 class Users(Table):
+    """A group of customers who each draw the same flow at night."""
+
     count: NonNegativeInt
     """How many such users there are.
 

@@ -18,6 +18,7 @@ Kind = Literal[
     "reverse_flow",
     "no_supply",
     "meter_fault",
+    "on_off_inflow",
     "device_silent",
     "gateway_down",
     "broker_down",

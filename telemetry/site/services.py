@@ -84,8 +84,7 @@ class Influx(Table):
     """
 
     bucket: Name
-    """The bucket, or on InfluxDB 1 the database. It is created if it is missing and the server
-    allows that.
+    """The bucket, or on InfluxDB 1 the database, created if missing. The server must allow that.
 
     Example: "water"
     """

@@ -24,7 +24,7 @@ MIGRATIONS = [
     CREATE TABLE chunk (
         channel INTEGER NOT NULL, first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL,
         pairs BLOB NOT NULL, UNIQUE (channel, first_ms));
-    """
+    """,
 ]
 
 _PAIR = struct.Struct("<qd")

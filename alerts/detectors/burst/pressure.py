@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alerts.history import and_after
 from analytics.signals.robust import is_known, median, medians, zeroed
+from analytics.signals.supply import NO_SUPPLY_M, out_of_supply
 from telemetry.readings import Flags, Floats
 
-NO_SUPPLY_M = 2.0
-_NO_FLOW_SHARE = 0.005
 _REFILL_HOURS = 2
 
 
@@ -53,19 +53,10 @@ def leak_response(
     return LeakResponse(leakage, float(usual_m[quietest]), n1, usual_m)
 
 
-def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
-    """Flags the slots with no supply: by the pressure if logged, else by next to no flow."""
-    no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
-    return np.where(is_known(pressure_m), pressure_m < NO_SUPPLY_M, no_flow)
-
-
 def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:
     """Flags the slots with no supply, and the two hours of refilling after them.
 
     The last row is the day being judged, and has no say in what counts as no flow.
     """
     dry = out_of_supply(flow, pressure_m, median(np.fmax.reduce(flow[:-1], axis=1)))
-    if not dry.any():
-        return dry
-    reach = _REFILL_HOURS * flow.shape[1] // 24 + 1
-    return np.convolve(dry.ravel(), np.ones(reach))[: dry.size].reshape(dry.shape) > 0
+    return and_after(dry, _REFILL_HOURS)

@@ -118,6 +118,13 @@ def test_water_balance_of_rojas(study):
     )
 
 
+def test_a_dma_whose_uses_exceed_its_input_is_a_flagged_row(study):
+    balance = study("study balance", "dma,input_m3,billed_metered_m3\na,1000,600\nb,500,650")
+    rows = [(row["real_losses_m3"], row["uses_over_input_m3"]) for row in balance["dmas"]]
+    assert (rows, balance["real_losses_m3"]) == ([(400, None), (None, 150)], 250)
+    assert [warning[:2] for warning in balance["warnings"]] == ["b:"]
+
+
 def test_peak_factors(study):
     flows = [10] * 24 + [10] * 23 + [34] + [9] * 24
     peaks = study(
@@ -186,7 +193,7 @@ def test_net_present_value_against_the_annuity_table(study, tmp_path):
             "upkeep_per_year",
         ),
         ("study valves", "zone,km,inflow_lps\na,1,5\nb,1,9", ["--used", "50"], "rose"),
-        ("study balance", "input_m3,billed_metered_m3\n1,2", [], "more than the input"),
+        ("study balance", "input_m3,billed_metered_m3\n0,2", [], "above zero"),
         (
             "study balance",
             "input_m3,billed_metered_m3,exportd_m3\n9,2,1",

@@ -1,0 +1,49 @@
+"""Whether the night flow has levelled off, or customers' tanks are still filling.
+
+Inflow alone cannot tell filling from leakage. But a float valve closes slowly, so the flow through
+tanks falls hour after hour, well into the night, when taps alone would have gone quiet. The
+measures here are the project's own.
+"""
+
+import numpy as np
+
+from telemetry.readings import Floats
+
+HOURS_BEFORE, HOURS = 2, 5
+"""A fall is measured on five hourly means: two before the quiet hours, and three in them."""
+HIDDEN_PER_FALL = 4.0
+"""What tanks may still draw at the minimum, as a multiple of the fall.
+
+Simulated tanks that hold 4 to 60 hours of use draw up to about this much.
+"""
+
+# Real DMAs without tanks have usually fallen by under 0.05 of their daily swing.
+_TELLING_SHARE_OF_SWING = 0.1
+_MATERIAL_SHARE = 0.25
+
+
+def fall_lps(use_lps: Floats) -> float:
+    """How far the flow fell from the first quiet hour to the lowest of the three, in L/s.
+
+    It takes `HOURS` hourly means, with the changes that pressure explains taken off.
+    """
+    return max(float(use_lps[HOURS_BEFORE] - use_lps[HOURS_BEFORE:].min()), 0.0)
+
+
+def steady_fall_lps(use_lps: Floats) -> float:
+    """The same, as far as it continues a fall in each of the two hours before.
+
+    A works that stops at 03:00 makes a fall too, but no steady one.
+    """
+    earlier = -np.diff(use_lps[: HOURS_BEFORE + 1])
+    return max(min(fall_lps(use_lps), 3 * float(earlier.min())), 0.0)
+
+
+def is_material(fall: float, leakage_lps: float) -> bool:
+    """Whether what tanks may still draw after this fall is over a quarter of the leakage."""
+    return HIDDEN_PER_FALL * fall > _MATERIAL_SHARE * leakage_lps
+
+
+def points_to_tanks(fall: float, swing_lps: float) -> bool:
+    """Whether a fall is too large for taps alone. The swing is the mean inflow less the MNF."""
+    return fall > _TELLING_SHARE_OF_SWING * swing_lps

@@ -1,0 +1,146 @@
+"""Why a night has the quality that it has: each reason's code, its effect, and its English."""
+
+from typing import Any, NamedTuple
+
+from analytics.nights.record import Night, Quality
+
+
+class Meaning(NamedTuple):
+    quality: Quality
+    """The best that a night with this reason can be."""
+    english: str
+    """The reason's numbers fill it in."""
+
+
+_TEST = "a zero-consumption test or a water balance would settle it"
+
+MEANINGS = {
+    # Readings that are missing.
+    "night_unknown": Meaning("missing", "too little of the night's inflow is known"),
+    "totals_too_rare": Meaning(
+        "missing",
+        "the total is read too seldom to show the night: a mean of many hours is no minimum",
+    ),
+    "window_gaps": Meaning("partial", "{known_pct:.0f}% of the night window is known"),
+    "day_gaps": Meaning("partial", "{known_pct:.0f}% of the day is known: no daily figures"),
+    "no_night_pressure": Meaning("partial", "no zone pressure in the hour of minimum flow"),
+    "day_pressure_gaps": Meaning("partial", "too little of the day's pressure is known"),
+    "some_loggers": Meaning("partial", "the zone pressure is from only some of its loggers"),
+    "large_user_unknown": Meaning(
+        "partial", "a large user's flow is unknown in the hour of minimum flow"
+    ),
+    # Instruments.
+    "stuck": Meaning("good", "{channel} was stuck at {value:.4g}, and is left out"),
+    "out_of_range": Meaning(
+        "good", "{channel} read {value:.4g}, out of its range, and is left out"
+    ),
+    "spikes": Meaning("good", "{channel} gave spikes, such as {value:.4g}"),
+    "no_pressure": Meaning(
+        "good", "{channel} read {value:.1f} m while the DMA was supplied, and is left out"
+    ),
+    "astray": Meaning(
+        "good",
+        "{channel} read {value:.1f} m, far from its usual {low:.1f} to {high:.1f} m, and is left out",
+    ),
+    "implausible_pressure": Meaning(
+        "suspect",
+        "a zone pressure of {pressure_m:.0f} m is more than mains usually bear: check the logger and"
+        " its unit, or set max_pressure above it",
+    ),
+    "logger_filled": Meaning(
+        "good", "the zone pressure goes on without {channel}, as it last stood to the other loggers"
+    ),
+    "total_glitches": Meaning(
+        "good", "{count} readings of {channel} leapt away from its count and back, and are left out"
+    ),
+    "total_late": Meaning(
+        "good", "at night the total gives only a mean over {hours:.2g} h, which widens the range"
+    ),
+    "coarse_meter": Meaning(
+        "good",
+        "the meter's resolution is {step_m3:.2g} m3, so the night flow is a mean over {hours:.2g} h"
+        " and the range is wider",
+    ),
+    "too_coarse": Meaning(
+        "suspect",
+        "the meter's resolution, {step_m3:.2g} m3, is too coarse for so small a night flow",
+    ),
+    # Supply.
+    "intermittent": Meaning("good", "intermittent supply, {hours:.1f} hours a day on average"),
+    "dry_night": Meaning(
+        "suspect",
+        "no supply at night, and {hours:.1f} hours of it in the day: after a cut, or under"
+        " intermittent supply, the night flow says nothing of leakage",
+    ),
+    "still_filling": Meaning(
+        "suspect",
+        "the supply came back {hours:.0f} hours before, and the flow has not levelled off: after a cut,"
+        " or under intermittent supply, customers' tanks are still filling",
+    ),
+    "levelled": Meaning(
+        "suspect",
+        "the supply came back {hours:.0f} hours before, after a cut or under intermittent supply; the flow"
+        " has levelled off, but some tanks may still be filling",
+    ),
+    "carried": Meaning("suspect", "the losses are carried over from the night of {date}"),
+    "upper_bound": Meaning("suspect", "the losses are at most {most_m3:,.0f} m3 a day; " + _TEST),
+    "pumped": Meaning(
+        "suspect",
+        "the inflow is on or off, as when a pump fills a tank: list the tank's level in `tanks`."
+        " If the supply is intermittent instead, log the pressure",
+    ),
+    "nil_flow": Meaning("suspect", "the inflow was nil during the night: has the meter stopped?"),
+    "throttled": Meaning(
+        "suspect",
+        "the pressure is throttled to {night_m:.1f} m at night, against {mean_m:.1f} m on average,"
+        " which multiplies every error in night use and N1",
+    ),
+    # The night flow itself.
+    "still_falling": Meaning(
+        "good",
+        "the flow had not levelled off, but fell by {fall_lps:.2g} L/s during the night: roof tanks"
+        " may be filling, so the range reaches lower",
+    ),
+    "tanks_filling": Meaning(
+        "suspect",
+        "night after night the flow has not levelled off, but falls by {fall_lps:.2g} L/s: roof tanks"
+        " may be filling, which cannot be told from leakage",
+    ),
+    "below_use": Meaning(
+        "suspect", "the night flow is below the night use: check the meters and night_use"
+    ),
+    "above_the_day": Meaning(
+        "suspect",
+        "the night flow is above what other hours of the day allow: has a burst begun, or is a tank"
+        " filling at night?",
+    ),
+    "leakage_rose": Meaning(
+        "good",
+        "a burst, by the look of it: the leakage rose by {change_lps:.1f} L/s at about {clock},"
+        " and the day's losses count that from then",
+    ),
+    "leakage_fell": Meaning(
+        "good",
+        "a repair, by the look of it: the leakage fell by {change_lps:.1f} L/s at about {clock},"
+        " and the day's losses count the old level until then",
+    ),
+    "step_test": Meaning("good", "a pressure step test gave N1 = {n1:.2f}"),
+    "ili_indicative": Meaning("good", "under 3,000 connections the ILI is indicative only"),
+}
+
+_WORSE = ("good", "partial", "suspect", "missing")
+_DISTURBANCES = ("dry_night", "still_filling", "pumped", "nil_flow")
+
+
+def add_reason(night: Night, code: str, **numbers: Any) -> None:
+    """Gives a night a reason and its note, and lowers its quality as far as the reason asks."""
+    meaning = MEANINGS[code]
+    rounded = {k: round(float(v), 4) if isinstance(v, float) else v for k, v in numbers.items()}
+    night.reasons.append({"code": code} | rounded)
+    night.notes.append(meaning.english.format(**rounded, clock=numbers.get("at", "")[11:16]))
+    night.quality = max(night.quality, meaning.quality, key=_WORSE.index)
+
+
+def is_disturbed(night: Night) -> bool:
+    """Whether a stop of the inflow, or the refilling after it, shaped the night flow."""
+    return night.reason(*_DISTURBANCES) is not None

@@ -1,0 +1,47 @@
+"""How finely a flow is known: the step in which its meter counts, and its noise."""
+
+import numpy as np
+
+from analytics.signals.robust import is_known
+from analytics.signals.step_function import StepFunction
+from telemetry.readings import Floats
+
+_LEAST_FLICKERS = 4
+_LEAST_PIECES = 6
+
+
+def lattice_step(values: Floats) -> float:
+    """The step of which all these values are whole multiples apart, or zero if there is none.
+
+    The values must flicker by one step now and then, as counting does. Two steady levels do not.
+    """
+    values = values[is_known(values)].round(6)
+    apart = np.diff(np.unique(values))
+    if not len(apart):
+        return 0.0
+    step = float(apart.min())
+    flickers = abs(abs(np.diff(values)) / step - 1) < 0.1
+    is_lattice = (abs(apart / step - (apart / step).round()) < 0.1).all()
+    return step if is_lattice and flickers.sum() >= _LEAST_FLICKERS else 0.0
+
+
+def counting_step_m3(flow: StepFunction) -> float:
+    """The volume in which a flow in L/s was counted, or zero if it is not coarse."""
+    lengths = np.diff(flow.edges)
+    if not len(lengths):
+        return 0.0
+    return lattice_step(flow.values) * float(np.sort(lengths)[len(lengths) // 2]) / 1e6
+
+
+def noise_of_mean_lps(flow: StepFunction, length_ms: int) -> float:
+    """The standard deviation that a flow's scatter gives its mean over so long, in L/s.
+
+    σ of a reading = 1.05 × the median jump between readings, as for Gaussian noise. A mean of n
+    readings has σ / √n. With only a few readings the jumps are the shape of the night, and it is 0.
+    """
+    values = flow.values[is_known(flow.values)]
+    if len(values) < _LEAST_PIECES:
+        return 0.0
+    jumps = np.sort(abs(np.diff(values)))
+    readings = max(len(values) * length_ms / float(np.ptp(flow.edges)), 1)
+    return float(1.05 * jumps[len(jumps) // 2] / readings**0.5)

@@ -1,0 +1,88 @@
+"""When a DMA had no supply, and when its inflow stopped although it had."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from analytics.signals.resolution import counting_step_m3
+from analytics.signals.robust import is_known
+from analytics.signals.step_function import StepFunction
+from analytics.signals.verdict import runs_of
+from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.readings import Flags, Floats
+
+NO_SUPPLY_M = 2.0
+"""Under this, water reaches few taps, and a gauge's own error can be the whole reading."""
+
+_NO_FLOW_SHARE = 0.005
+_SHORTEST_MS = 30 * MINUTE
+# A pump delivers most of its water near one flow. Customers draw under half of theirs so near the peak.
+_NEAR_PEAK, _PUMPED_SHARE = 0.85, 0.6
+# With no pressure logged, a longer stop is more likely a rota than a tank between two floats.
+_LONGEST_PUMP_REST_MS = 8 * HOUR
+
+
+class Stop(NamedTuple):
+    """A stretch in which no water came in."""
+
+    start_ms: int
+    end_ms: int
+    kind: Literal["dry", "pump", "nil"]
+    """`dry`: no supply. `pump`: a pump rests while a tank supplies. `nil`: unexplained."""
+
+
+def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
+    """Flags where there is no supply: by the pressure where it is known, else by next to no flow."""
+    no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
+    return np.where(is_known(pressure_m), pressure_m < NO_SUPPLY_M, no_flow)
+
+
+def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
+    """The stops of half an hour or more, in order of time. A gap within one does not end it."""
+    flowing = inflow.values[inflow.values > 0]
+    peak_lps = float(np.quantile(flowing, 0.95)) if len(flowing) else 0.0
+    nil_lps = 2 * _NO_FLOW_SHARE * peak_lps
+    if not (abs(inflow.values) <= nil_lps).any() and not (pressure.values < NO_SUPPLY_M).any():
+        return []
+    edges = np.union1d(inflow.edges, pressure.edges)
+    flow, head = inflow.at(edges[:-1]), pressure.at(edges[:-1])
+    seen = np.flatnonzero(is_known(flow) | is_known(head))
+    starts, ends, flow, head = edges[seen], edges[seen + 1], flow[seen], head[seen]
+    # A logger at a low point keeps the head of the water that is left in the mains.
+    usual_m = np.nanquantile(head, 0.9) if is_known(head).any() else np.nan
+    nil = abs(flow) <= nil_lps
+    dry = (head < NO_SUPPLY_M) | (nil & (head < usual_m / 2))
+    stops = []
+    for run in runs_of(dry | nil):
+        start_ms, end_ms = int(starts[run.first]), int(ends[run.last])
+        if end_ms - start_ms < _SHORTEST_MS:
+            continue
+        if dry[run.positions].any():
+            stops.append(Stop(start_ms, end_ms, "dry"))
+        elif stop := _stop_of_flow(inflow, start_ms, end_ms, is_known(head[run.positions]).any()):
+            stops.append(stop)
+    return stops
+
+
+def _stop_of_flow(
+    inflow: StepFunction, start_ms: int, end_ms: int, has_pressure: bool | np.bool_
+) -> Stop | None:
+    """What a stretch without flow was, by the flow of the day before it and the hour after."""
+    around = inflow.between(start_ms - DAY, end_ms + HOUR)
+    flow, volume = around.values, np.nan_to_num(around.values * np.diff(around.edges))
+    if volume.sum() > 0:
+        # A coarse meter may just have had nothing to count, at the flow on either side.
+        sides = np.array([start_ms - HOUR, end_ms])
+        side_lps = np.fmin.reduce(inflow.mean(sides, sides + HOUR)[0])
+        if side_lps * (end_ms - start_ms) / 1e6 < 3 * counting_step_m3(around):
+            return None
+        peak_lps = np.quantile(flow[flow > 0], 0.9)
+        is_flat = volume[flow >= _NEAR_PEAK * peak_lps].sum() >= _PUMPED_SHARE * volume.sum()
+        is_brief = end_ms - start_ms <= _LONGEST_PUMP_REST_MS
+        if is_flat and (has_pressure or is_brief):
+            return Stop(start_ms, end_ms, "pump")
+        # A flow that fades out and in again has only sunk under what the meter can see.
+        beside = inflow.between(start_ms - HOUR, end_ms + HOUR).values
+        if is_brief and not (beside > peak_lps / 4).any():
+            return Stop(start_ms, end_ms, "nil")
+    return Stop(start_ms, end_ms, "nil" if has_pressure else "dry")

@@ -1,0 +1,65 @@
+"""What is decided about one channel's readings: which can be trusted, and why not the others."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from telemetry.readings import Flags, Series
+
+FaultCode = Literal["stuck", "out_of_range", "spikes", "no_pressure", "astray"]
+
+
+class Run(NamedTuple):
+    """A stretch of readings, by its first and last position in a series, both included."""
+
+    first: int
+    last: int
+
+    @property
+    def positions(self) -> slice:
+        return slice(self.first, self.last + 1)
+
+    def duration_ms(self, series: Series) -> int:
+        return int(series.times[self.last] - series.times[self.first])
+
+
+class Fault(NamedTuple):
+    """A stretch in which an instrument was at fault."""
+
+    run: Run
+    proved: int
+    """The position of the reading that made it sure."""
+    code: FaultCode
+    numbers: Mapping[str, float]
+    """Always the `value` that it showed, in the inner unit."""
+
+
+class Verdict(NamedTuple):
+    """Flags for each reading of a channel, and the faults behind them."""
+
+    unusable: Flags
+    """No figure may rest on these. Hindsight counts: a fault is traced back to its start."""
+    doubtful: Flags
+    """No alert may rest on these. It also holds what may yet turn out to be a fault."""
+    faults: Sequence[Fault] = ()
+
+    def joined(self, other: "Verdict") -> "Verdict":
+        return Verdict(
+            self.unusable | other.unusable,
+            self.doubtful | other.doubtful,
+            [*self.faults, *other.faults],
+        )
+
+
+def all_sound(series: Series) -> Verdict:
+    """A verdict with no flag set, to be filled in."""
+    return Verdict(np.zeros(len(series.times), bool), np.zeros(len(series.times), bool))
+
+
+def runs_of(flags: Flags) -> list[Run]:
+    """Each unbroken stretch of set flags."""
+    if not flags.any():
+        return []
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(map(Run, edges[::2].tolist(), (edges[1::2] - 1).tolist()))

@@ -1,0 +1,98 @@
+"""Loggers that die, run away or fall silent, and real changes that must not pass for those."""
+
+import numpy as np
+import pytest
+
+from simulators.town import Burst, Setting
+from telemetry.clock import DAY, HOUR, MINUTE
+from tests.support.districts import ONE_LOGGER, START, District, on
+
+THEN = START + 16 * DAY + 10 * HOUR
+
+
+def die(district, name, start_ms):
+    values = district.during(name, start_ms)
+    values[:] = np.random.default_rng(1).normal(0.1, 0.05, len(values))
+
+
+def run_away(district, name, start_ms, rise_m=140):
+    values = district.during(name, start_ms, 3 * DAY)
+    values += np.minimum(np.linspace(0, 3, len(values)), 1) * rise_m
+
+
+def sink(district, name, start_ms):
+    run_away(district, name, start_ms, -25)
+
+
+def fall_silent(district, name, start_ms):
+    district.lose(name, start_ms)
+
+
+@pytest.mark.parametrize("step_ms", [5 * MINUTE, HOUR])
+@pytest.mark.parametrize("trouble", [die, run_away, sink, fall_silent])
+def test_the_zone_pressure_goes_on_without_a_step(trouble, step_ms):
+    def uneven():
+        district = District(days=24, step_ms=step_ms)
+        # On a hill at the far end, so that leaving it out would raise the mean, most of all by day.
+        district.series["m.z3"].values[:] = district.series["m.critical"].values - 9
+        return district
+
+    trouble(spoilt := uneven(), "m.z3", THEN)
+    (nights, alerts), (sound, _) = spoilt.replay(), uneven().replay()
+    assert alerts == ([] if trouble is fall_silent else [("meter_fault", "m.z3")])
+    assert {night.quality for night in nights} == {"good"}
+    for name in ("night_pressure_m", "ili"):
+        expected = [getattr(night, name) for night in sound]
+        assert [getattr(night, name) for night in nights] == pytest.approx(expected, rel=0.012)
+    assert on(nights, 19).reason("logger_filled")["channel"] == "m.z3"
+
+
+def test_loggers_dead_from_the_start_are_named_and_the_others_still_show_a_low_pressure():
+    district = District(settings=[Setting(THEN, THEN + 3 * HOUR, 14)])
+    for name in ("m.z3", "m.critical"):
+        die(district, name, START)
+    nights, alerts = district.replay()
+    assert sorted(alerts, key=str) == [
+        ("low_pressure", None),
+        ("meter_fault", "m.critical"),
+        ("meter_fault", "m.z3"),
+    ]
+    assert on(nights, 10).night_pressure_m == pytest.approx(49.5, abs=0.5)
+
+
+@pytest.mark.parametrize("start_ms", [START, THEN])
+def test_the_only_logger_reading_nil_while_water_flows_is_dead(start_ms):
+    die(district := District(ONE_LOGGER), "m.z1", start_ms)
+    nights, alerts = district.replay()
+    assert alerts == [("meter_fault", "m.z1")]
+    assert (nights[-1].quality, nights[-1].ili, nights[-1].supply_hours) == ("partial", None, 24)
+    assert district.holds(nights[-1])
+
+
+@pytest.mark.parametrize("wrong_m", [0.1, 20])
+def test_a_logger_that_is_mended_is_trusted_again(wrong_m):
+    (district := District()).during("m.z3", START, 10 * DAY)[:] *= wrong_m / 45
+    nights, _ = district.replay()
+    assert [alert.status for alert in district.result.alerts] == ["resolved"] * (wrong_m < 2)
+    assert (nights[-1].quality, nights[-1].reasons) == ("good", [])
+
+
+def test_a_runaway_logger_hides_no_burst():
+    district = District(bursts=[Burst(THEN + DAY, 4)])
+    run_away(district, "m.z3", THEN)
+    assert district.replay()[1] == [("meter_fault", "m.z3"), ("burst", None)]
+    assert district.result.alerts[1].raised_ms < THEN + 2 * DAY
+
+
+@pytest.mark.parametrize("text", [None, ONE_LOGGER])
+@pytest.mark.parametrize(
+    ("inlet_m", "kind"), [(95, "high_pressure"), (20, "low_pressure"), (0, "no_supply")]
+)
+def test_a_change_that_the_whole_dma_shares_is_no_fault(inlet_m, kind, text):
+    settings = [Setting(THEN, THEN + 2 * DAY, inlet_m)]
+    assert District(*filter(None, [text]), settings=settings).replay()[1] == [(kind, None)]
+
+
+def test_a_fall_at_the_critical_point_alone_is_a_low_pressure():
+    (district := District()).during("m.critical", THEN, DAY)[:] -= 25
+    assert district.replay()[1] == [("low_pressure", None)]

@@ -1,0 +1,108 @@
+"""Rankings and studies take the nights' verdict."""
+
+import json
+from datetime import date
+
+import numpy as np
+import pytest
+
+from analytics.n1.favad import favad_leakage_lps, n1_at
+from analytics.nights.record import Night
+from analytics.nights.store import NightStore
+from nightflow.views.display import DEFAULT_UNITS
+from nightflow.views.night_charts import day_split
+from nightflow.views.queries import Queries
+from simulators.tanks import HomeTanks
+from simulators.town import Burst, Schedule, Setting
+from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.data_folder.state import open_state
+from tests.support.districts import SITE, START, District, on
+from tests.support.processes import nightflow
+from tests.support.sites import make_site, write_csv, write_site
+
+COSTS = 'min_pressure = "20 m"\n[costs]\nwater_per_m3 = 0.4\nsearch_per_km = 300\nvalve = 25000\n'
+
+
+def stored(folder, district):
+    config = write_site(folder, SITE + COSTS)
+    nightflow("import", write_csv(folder / "all.csv", district.site, district.series), "-c", config)
+    return lambda *words, **options: nightflow(*words, "-c", config, "--json", **options)
+
+
+def test_the_ranking_rests_on_recent_good_nights_and_puts_no_large_unknown_last():
+    def nights(name, **figures):
+        return [
+            Night(name, f"2026-01-{day:02d}", quality="good", **figures) for day in range(1, 15)
+        ]
+
+    small = nights("small", mnf_lps=3.0, real_losses_m3=200.0, recoverable_m3=148.0)
+    small[-1].real_losses_m3 = small[-1].recoverable_m3 = 9000.0
+    spoilt = nights("spoilt", mnf_lps=12.0, real_losses_m3=900.0, recoverable_m3=800.0)
+    spoilt[-4:] = [
+        Night("spoilt", night.date, mnf_lps=0.0, quality="suspect") for night in spoilt[-4:]
+    ]
+    unsized = nights("unsized", mnf_lps=60.0, real_losses_m3=4730.0)
+    NightStore(state := open_state(None)).save(
+        [*small, *spoilt, *unsized, *nights("bare", mnf_lps=20.0)]
+    )
+    names = ["unsized", "bare", "spoilt", "small"]
+    site = make_site(
+        "".join(f'[[dma]]\nid = "{name}"\ninlets = ["a.b"]\n' for name in sorted(names))
+    )
+    rows = Queries(site, state, None, START).summaries(site.dmas, date(2026, 1, 14))
+    assert [row.id for row in rows] == names
+    assert rows[-1].to_json()["typical"]["recoverable_m3"] == 148
+
+
+def test_the_morning_after_a_burst_draws_no_negative_use():
+    district = District(bursts=[Burst(START + 10 * DAY + HOUR, 25)])
+    night, result = on(district.replay()[0], 10), district.result
+    queries = Queries(district.site, result.state, result.source, result.end_ms)
+    leakage, use = day_split(queries, district.site.dmas[0], night, DEFAULT_UNITS)["data"]
+    truth = district.zone.state(START + 9 * DAY + 5 * HOUR + np.arange(24) * HOUR + 30 * MINUTE)
+    assert leakage["y"] == pytest.approx(truth.leakage_lps.tolist(), rel=0.1) and min(use["y"]) > 1
+
+
+def test_the_pressure_study_leaves_out_a_cut_and_recommends_what_holds_at_real_peaks(tmp_path):
+    district = District(settings=[Setting(START + 10 * DAY, START + 12 * DAY, 0)])
+    study = json.loads(stored(tmp_path, district)("pressure", "--dma", "a").stdout)
+    times = np.arange(START + 13 * DAY, START + 20 * DAY, 15 * MINUTE)
+
+    def critical_m(option):
+        district.zone.settings[:] = [Setting(0, 2 * START, study[option]["inlet_m"])]
+        return district.zone.state(times).critical_m
+
+    assert critical_m("fixed").reshape(7, 24, 4).mean(axis=(0, 2)).min() == pytest.approx(
+        20, abs=0.5
+    )
+    under_pct = 100 * np.mean(critical_m("fixed") < 20)
+    assert (
+        study["fixed"]["under_minimum_pct"] == pytest.approx(under_pct, rel=0.3) and under_pct > 2
+    )
+    assert 19.7 < critical_m("recommended").min() < 21
+    assert study["recommended"]["under_minimum_pct"] <= 0.1
+
+
+def test_favad_carries_n1_to_the_new_pressure(tmp_path):
+    # N1 = 1 is a leakage number of 1. At half the pressure that is 0.5, and N1 = 1.25 / 1.5.
+    assert n1_at(1.0, 40, 20) == pytest.approx(1.25 / 1.5)
+    near = favad_leakage_lps(10, 40, np.array([19.99, 20.01]), 1.0)
+    assert np.log(near[1] / near[0]) / np.log(20.01 / 19.99) == pytest.approx(1.25 / 1.5)
+    command = stored(tmp_path, District())
+    plain, favad = (
+        json.loads(command("pressure", "--dma", "a", *o).stdout) for o in ([], ["--favad"])
+    )
+    assert 0.85 < favad["fixed"]["saved_lps"] / plain["fixed"]["saved_lps"] < 0.97
+    assert (
+        "0.5 to 1.5" in command("pressure", "--dma", "a", "--favad", "--n1", "1.6", status=2).stderr
+    )
+
+
+def test_no_money_is_promised_on_the_wet_nights_of_a_rota(tmp_path):
+    rota = Schedule(6 * HOUR, 2 * DAY, 0, 3 * DAY)
+    command = stored(tmp_path, District(schedule=rota, tanks=HomeTanks(60, 4)))
+    assert "only an upper bound" in command("prioritise", status=2).stderr
+    assert "intermittent" in command("pressure", "--dma", "a", status=2).stderr
+    (bills := tmp_path / "bills.csv").write_text("dma,billed_metered_m3\na,1000")
+    balance = command("study", "balance", bills, "--from", "2026-01-12", "--to", "2026-01-21")
+    assert json.loads(balance.stdout)["night_flow_losses_m3"] is None
