@@ -71,5 +71,5 @@ def replay(
     if html:
         from nightflow.views.report import write_replay_report
 
-        write_replay_report(Path(html).expanduser(), replayed, Path(file).expanduser())
+        write_replay_report(Path(html).expanduser(), replayed)
     return replayed.result()

@@ -38,14 +38,14 @@ def choose_n1(
     if routine:
         night.n1_routine, night.n1_routine_low, night.n1_routine_high = routine
     tested, fit = [day for day in accepted if day <= night.date], None
+    valve = None if dma.n1 or tested else _of_the_valve(recent)
     if dma.n1:
         night.n1, night.n1_source = dma.n1, "configured"
     elif tested:
         night.n1, night.n1_source = accepted[max(tested)], "step_test"
-    elif fit := _of_the_valve(recent):
-        night.n1, night.n1_source = fit.n1, "valve_steps"
-    elif routine and routine.is_tight:
-        night.n1, night.n1_source, fit = routine.n1, "routine", routine
+    elif fits := [fit for fit in (valve, routine if routine and routine.is_tight else None) if fit]:
+        fit = min(fits, key=lambda fit: fit.high - fit.low)
+        night.n1, night.n1_source = fit.n1, "valve_steps" if fit is valve else "routine"
     else:
         night.assumed.append("n1")
     n1, least = night.n1, _DOUBT.get(night.n1_source, _DOUBT["step_test"])

@@ -91,7 +91,7 @@ def judge_astray(
         if not may_fall:
             beyond |= values < low - margin
         at = start + np.flatnonzero(beyond[start:])
-        first = _first_alone(series, at, low[at], high[at], fellows, inflow)
+        first = _first_alone(series, at, (low, high), fellows, inflow, may_fall)
         if first is None:
             break
         start = _back_in_line(series, first, low[first], high[first], fellows)
@@ -150,31 +150,37 @@ def _usual_range(times: Times, values: Floats) -> tuple[Floats, Floats]:
 def _first_alone(
     series: Series,
     at: Times,
-    low: Floats,
-    high: Floats,
+    usual: tuple[Floats, Floats],
     fellows: Sequence[StepFunction],
     inflow: StepFunction,
+    may_fall: bool,
 ) -> int | None:
     """The first of these readings out of range at which the rest of the DMA had not moved."""
     times, values = series.times[at], series.values[at]
-    beyond = np.maximum(values - high, low - values)
-    moves = np.array([f.at(times) - f.at(times - DAY) for f in fellows]).reshape(
-        len(fellows), len(at)
+    nearest = np.clip(values, usual[0][at], usual[1][at])
+    now, before = (
+        np.array([fellow.at(times - back) for fellow in fellows]).reshape(len(fellows), len(at))
+        for back in (0, DAY)
     )
-    with_it = np.sign(values - high) * moves > np.minimum(beyond / 4, _MARGIN_M)
-    asked = is_known(moves).sum(axis=0)
-    # A logger that comes nearer to its fellows has been mended, or its own trouble has passed.
-    beside = np.array([fellow.at(times) for fellow in fellows]).reshape(moves.shape)
-    with_it |= abs(values - beside) < abs(np.clip(values, low, high) - beside)
-    absurd = values > np.maximum(_LONE_FACTOR * high, high + _LONE_MARGIN_M)
-    alone = np.where(asked, with_it.sum(axis=0) < asked / 2, absurd)
-    # Once the fellows have moved with it, the stretch is real, also when their day before has caught up.
-    real = (asked > 0) & ~alone
-    alone &= ~(times - np.maximum.accumulate(times * real) <= PAST_MS) | absurd
+    asked = is_known(now - before).sum(axis=0)
+
+    def most(flags: Flags) -> Flags:
+        agreeing: Flags = (flags.sum(axis=0) >= asked / 2) & (asked > 0)
+        return agreeing
+
+    beyond = values - nearest
+    with_it = most(np.sign(beyond) * (now - before) > np.minimum(abs(beyond) / 4, _MARGIN_M))
+    # A logger that leaps towards its fellows has been mended. A critical point may recover slowly.
+    nearer = most(abs(values - now) < abs(nearest - now))
+    leapt = ~(abs(values - series.values[at - 1]) < _MARGIN_M)
+    # What was real stays so, until it has become the day before.
+    is_real = times - np.maximum.accumulate(times * (with_it | (nearer & leapt))) <= PAST_MS
+    absurd = values > np.maximum(_LONE_FACTOR * nearest, nearest + _LONE_MARGIN_M)
+    alone = ((asked > 0) & ~is_real & ~(nearer & may_fall)) | (absurd & ~with_it & ~nearer)
     for index in np.flatnonzero(alone).tolist():
         flow = inflow.at(times[index : index + 1])[0]
         is_burst = flow > _BURST_FACTOR * _peak_lps(inflow, int(times[index]) - HOUR)
-        if values[index] > high[index] or not is_burst:
+        if beyond[index] > 0 or not is_burst:
             return int(at[index])
     return None
 

@@ -42,7 +42,7 @@ def replay(
     if html:
         from nightflow.views.report import write_replay_report
 
-        write_replay_report(html, result, file)
+        write_replay_report(html, result)
     if as_json:
         terminal.print_json(result.to_json())
     else:

@@ -48,6 +48,7 @@ class Replay(NamedTuple):
     state: Database
     end_ms: int
     warnings: Sequence[str] = ()
+    file: Path | None = None
 
     @property
     def nights(self) -> list[Night]:
@@ -95,7 +96,7 @@ def replay_file(
             warnings.append(f"DMA {dma.id} has no readings of {', '.join(absent)}")
     if not any(NightStore(replayed.state).latest(dma.id, 1) for dma in loaded.site.dmas):
         warnings.append("no DMA has a whole night in this file")
-    return replayed._replace(warnings=warnings)
+    return replayed._replace(warnings=warnings, file=file)
 
 
 def replay(site: Site, series: Mapping[str, Series], state: Database | None = None) -> Replay:

@@ -17,10 +17,12 @@ from telemetry.site import Dma
 _MOST_SECTIONS = 50
 
 
-def write_replay_report(path: Path, replayed: Replay, source: Path) -> None:
-    """Writes the report of all that was replayed from the file `source`."""
-    if path.exists() and path.samefile(source):
-        raise InputError(f"the report would replace the readings in {source}; give it another name")
+def write_replay_report(path: Path, replayed: Replay) -> None:
+    """Writes the report of all that was replayed."""
+    if replayed.file and path.exists() and path.samefile(replayed.file):
+        raise InputError(
+            f"the report would replace the readings in {replayed.file}; give it another name"
+        )
     queries = Queries(replayed.site, replayed.state, replayed.source, replayed.end_ms)
     write_report(path, queries, replayed.site.dmas, 0, replayed.end_ms, replayed.warnings)
 

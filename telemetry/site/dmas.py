@@ -162,7 +162,7 @@ class Dma(Table):
     """
 
     n1: float | None = Field(None, gt=0, le=3)
-    """The pressure exponent of leakage, which overrides every estimate.
+    """A fixed exponent, in place of all estimates. Leakage grows as the pressure to this power.
 
     Unset: [found](methods.md#n1), or 1.0
     Example: 1.1

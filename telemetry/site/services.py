@@ -84,7 +84,7 @@ class Influx(Table):
     """
 
     bucket: Name
-    """The bucket, or on InfluxDB 1 the database, created if missing. The server must allow that.
+    """The bucket or database, created if missing. The server must allow that.
 
     Example: "water"
     """

@@ -63,6 +63,15 @@ def test_bad_input_is_a_value_error_that_names_the_cause(tmp_path, options, said
         nightflow.replay(tmp_path / "absent.csv", **options)
 
 
+def test_the_report_never_replaces_the_readings(tmp_path):
+    (file := tmp_path / "log.csv").write_text(
+        text := "time,a (L/s)\n2026-01-13 00:00,1\n2026-01-15 00:00,1\n"
+    )
+    with pytest.raises(ValueError, match="would replace"):
+        nightflow.replay(file, timezone="UTC", html=file)
+    assert file.read_text() == text
+
+
 def test_nothing_else_is_public():
     names = in_new_python("import nightflow; print(*dir(nightflow))")
     assert [name for name in names if not name.startswith("_")] == ["replay"]

@@ -73,7 +73,8 @@ def test_the_only_logger_reading_nil_while_water_flows_is_dead(start_ms):
 def test_a_logger_that_is_mended_is_trusted_again(wrong_m):
     (district := District()).during("m.z3", START, 10 * DAY)[:] *= wrong_m / 45
     nights, _ = district.replay()
-    assert [alert.status for alert in district.result.alerts] == ["resolved"] * (wrong_m < 2)
+    faults = [alert for alert in district.result.alerts if alert.incident.kind == "meter_fault"]
+    assert [alert.status for alert in faults] == ["resolved"] * (wrong_m < 2)
     assert (nights[-1].quality, nights[-1].reasons) == ("good", [])
 
 

@@ -34,9 +34,9 @@ def test_pages_add_up_to_the_whole(client):
 
 
 def test_the_api_the_page_and_the_download_agree(client):
-    north, odd = client.get("/api/v1/dmas").json()["items"]
+    odd, north = client.get("/api/v1/dmas").json()["items"]
     assert (north["id"], odd["id"], north["active_alerts"]) == ("north", ODD_NAME, 1)
-    assert f"{north['night']['recoverable_m3']:,.0f}" in client.get("/").text
+    assert f"{north['typical']['recoverable_m3']:,.0f}" in client.get("/").text
     rows = list(csv.DictReader(client.get("/downloads/nights.csv").text.splitlines()))
     assert (float(rows[0]["ili"]), rows[1]["dma"]) == (north["night"]["ili"], f"'{ODD_NAME}")
 
