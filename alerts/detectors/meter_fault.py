@@ -14,6 +14,8 @@ _EVIDENCE: dict[FaultCode, str] = {
     "stuck": "It is stuck at {value:.4g} {unit}.",
     "out_of_range": "It reads {value:.4g} {unit}, far out of its range.",
     "spikes": "It gives spikes, such as {value:.4g} {unit}.",
+    "no_flow": "It has counted no flow for half a day while the DMA has pressure: the meter has stopped,"
+    " or water comes in another way.",
     "no_pressure": "It reads {value:.1f} m while the DMA is supplied: the logger is off its tapping,"
     " or its street is shut off.",
     "astray": "It reads {value:.1f} m where it used to read {low:.1f} to {high:.1f} m, and the rest of"
@@ -22,17 +24,17 @@ _EVIDENCE: dict[FaultCode, str] = {
 
 
 def detect(given: DetectorInput) -> list[Incident]:
-    """The faults of the DMA's flow and pressure channels that are new or have ended."""
+    """The faults of the DMA's channels that are new or have ended."""
     changed = []
     for name in given.context.dma.channels:
         series = given.signals.series[name]
         quantity = given.context.site.channels[name].measure.quantity
-        if quantity not in ("flow", "pressure") or not len(series.times):
+        if not len(series.times):
             continue
         known = [i for i in given.known if i.kind == "meter_fault" and i.subject == name]
         found: list[Incident] = []
         last = 0
-        faults = given.signals.verdict(name).faults
+        faults = given.signals.faults(name)
         for run, proved, code, numbers in sorted(faults, key=lambda fault: fault.run):
             evidence = _EVIDENCE[code].format(**numbers, unit=INNER_UNIT[quantity])
             onset_ms, proved_ms = int(series.times[run.first]), int(series.times[proved])

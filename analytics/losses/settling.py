@@ -20,6 +20,7 @@ Simulated tanks that hold 4 to 60 hours of use draw up to about this much.
 # Real DMAs without tanks have usually fallen by under 0.05 of their daily swing.
 _TELLING_SHARE_OF_SWING = 0.1
 _MATERIAL_SHARE = 0.25
+_PER_LAST_HOUR = 3.5
 
 
 def fall_lps(use_lps: Floats) -> float:
@@ -37,6 +38,11 @@ def steady_fall_lps(use_lps: Floats) -> float:
     """
     earlier = -np.diff(use_lps[: HOURS_BEFORE + 1])
     return max(min(fall_lps(use_lps), 3 * float(earlier.min())), 0.0)
+
+
+def lasting_fall_lps(use_lps: Floats, fall: float) -> float:
+    """As much of a fall as its last hour bears out. Where people go to bed late, that hour is level."""
+    return max(min(fall, _PER_LAST_HOUR * float(use_lps[-2] - use_lps[-1])), 0.0)
 
 
 def is_material(fall: float, leakage_lps: float) -> bool:

@@ -16,7 +16,7 @@ from analytics.nights.measure import Measured, Measurer
 from analytics.nights.reasons import add_reason
 from analytics.nights.record import Night
 from analytics.nights.supply_cycle import LOOK_BACK_MS, Supply
-from telemetry.clock import DAY, HOUR, iso
+from telemetry.clock import DAY, HOUR, iso, parse_time
 from telemetry.readings import Floats, Span
 from telemetry.site import Dma
 
@@ -27,6 +27,7 @@ _SLOT_MS = HOUR // 4
 # the usual scatter. A smaller one only widens the range.
 _CLEAR_SHARE, _CLEAR_SIGMAS = 0.25, 6
 _HIGHEST_INDEX = 1.5
+_TRICKLE_SHARE = 0.04
 
 
 class Losses(NamedTuple):
@@ -158,7 +159,9 @@ def _bound(hours: Hours, measured: Measured, supply: Supply, dma: Dma, n1: N1Fit
         return None  # the meter may have missed what came in
     # An hour beside a dry spell mixes two states, and a tank makes every hour unlike the next.
     wet = np.pad(hours.supply == 1, 1, constant_values=True)
-    steady = wet[:-2] & wet[1:-1] & wet[2:] & (not supply.pumped) & (hours.inflow_lps > 0)
+    steady = wet[:-2] & wet[1:-1] & wet[2:] & (not supply.pumped)
+    # Nor does an hour with next to no flow count: the supply or the meter may have failed unseen.
+    steady &= hours.inflow_lps > _TRICKLE_SHARE * np.fmax.reduce(hours.inflow_lps)
     slack = hours.supply * (measured.step_m3 / 3.6 + 3 * measured.noise_lps)
     inflow = hours.inflow_lps * (1 + dma.meter_accuracy) + slack
     if hours.has_pressure:
@@ -194,9 +197,14 @@ def _with_change(
     today, yesterday = (Hours(*measurer.means(starts - back, _SLOT_MS)) for back in (0, DAY))
     law = today.law(night, n1.n1)
     law = np.where(np.isnan(law), np.nanmean(law), law)
+    then_lps = np.full(len(starts), before_lps)
+    if earlier_change := earlier[-1].reason("leakage_rose", "leakage_fell"):
+        sign = 1 if earlier_change["code"] == "leakage_rose" else -1
+        at_ms = parse_time(earlier_change["at"], measurer.signals.site.zone)
+        then_lps[starts - DAY < at_ms] -= sign * earlier_change["change_lps"]
     onset = find_onset(
         today.inflow_lps - before_lps * law,
-        yesterday.inflow_lps - before_lps * yesterday.law(night, n1.n1),
+        yesterday.inflow_lps - then_lps * yesterday.law(night, n1.n1),
         change_lps * law,
         int(starts.searchsorted(measured.minimum.last_ms)) - 1,
     )

@@ -20,7 +20,7 @@ def add_instrument_reasons(night: Night, signals: DmaSeries, measured: Measured)
     dma, day = signals.dma, measured.day
     for name in dict.fromkeys([*dma.meters, *dma.zone_pressure, *dma.large_users]):
         times = signals.series[name].times
-        for fault in signals.verdict(name).faults:
+        for fault in signals.faults(name):
             if times[fault.run.first] < day.last_ms and times[fault.run.last] >= day.first_ms:
                 add_reason(night, fault.code, channel=name, **fault.numbers)
                 break

@@ -102,8 +102,12 @@ def _fall_lps(
             else max(settling.steady_fall_lps(use) - blur, 0)
         )
         night.workings["fall_lps"] = round(own, 4)
+        night.workings["lasting_lps"] = round(settling.lasting_fall_lps(use, own), 4)
     recent = [other.workings for other in [*earlier, night][-_HABIT_NIGHTS:]]
-    habit = median([each["fall_lps"] for each in recent if "fall_lps" in each] or [0.0])
+    habit, lasting = (
+        median([each[name] for each in recent if name in each] or [0.0])
+        for name in ("fall_lps", "lasting_lps")
+    )
     if supply.returned_ms is not None:
         hours = (measured.minimum.first_ms - supply.returned_ms) / HOUR
         since = np.arange(supply.returned_ms, measured.window.last_ms - HOUR + 1, HOUR)
@@ -117,7 +121,7 @@ def _fall_lps(
             add_reason(night, "levelled", hours=hours)
         return fall
     swing = (night.mean_inflow_lps or math.inf) - measured.mnf_lps
-    if settling.is_material(habit, leakage) and settling.points_to_tanks(habit, swing):
+    if settling.is_material(habit, leakage) and settling.points_to_tanks(lasting, swing):
         add_reason(night, "tanks_filling", fall_lps=habit)
         return None
     if settling.HIDDEN_PER_FALL * habit > _NOTED_SHARE * leakage > 0 and settling.points_to_tanks(

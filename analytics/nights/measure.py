@@ -55,8 +55,8 @@ class Measurer:
 
     def __init__(self, signals: DmaSeries, shut: Sequence[Span]) -> None:
         self.signals = signals
-        self.inflow = signals.inflow.without(shut)
-        self._mean_inflow = signals.mean_inflow.without(shut)
+        self.inflow = signals.inflow.without([*shut, *signals.unmetered])
+        self._mean_inflow = signals.mean_inflow.without([*shut, *signals.unmetered])
         # A test that shut the valves is no cut of the supply.
         self.stops = [
             stop

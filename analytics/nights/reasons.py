@@ -35,6 +35,9 @@ MEANINGS = {
         "good", "{channel} read {value:.4g}, out of its range, and is left out"
     ),
     "spikes": Meaning("good", "{channel} gave spikes, such as {value:.4g}"),
+    "no_flow": Meaning(
+        "good", "{channel} counted no flow while the DMA had pressure, and is left out"
+    ),
     "no_pressure": Meaning(
         "good", "{channel} read {value:.1f} m while the DMA was supplied, and is left out"
     ),
@@ -83,7 +86,9 @@ MEANINGS = {
         " has levelled off, but some tanks may still be filling",
     ),
     "carried": Meaning("suspect", "the losses are carried over from the night of {date}"),
-    "upper_bound": Meaning("suspect", "the losses are at most {most_m3:,.0f} m3 a day; " + _TEST),
+    "upper_bound": Meaning(
+        "suspect", "the losses are at most {most_m3:,.0f} m3 on a mean day; " + _TEST
+    ),
     "pumped": Meaning(
         "suspect",
         "the inflow is on or off, as when a pump fills a tank: list the tank's level in `tanks`."
@@ -104,7 +109,7 @@ MEANINGS = {
     "tanks_filling": Meaning(
         "suspect",
         "night after night the flow has not levelled off, but falls by {fall_lps:.2g} L/s: roof tanks"
-        " may be filling, which cannot be told from leakage",
+        " may be filling, which cannot be told from leakage. If people only go to bed late, set night_window later",
     ),
     "below_use": Meaning(
         "suspect", "the night flow is below the night use: check the meters and night_use"

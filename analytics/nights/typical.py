@@ -47,6 +47,8 @@ def typical(nights: Sequence[Night]) -> Typical:
     good = [night for night in with_losses or sound if night.quality == "good"]
     if bounded and not (good or with_losses):
         return Typical(len(bounded), at_most_m3=_median(bounded, "real_losses_high_m3"))
+    if measured and not sound:
+        return Typical(len(measured[-_NIGHTS:]), _median(measured[-_NIGHTS:], "mnf_lps"))
     chosen = (good or with_losses or sound)[-_NIGHTS:]
     names = ("mnf_lps", "real_losses_m3", "recoverable_m3", "ili")
     return Typical(len(chosen), *(_median(chosen, name) for name in names))

@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.signals.flat_pressure import judge_flat
 from analytics.signals.meter_faults import judge_flow, judge_pressure_alone
 from analytics.signals.pressure_faults import judge_astray, judge_dead
 from analytics.signals.resolution import counting_step_m3, lattice_step
 from analytics.signals.step_function import UNKNOWN, StepFunction, held, weighted_sum
-from analytics.signals.supply import NO_SUPPLY_M, Stop, find_stops
+from analytics.signals.supply import NO_SUPPLY_M, UNMETERED_MS, Stop, find_stops
 from analytics.signals.totals import Counted, flow_from_totals, tank_filling
-from analytics.signals.verdict import Verdict, all_sound
+from analytics.signals.verdict import Fault, Run, Verdict, all_sound
 from analytics.signals.zone_pressure import zone_pressure
 from telemetry.readings import EMPTY, Flags, Floats, Series, Span, overall
 from telemetry.site import Dma, Site
@@ -75,6 +76,15 @@ class DmaSeries:
         """The stretches in which no water came in."""
         return find_stops(self.inflow, self.zone_pressure)
 
+    @cached_property
+    def unmetered(self) -> list[Span]:
+        """The stretches in which the DMA had pressure, and yet no inflow for half a day or more."""
+        return [
+            Span(stop.start_ms, stop.end_ms)
+            for stop in self.stops
+            if stop.kind == "nil" and stop.end_ms - stop.start_ms >= UNMETERED_MS
+        ]
+
     @property
     def metered(self) -> Span | None:
         """The period from the first to the last reading of any flow meter."""
@@ -110,6 +120,15 @@ class DmaSeries:
                 judge = judge_flow if quantity == "flow" else all_sound
                 self._verdicts[name] = judge(self.series[name])
         return self._verdicts[name]
+
+    def faults(self, name: str) -> list[Fault]:
+        """The faults of a channel: those of its verdict, and an inlet's that stopped counting."""
+        found, times = list(self.verdict(name).faults), self.series[name].times
+        for first_ms, last_ms in self.unmetered if name in self.dma.inlets else ():
+            first, proved, end = times.searchsorted((first_ms, first_ms + UNMETERED_MS, last_ms))
+            if proved < len(times):
+                found.append(Fault(Run(int(first), int(end) - 1), int(proved), "no_flow", {}))
+        return found
 
     def counted(self, name: str) -> Counted | None:
         """What a total gives, with the readings that were left out; None for other channels."""
@@ -173,12 +192,20 @@ class DmaSeries:
         others = [other for other in inside if other != name]
         fellows = [self._held(other, self._own_verdict(other).doubtful) for other in others]
         least_lps = max(_CREEP_LPS, _CREEP_LPS_A_CONNECTION * (dma.connections or 0))
-        so_far = own.joined(judge_dead(series, fellows, self.inflow, least_lps))
+        is_zone = name in dma.zone_pressure
+        is_critical = name == dma.critical_pressure
+        dead = judge_dead(
+            series, fellows, self.inflow, least_lps, may_fall=is_critical and not is_zone
+        )
+        so_far = own.joined(dead)
+        if is_zone:
+            pressure = self._held(name, so_far.unusable)
+            so_far = so_far.joined(judge_flat(series, pressure, self.inflow, least_lps))
         astray = judge_astray(
             Series(series.times, np.where(so_far.unusable, np.nan, _above_nil(series.values))),
             [StepFunction(f.edges, _above_nil(f.values)) for f in fellows if name in inside],
             self.inflow,
-            may_fall=name not in dma.zone_pressure or name == dma.critical_pressure,
+            may_fall=is_critical or not is_zone,
         )
         return so_far.joined(astray)
 

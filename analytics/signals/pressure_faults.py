@@ -22,21 +22,31 @@ _UNDER_PRESSURE_M = 5.0
 _SURE_AT_ONCE_MS = 30 * MINUTE
 # The far end of a network can stay dry for hours while the supply returns.
 _SURE_AT_LAST_MS = 12 * HOUR
+# A critical point may run dry all through the hours of demand, but not through the night as well.
+_SURE_AT_CRITICAL_MS = DAY
 # Flushing beside a logger passes sooner.
 _SURE_ASTRAY_MS = 3 * HOUR
 _MARGIN_M, _MARGIN_SHARE = 6.0, 0.2
 # A failed valve can double or treble a pressure. With no fellow to ask, only more is a fault.
 _LONE_FACTOR, _LONE_MARGIN_M = 3.0, 80.0
 _BURST_FACTOR = 1.25
+# So high a pressure opens the leaks, and no main holds more than 16 bar.
+_ANSWERING_FACTOR, _MOST_HELD_M = 1.1, 160.0
 
 
 def judge_dead(
-    series: Series, fellows: Sequence[StepFunction], inflow: StepFunction, least_lps: float
+    series: Series,
+    fellows: Sequence[StepFunction],
+    inflow: StepFunction,
+    least_lps: float,
+    *,
+    may_fall: bool,
 ) -> Verdict:
     """The verdict on readings of no pressure that the rest of the DMA contradicts.
 
     A fall to nil is a fault after half an hour if the fellows, or failing them the inflow, went on
     as before. Nil that came otherwise is a fault once water has flowed past it for twelve hours.
+    With `may_fall`, as at a critical point, a fall is news, and a fault only after a whole day.
     An inflow under `least_lps` may be only the meter's own creep.
     """
     verdict, faults = all_sound(series), []
@@ -55,6 +65,9 @@ def judge_dead(
         if before < 0 or times[0] - series.times[before] > 3 * HOUR:
             # It has not been seen to fall.
             doubtful = np.logical_or.accumulate(supplied | (highest > _UNDER_PRESSURE_M))
+        elif may_fall:
+            doubtful = np.zeros(len(times), bool)
+            proof = int(supplied_ms.searchsorted(_SURE_AT_CRITICAL_MS))
         elif series.values[before] >= _UNDER_PRESSURE_M:
             went_on = _went_on(int(series.times[before]), others, flow, peak, fellows, inflow)
             doubtful = np.logical_and.accumulate(went_on)
@@ -176,6 +189,8 @@ def _first_alone(
     # What was real stays so, until it has become the day before.
     is_real = times - np.maximum.accumulate(times * (with_it | (nearer & leapt))) <= PAST_MS
     absurd = values > np.maximum(_LONE_FACTOR * nearest, nearest + _LONE_MARGIN_M)
+    answered = leapt & (inflow.at(times) > _ANSWERING_FACTOR * inflow.at(times - DAY))
+    absurd &= (times - np.maximum.accumulate(times * answered) > PAST_MS) | (values > _MOST_HELD_M)
     alone = ((asked > 0) & ~is_real & ~(nearer & may_fall)) | (absurd & ~with_it & ~nearer)
     for index in np.flatnonzero(alone).tolist():
         flow = inflow.at(times[index : index + 1])[0]

@@ -8,6 +8,7 @@ from telemetry.readings import Floats
 
 _LEAST_FLICKERS = 4
 _LEAST_PIECES = 6
+_ROUNDING_SHARE = 0.01
 
 
 def lattice_step(values: Floats) -> float:
@@ -19,6 +20,10 @@ def lattice_step(values: Floats) -> float:
     apart = np.diff(np.unique(values))
     if not len(apart):
         return 0.0
+    # A step in gallons, written in m³ to a few decimals, comes in two or three spellings.
+    rounding = apart < _ROUNDING_SHARE * apart.max()
+    if rounding.sum() <= 2 * (len(apart) + 1 - rounding.sum()):
+        apart = apart[~rounding]
     step = float(apart.min())
     flickers = abs(abs(np.diff(values)) / step - 1) < 0.1
     is_lattice = (abs(apart / step - (apart / step).round()) < 0.1).all()

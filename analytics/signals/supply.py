@@ -14,7 +14,14 @@ from telemetry.readings import Flags, Floats
 NO_SUPPLY_M = 2.0
 """Under this, water reaches few taps, and a gauge's own error can be the whole reading."""
 
+UNMETERED_MS = 12 * HOUR
+"""A meter may miss the small flows of a night, but not those of a day."""
+
 _NO_FLOW_SHARE = 0.005
+# Air and drips make a dry meter jitter up to this share of the peak.
+_JITTER_SHARE = 0.03
+# Beside a pump, some water may go straight to customers. A works, though, rests only once a day.
+_BYPASS_SHARE, _RESTS_A_DAY = 0.35, 3
 _SHORTEST_MS = 30 * MINUTE
 # A pump delivers most of its water near one flow. Customers draw under half of theirs so near the peak.
 _NEAR_PEAK, _PUMPED_SHARE = 0.85, 0.6
@@ -42,8 +49,9 @@ def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
     flowing = inflow.values[inflow.values > 0]
     peak_lps = float(np.quantile(flowing, 0.95)) if len(flowing) else 0.0
     nil_lps = 2 * _NO_FLOW_SHARE * peak_lps
+    rests = _rests_with_a_bypass(inflow, peak_lps, nil_lps)
     if not (abs(inflow.values) <= nil_lps).any() and not (pressure.values < NO_SUPPLY_M).any():
-        return []
+        return rests
     edges = np.union1d(inflow.edges, pressure.edges)
     flow, head = inflow.at(edges[:-1]), pressure.at(edges[:-1])
     seen = np.flatnonzero(is_known(flow) | is_known(head))
@@ -51,6 +59,8 @@ def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
     # A logger at a low point keeps the head of the water that is left in the mains.
     usual_m = np.nanquantile(head, 0.9) if is_known(head).any() else np.nan
     nil = abs(flow) <= nil_lps
+    for run in runs_of(abs(flow) <= _JITTER_SHARE * peak_lps):
+        nil[run.positions] |= nil[run.positions].mean() > 0.25
     dry = (head < NO_SUPPLY_M) | (nil & (head < usual_m / 2))
     stops = []
     for run in runs_of(dry | nil):
@@ -61,7 +71,26 @@ def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
             stops.append(Stop(start_ms, end_ms, "dry"))
         elif stop := _stop_of_flow(inflow, start_ms, end_ms, is_known(head[run.positions]).any()):
             stops.append(stop)
-    return stops
+    return sorted(stops + rests)
+
+
+def _rests_with_a_bypass(inflow: StepFunction, peak_lps: float, nil_lps: float) -> list[Stop]:
+    """The rests of a pump, where the inflow drops several times a day but not to nil."""
+    edges = inflow.edges
+    spans = [
+        (int(edges[run.first]), int(edges[run.last + 1]))
+        for run in runs_of(inflow.values < _BYPASS_SHARE * peak_lps)
+        if run.first
+        and inflow.values[run.positions].min() > nil_lps
+        and inflow.values[max(run.first - 2, 0) : run.first].max() > _NEAR_PEAK**2 * peak_lps
+        and _SHORTEST_MS <= edges[run.last + 1] - edges[run.first] <= _LONGEST_PUMP_REST_MS
+    ]
+    stops = (
+        _stop_of_flow(inflow, *span, has_pressure=True)
+        for earlier, span in zip(spans, spans[_RESTS_A_DAY - 1 :], strict=False)
+        if span[0] - earlier[0] < DAY
+    )
+    return [stop for stop in stops if stop and stop.kind == "pump"]
 
 
 def _stop_of_flow(

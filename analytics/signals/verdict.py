@@ -7,7 +7,7 @@ import numpy as np
 
 from telemetry.readings import Flags, Series
 
-FaultCode = Literal["stuck", "out_of_range", "spikes", "no_pressure", "astray"]
+FaultCode = Literal["stuck", "out_of_range", "spikes", "no_flow", "no_pressure", "astray"]
 
 
 class Run(NamedTuple):
@@ -32,7 +32,7 @@ class Fault(NamedTuple):
     """The position of the reading that made it sure."""
     code: FaultCode
     numbers: Mapping[str, float]
-    """Always the `value` that it showed, in the inner unit."""
+    """What its wording needs, such as the `value` that it showed, in the inner unit."""
 
 
 class Verdict(NamedTuple):

@@ -74,6 +74,12 @@ def balances(
     whole = asdict(water_balance(added(list(volumes.values()))))
     whole["night_flow_losses_m3"] = sum(known) if len(known) == len(volumes) else None
     whole["warnings"] = [text for figures in result.values() for text in figures["warnings"]]
+    if over := [name for name, figures in result.items() if figures["warnings"]]:
+        if len(result) > 1:
+            whole["warnings"].append(
+                f"the total sets the excess of {', '.join(map(str, over))} against the others' losses."
+                " That is right only if the water came from them, as through a boundary valve"
+            )
     whole["dmas"] = [
         {"dma": name} | {key: figures[key] for key in _SHOWN} for name, figures in result.items()
     ]

@@ -94,7 +94,8 @@ def _measured(data: StudyData) -> Typical:
     if usual.at_most_m3 is not None:
         raise InputError(
             f"its nights give only an upper bound, {usual.at_most_m3:,.0f} m3 a day;"
-            " a zero-consumption test or a water balance would settle it"
+            " a zero-consumption test or a water balance would settle it."
+            " Then rank its actions from a file"
         )
     return usual
 

@@ -12,6 +12,7 @@ from alerts.progress import ProgressStore
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.losses.ili import band
+from analytics.nights.reasons import is_disturbed
 from analytics.nights.record import Night, last_night
 from analytics.nights.store import NightStore
 from analytics.nights.typical import Typical
@@ -88,6 +89,8 @@ class Queries:
             minima = self._minima(night) if night else []
             week = [flow for flow in minima[-8:-1] if flow is not None]
             mnf, losses = night.mnf_lps if night else None, usual.real_losses_m3
+            # Under a rota, the night flow only shows whose turn it was.
+            week = [] if night and (night.cycle_supply_hours or is_disturbed(night)) else week
             # An hour's grace, for the readings that close the night to come in.
             due = min(last_night(dma, self.now - HOUR, self.site.zone), through).isoformat()
             found.append(

@@ -97,3 +97,35 @@ def test_a_change_that_the_whole_dma_shares_is_no_fault(inlet_m, kind, text):
 def test_a_fall_at_the_critical_point_alone_is_a_low_pressure():
     (district := District()).during("m.critical", THEN, DAY)[:] -= 25
     assert district.replay()[1] == [("low_pressure", None)]
+
+
+@pytest.mark.parametrize(
+    ("hours", "faults"), [(10, []), (72, [("meter_fault", "m.critical")])], ids=["peak", "days"]
+)
+def test_a_critical_point_that_runs_dry_is_a_low_pressure_first(hours, faults):
+    (district := District()).during("m.critical", THEN, hours * HOUR)[:] = 0.3
+    assert district.replay()[1] == [("low_pressure", None), *faults]
+
+
+def test_a_failed_valve_that_the_inflow_answers_is_no_fault_of_the_only_logger():
+    settings = [Setting(START - DAY, THEN, 30), Setting(THEN, THEN + 2 * DAY, 130)]
+    alerts = District(ONE_LOGGER, settings=settings).replay()[1]
+    assert ("high_pressure", None) in alerts
+    assert ("meter_fault", "m.z1") not in alerts
+
+
+@pytest.mark.parametrize(("start_ms", "level_m"), [(THEN, 3), (START, 2.6), (THEN, 44)])
+def test_a_logger_that_only_jitters_is_stuck(start_ms, level_m):
+    timed = [Setting(START + d * DAY - HOUR, START + d * DAY + 6 * HOUR, 35) for d in range(21)]
+    values = (district := District(ONE_LOGGER, settings=timed)).during("m.z1", start_ms)
+    values[:] = np.random.default_rng(1).normal(level_m, 0.04, len(values))
+    nights, alerts = district.replay()
+    assert ("meter_fault", "m.z1") in alerts
+    assert (nights[-1].quality, nights[-1].ili) == ("partial", None)
+
+
+def test_a_steady_zone_is_not_stuck_after_a_dip():
+    values = (district := District(ONE_LOGGER)).series["m.z1"].values
+    values[:] = np.random.default_rng(1).normal(30, 0.05, len(values))
+    district.during("m.z1", THEN, 3 * HOUR)[:] -= 20
+    assert district.replay()[1] == [("low_pressure", None)]

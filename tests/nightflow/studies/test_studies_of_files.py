@@ -122,7 +122,7 @@ def test_a_dma_whose_uses_exceed_its_input_is_a_flagged_row(study):
     balance = study("study balance", "dma,input_m3,billed_metered_m3\na,1000,600\nb,500,650")
     rows = [(row["real_losses_m3"], row["uses_over_input_m3"]) for row in balance["dmas"]]
     assert (rows, balance["real_losses_m3"]) == ([(400, None), (None, 150)], 250)
-    assert [warning[:2] for warning in balance["warnings"]] == ["b:"]
+    assert [warning[:11] for warning in balance["warnings"]] == ["b: the uses", "the total s"]
 
 
 def test_peak_factors(study):

@@ -1,0 +1,61 @@
+"""Zone loggers that have stopped following the pressure, though their last digit still moves."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analytics.signals.step_function import StepFunction
+from analytics.signals.supply import NO_SUPPLY_M
+from analytics.signals.verdict import Fault, Run, Verdict, all_sound, runs_of
+from telemetry.clock import HOUR
+from telemetry.readings import Floats, Series
+
+# Long enough to hold both a peak of demand and a night.
+_HOURS = 18
+_FLAT_M = 0.4
+_MOVED_M = 4 * _FLAT_M
+_LOW_M = 5.0
+# Eighteen hours of noise correlate so well with the flow once in a hundred.
+_FOLLOWING = -0.55
+
+
+def judge_flat(
+    series: Series, pressure: StepFunction, inflow: StepFunction, least_lps: float
+) -> Verdict:
+    """The verdict on 18 hours within 0.4 m while more than `least_lps` flows in.
+
+    They are a fault if the logger always moved four times as much before, or if it reads under
+    5 m and does not dip when the flow rises.
+    """
+    verdict, faults, times = all_sound(series), [], series.times
+    if not len(times) or times[-1] - times[0] <= (_HOURS + 1) * HOUR:
+        return verdict
+    hours = np.arange(times[0] // HOUR * HOUR, times[-1] - HOUR + 1, HOUR)
+    means = pressure.covered_mean(hours, hours + HOUR, 0.5)
+    flows = inflow.covered_mean(hours, hours + HOUR, 0.5)
+    counted = (means >= NO_SUPPLY_M) & (flows > least_lps)
+    windows = sliding_window_view(np.where(counted, means, np.nan), _HOURS)
+    spread = np.fmax.reduce(windows, axis=1) - np.fmin.reduce(windows, axis=1)
+    whole = sliding_window_view(counted, _HOURS).sum(axis=1) >= _HOURS - 1
+    for first, last in runs_of(spread < _FLAT_M):
+        if not whole[first : last + 1].any():
+            continue
+        first += int(whole[first:].argmax())
+        level = float(np.nanmean(windows[first]))
+        # A steady zone moves too when something happens, but it has been still before that.
+        before = spread[max(first - 2 * _HOURS - 12, 0) : max(first - _HOURS, 0)]
+        has_moved = len(before) >= _HOURS - 1 and before.min() > _MOVED_M
+        flat = first + np.flatnonzero(counted[first : last + _HOURS])
+        if has_moved or (level < _LOW_M and not _follows(means[flat], flows[flat])):
+            start, proved, end = times.searchsorted(
+                hours[0] + HOUR * np.array([first, first + _HOURS, last + _HOURS])
+            ).tolist()
+            # The readings of an hour that is not over go with those before them.
+            run = Run(start, (len(times) if last == len(windows) - 1 else end) - 1)
+            verdict.unusable[run.positions] = verdict.doubtful[proved : run.last + 1] = True
+            faults.append(Fault(run, min(proved, len(times) - 1), "stuck", {"value": level}))
+    return verdict._replace(faults=faults)
+
+
+def _follows(pressure_m: Floats, flow_lps: Floats) -> bool:
+    covariance = np.cov(pressure_m, flow_lps)
+    return bool(covariance[0, 1] < _FOLLOWING * np.sqrt(covariance[0, 0] * covariance[1, 1]))
