@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from alerts.evidence import in_english
 from alerts.incident import Incident
 from telemetry.clock import iso, readable
 from telemetry.site import Site
@@ -26,6 +27,7 @@ NATURES: dict[Kind, Nature] = {
     "burst": Nature("critical", "Burst in {dma}"),
     "no_supply": Nature("critical", "No supply in {dma}"),
     "boundary_valve": Nature("major", "Open boundary valve between {dma} and {subject}"),
+    "sudden_flow": Nature("major", "Sudden flow in {dma}"),
     "low_pressure": Nature("major", "Low pressure in {dma}"),
     "high_pressure": Nature("major", "High pressure in {dma}"),
     "reverse_flow": Nature("major", "Reverse flow in {dma}"),
@@ -34,6 +36,7 @@ NATURES: dict[Kind, Nature] = {
     "store_down": Nature("major", "Readings are not reaching the store"),
     "data_damaged": Nature("critical", "A damaged file, {subject}, was set aside"),
     "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
+    "flow_drop": Nature("minor", "The inflow of {dma} has fallen"),
     "meter_fault": Nature("minor", "Meter fault at {subject}"),
     "on_off_inflow": Nature("minor", "The inflow of {dma} is on or off"),
     "device_silent": Nature("minor", "No readings from {subject}"),
@@ -77,9 +80,15 @@ class Alert:
         """The water that the incident's flow added up to; None until the alert is resolved."""
         return self.incident.volume_m3(self.resolved_ms) if self.resolved_ms else None
 
+    @property
+    def is_past_gap(self) -> bool:
+        """A gap that was found in history. Charts mark these, and lists only count them."""
+        incident = self.incident
+        return incident.kind == "device_silent" and not self.news and bool(incident.ended_ms)
+
     def cost_per_day(self, site: Site) -> float | None:
         flow, price = self.incident.flow_lps, site.costs.water_per_m3
-        if flow is None or price is None or self.incident.kind == "boundary_valve":
+        if flow is None or price is None or self.incident.kind in ("boundary_valve", "flow_drop"):
             return None
         return flow * M3_PER_LPS_DAY * price
 
@@ -91,7 +100,7 @@ class Alert:
             text += f": about {flow:.1f} L/s, or {flow * M3_PER_LPS_DAY:,.0f} m3 a day"
         if (cost := self.cost_per_day(site)) is not None:
             text += f", costing {f'{cost:,.0f} {site.costs.currency}'.strip()} a day"
-        text += f". {incident.evidence}"
+        text += f". {in_english(incident.evidence)}"
         if incident.ended_ms:
             text += f" It ended at {readable(incident.ended_ms, site.zone)}."
         if self.volume_m3 is not None and incident.kind == "burst":
@@ -126,6 +135,9 @@ class Alert:
             "outcome": self.outcome,
             "note": self.note,
             "volume_m3": rounded(self.volume_m3),
+            "linked": incident.linked,
+            "corrected": incident.first_id is not None,
+            "evidence": [] if isinstance(incident.evidence, str) else incident.evidence,
             "title": self.headline,
             "summary": self.summary(site),
         }

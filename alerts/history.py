@@ -10,7 +10,8 @@ from analytics.nights.record import dates
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.robust import is_known
 from analytics.signals.step_function import UNKNOWN, StepFunction
-from telemetry.clock import DAY, HOUR, MINUTE, local_date, local_ms
+from analytics.signals.supply import Stop
+from telemetry.clock import DAY, END_OF_TIME, HOUR, MINUTE, local_date, local_ms
 from telemetry.readings import Flags, Floats, Times
 
 LEARNING_DAYS = 28
@@ -40,8 +41,8 @@ class History:
         """How far a flow reading reaches beyond its own time."""
         self.tables: dict[str, Table] = {"flow": np.empty((0, DAY // slot_ms), np.float32)}
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
-        self.pump_stops_ms: set[int] = set()
-        """When the inflow stopped as a pump does."""
+        self.stops: list[Stop] = []
+        """The stretches in which no water came in, in order of time."""
 
     @property
     def start_ms(self) -> int:
@@ -80,16 +81,13 @@ class History:
         first_row = min(max(self.row(since_ms), 0), rows - 1)
         starts = self.starts(first_row, rows)
         ends = starts + self.slot_ms
-        self.pump_stops_ms = {t for t in self.pump_stops_ms if self.start_ms <= t < since_ms - DAY}
-        self.pump_stops_ms |= {
-            stop.start_ms
-            for stop in signals.stops
-            if stop.kind == "pump" and stop.start_ms >= since_ms - DAY
-        }
+        # The slots that spring skips start at the same moment as the one after them.
+        skipped = np.diff(starts.ravel(), append=END_OF_TIME).reshape(starts.shape) == 0
+        self._add_stops(signals.stops, since_ms - DAY)
         for name, (steps, through_ms) in _sources(signals.for_alerts()).items():
             table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
-            means[ends > through_ms] = np.nan
+            means[(ends > through_ms) | skipped] = np.nan
             table[first_row:][ends > since_ms] = np.clip(means[ends > since_ms], -1e9, 1e9)
             self.tables[name] = table
             if name == "flow":
@@ -99,6 +97,18 @@ class History:
                     max(signals.newest_ms or 0, self.seen_ms),
                 )
                 self.through_ms = max(self.through_ms, int(ends[ends <= through_ms].max(initial=0)))
+
+    def _add_stops(self, stops: list[Stop], since_ms: int) -> None:
+        """A stop that began before `since_ms` keeps its start, which may be out of sight by now."""
+        kept = [
+            stop for stop in self.stops if self.start_ms < stop.end_ms and stop.start_ms < since_ms
+        ]
+        for stop in stops:
+            if kept and stop.start_ms < kept[-1].end_ms:
+                kept[-1] = kept[-1]._replace(end_ms=max(stop.end_ms, kept[-1].end_ms))
+            elif stop.end_ms > since_ms:
+                kept.append(stop)
+        self.stops = kept
 
     def forget_old(self) -> None:
         """Drop the days that are no longer needed to judge today and yesterday."""

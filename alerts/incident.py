@@ -3,7 +3,8 @@
 import hashlib
 from dataclasses import dataclass
 
-from telemetry.clock import END_OF_TIME, SECOND
+from alerts.evidence import Evidence
+from telemetry.clock import END_OF_TIME, HOUR, SECOND
 from telemetry.site.notify import Kind
 
 
@@ -16,7 +17,7 @@ class Incident:
     onset_ms: int
     proved_ms: int
     """The time of the last reading that it took to be sure."""
-    evidence: str
+    evidence: Evidence
     subject: str | None = None
     """The device, channel, server or neighbouring DMA concerned."""
     flow_lps: float | None = None
@@ -29,12 +30,19 @@ class Incident:
     ended_ms: int | None = None
     cleared_ms: int | None = None
     """When the readings had shown that it ended."""
+    first_id: str | None = None
+    """The id that it had before it was corrected to another kind, and keeps."""
+    linked: str | None = None
+    """The id of the burst that a sudden flow became, or of the sudden flow that a burst began as."""
+    seen_ms: int | None = None
+    unseen_ms: int = 0
+    """Of the time from its onset to `seen_ms`, how much had no readings."""
 
     @property
     def id(self) -> str:
         """A key from its kind, place and onset, so that finding it again gives the same one."""
         key = f"{self.kind}\n{self.dma}\n{self.subject}\n{self.onset_ms}"
-        return hashlib.sha256(key.encode()).hexdigest()[:10]
+        return self.first_id or hashlib.sha256(key.encode()).hexdigest()[:10]
 
     @property
     def until_ms(self) -> int:
@@ -42,7 +50,9 @@ class Incident:
         return self.ended_ms or END_OF_TIME
 
     def volume_m3(self, until_ms: int) -> float | None:
-        """Its flow × the time from its onset to its end, or to `until_ms` if that is sooner."""
-        if self.flow_lps is None:
+        """Its flow × the time that it was seen to run, up to its end or to `until_ms` if sooner."""
+        if self.flow_lps is None or self.kind == "flow_drop":
             return None
-        return self.flow_lps * (min(self.until_ms, until_ms) - self.onset_ms) / SECOND / 1000
+        # Readings may be this far behind. What lies further beyond the last one is a gap.
+        end_ms = min(self.until_ms, until_ms, (self.seen_ms or END_OF_TIME) + HOUR)
+        return self.flow_lps * max(end_ms - self.onset_ms - self.unseen_ms, 0) / SECOND / 1000

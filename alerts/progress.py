@@ -14,10 +14,17 @@ class Progress(NamedTuple):
     """The end of the last slot that was judged."""
     days: int
     """Days with readings among the last `LEARNING_DAYS`."""
+    findable_3h_lps: float | None = None
+    findable_2d_lps: float | None = None
+    """The smallest bursts that would be found in three hours and in two days."""
 
     @property
     def is_learning(self) -> bool:
         return self.days < DAYS_TO_LEARN
+
+    def findable_json(self) -> dict[str, float | None]:
+        flows = {"in_3_hours_lps": self.findable_3h_lps, "in_2_days_lps": self.findable_2d_lps}
+        return {name: flow and round(flow, 2) for name, flow in flows.items()}
 
 
 class ProgressStore:
@@ -36,5 +43,6 @@ class ProgressStore:
     def save(self, progress: Mapping[str, Progress]) -> None:
         with self._state.transaction() as connection:
             connection.executemany(
-                "REPLACE INTO watch VALUES (?, ?, ?)", [(dma, *p) for dma, p in progress.items()]
+                "REPLACE INTO watch VALUES (?, ?, ?, ?, ?)",
+                [(dma, *p) for dma, p in progress.items()],
             )

@@ -6,16 +6,20 @@ import numpy as np
 
 from alerts.history import History
 from analytics.signals.robust import is_known
-from telemetry.clock import DAY
+from telemetry.clock import DAY, MINUTE
 from telemetry.data_folder.arrivals import Latest
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
+
+# Of the mean inflow: half of what a sudden flow takes, as demand may be falling meanwhile.
+_JUMP_SHARE = 0.25
 
 
 class JudgingQueue:
     """The DMAs that wait for the detectors, with the likeliest burst first.
 
-    A DMA is judged once a slot, however often its devices report.
+    A DMA is judged once a slot, however often its devices report, and every minute while its
+    inflow has jumped.
     """
 
     def __init__(self, site: Site, histories: Mapping[str, History]) -> None:
@@ -31,22 +35,27 @@ class JudgingQueue:
     def __len__(self) -> int:
         return len(self._since)
 
-    def add(self, changes: Mapping[str, Span]) -> list[Dma]:
-        """Queue the DMAs to which these changed channels give something new, and return them."""
-        touched = {dma.id: dma for name in changes for dma in self._readers.get(name, ())}
-        due = []
-        for dma in touched.values():
-            changed = overall(changes.get(name) for name in dma.channels)
-            if changed and self._is_due(
-                dma, changed, overall(changes.get(name) for name in dma.meters)
-            ):
-                self._since[dma.id] = min(
-                    changed.first_ms, self._since.get(dma.id, changed.first_ms)
-                )
-                due.append(dma)
-        return due
+    def touched(self, changes: Mapping[str, Span]) -> list[Dma]:
+        """The DMAs that read any of these channels."""
+        return list({d.id: d for name in changes for d in self._readers.get(name, ())}.values())
 
-    def rank(self, dmas: list[Dma], latest: Mapping[str, Latest]) -> None:
+    def add(
+        self, touched: list[Dma], changes: Mapping[str, Span], latest: Mapping[str, Latest]
+    ) -> None:
+        """Queue those to which the changes give something new. `latest` has their meters' readings."""
+        due = []
+        for dma in touched:
+            changed = overall(changes.get(name) for name in dma.channels)
+            metered = overall(changes.get(name) for name in dma.meters)
+            if changed and (self._is_due(dma, changed, metered) or self._has_jumped(dma, latest)):
+                self.put(dma, changed.first_ms)
+                due.append(dma)
+        self._rank(due, latest)
+
+    def put(self, dma: Dma, since_ms: int) -> None:
+        self._since[dma.id] = min(since_ms, self._since.get(dma.id, since_ms))
+
+    def _rank(self, dmas: list[Dma], latest: Mapping[str, Latest]) -> None:
         """Set each DMA's urgency, by how far its newest inflow is above that of a day earlier."""
         for dma in dmas:
             history, readings = (
@@ -81,3 +90,20 @@ class JudgingQueue:
         return bool(
             is_late or completes_slot or changed.last_ms >= history.seen_ms + history.slot_ms
         )
+
+    def _has_jumped(self, dma: Dma, latest: Mapping[str, Latest]) -> bool:
+        """Whether the newest inflow is far above the slots before. Totals and levels cannot say."""
+        history = self._histories[dma.id]
+        readings = {
+            name: latest[name]
+            for name in (*dma.inlets, *dma.outlets)
+            if name in latest and self._site.channels[name].measure.quantity == "flow"
+        }
+        if len(readings) < len(dma.meters):
+            return False
+        if max(reading.time_ms for reading in readings.values()) < history.seen_ms + MINUTE:
+            return False
+        flow = history.tables["flow"][-2:].ravel()
+        known = flow[is_known(flow)]
+        inflow = sum(r.value if name in dma.inlets else -r.value for name, r in readings.items())
+        return bool(len(known) and inflow - known[-2:].min() > _JUMP_SHARE * abs(known.mean()))

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from functools import partial
+from functools import cache
 
 from alerts.detectors import meter_fault, on_off, rising_leakage, supply
-from alerts.detectors.burst import tracker
+from alerts.detectors.burst import tracker, valves
+from alerts.detectors.burst.day import known_flows, prepare_day
 from alerts.detectors.burst.mirror import neighbours_of
-from alerts.detectors.inputs import Detector, DetectorInput, DmaContext
+from alerts.detectors.burst.reach import Reach, reach_of
+from alerts.detectors.burst.rise import CAUTION
+from alerts.detectors.inputs import Detector, DetectorInput, DmaContext, Neighbour
 from alerts.history import LEARNING_DAYS, History, days_with_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
@@ -21,7 +24,7 @@ from analytics.signals.read import read_dma
 from telemetry.clock import DAY, HOUR, local_date, local_ms
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.database import Database
-from telemetry.readings import Span
+from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
@@ -59,6 +62,19 @@ def read_history(
     return history, signals
 
 
+def context_of(
+    site: Site, dma: Dma, history: History, nights: NightStore, excluded: Sequence[Span] = ()
+) -> DmaContext:
+    """A DMA's history with the N1 of its nights, where pressure makes that matter."""
+    is_needed = dma.pressures and not dma.n1
+    n1_by_date = (
+        nights.n1_by_date(dma.id, history.first_day + timedelta(days=LEARNING_DAYS))
+        if is_needed
+        else {}
+    )
+    return DmaContext(site, dma, history, n1_by_date, excluded)
+
+
 class DetectorRunner:
     """Runs the detectors on each DMA that has new readings, and stores what they find.
 
@@ -77,14 +93,32 @@ class DetectorRunner:
         self._progress = ProgressStore(state)
         self._histories: dict[str, History] = {}
         self._other_paces: dict[str, tuple[int, int]] = {}
+        self._reaches: dict[str, tuple[date, Reach | None]] = {}
         self._queue = JudgingQueue(site, self._histories)
 
     def take(self, changes: Mapping[str, Span]) -> None:
         """Note what has changed. `judge_some` then works through it."""
-        if due := self._queue.add(changes):
-            self._queue.rank(
-                due, ArrivalLog(self._state).latest(name for dma in due for name in dma.inlets)
+        if touched := self._queue.touched(changes):
+            names = (name for dma in touched for name in dma.meters)
+            self._queue.add(touched, changes, ArrivalLog(self._state).latest(names))
+            self._recall_bursts({dma.id: dma for dma in touched}, changes)
+
+    def _recall_bursts(self, touched: Mapping[str, Dma], changes: Mapping[str, Span]) -> None:
+        """A burst is judged again when a neighbour's readings of its first days come late."""
+        for alert in self._alerts.search(kind="burst", statuses=("open", "acknowledged")):
+            burst = alert.incident
+            if burst.dma not in self._site.dma_by_id:
+                continue
+            dma = self._site.dma(burst.dma)
+            meters = (
+                m for n in neighbours_of(self._site, dma) if n in touched for m in touched[n].meters
             )
+            late = overall(changes.get(name) for name in meters)
+            last_ms = min(
+                burst.proved_ms + valves.LOOKS_MS[-1], self._progress.through_ms(dma.id) - HOUR
+            )
+            if late and late.first_ms < last_ms and late.last_ms > burst.onset_ms:
+                self._queue.put(dma, max(burst.proved_ms, late.first_ms))
 
     def judge_some(self, now: int) -> bool:
         """Run the detectors on the most urgent few DMAs. Returns whether any still wait."""
@@ -143,26 +177,27 @@ class DetectorRunner:
         known = {i.id: i for i in self._alerts.incidents(dma.id, since_ms - _PAST_MS)}
         silences = list(SilenceStore(self._state).since(since_ms - _PAST_MS).values())
         changed: dict[str, Incident] = {}
+        neighbours = cache(lambda: list(self._neighbours(dma, since_ms, now)))
         for detect in DETECTORS:
             incidents = list((known | changed).values())
             context = self._context(dma, excluded_periods(dma, incidents, silences))
-            given = DetectorInput(
-                context,
-                signals,
-                since_ms,
-                incidents,
-                partial(self._neighbours, dma, since_ms, now),
-            )
+            given = DetectorInput(context, signals, since_ms, incidents, neighbours)
             changed |= {incident.id: incident for incident in detect(given)}
+        row = len(context.history.tables["flow"]) - 1
+        today = context.history.first_day + timedelta(days=row)
+        reached_on, reach = self._reaches.get(dma.id, (None, None))
+        if reached_on != today or reach is None:
+            day = prepare_day(context, row, known_flows(dma.id, (known | changed).values()))
+            self._reaches[dma.id] = today, reach_of(day, CAUTION[dma.sensitivity]) if day else None
         if changed:
             heard = ArrivalLog(self._state).heard().get(dma.inlets[0].rpartition(".")[0])
             live = heard is not None and heard.last_ms > now - HOUR
             self._alerts.record(changed.values(), None if self._replaying else now, live=live)
 
     def _context(self, dma: Dma, excluded: Sequence[Span] = ()) -> DmaContext:
-        return DmaContext(self._site, dma, self._histories[dma.id], dma.n1 or 1.0, excluded)
+        return context_of(self._site, dma, self._histories[dma.id], self._nights, excluded)
 
-    def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[DmaContext]:
+    def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[Neighbour]:
         for name in neighbours_of(self._site, dma):
             other, history = self._site.dma(name), self._histories.get(name)
             own_through_ms = self._histories[dma.id].through_ms
@@ -172,7 +207,8 @@ class DetectorRunner:
                 or history.row(since_ms) < LEARNING_DAYS
             ):
                 history, _ = read_history(self._source, self._site, other, Span(since_ms, now), now)
-            yield DmaContext(self._site, other, history, other.n1 or 1.0)
+            known = self._alerts.incidents(name, since_ms - _PAST_MS)
+            yield context_of(self._site, other, history, self._nights), known
 
     def _save_progress(self, dmas: Sequence[Dma]) -> None:
         progress = {}
@@ -180,7 +216,9 @@ class DetectorRunner:
             history = self._histories[dma.id]
             history.forget_old()
             flow = history.tables["flow"][-LEARNING_DAYS:]
-            progress[dma.id] = Progress(history.through_ms, days_with_readings(flow))
+            progress[dma.id] = Progress(
+                history.through_ms, days_with_readings(flow), *(self._reaches[dma.id][1] or ())
+            )
         self._progress.save(progress)
 
 

@@ -42,14 +42,14 @@ class AlertStore:
         with self._state.transaction():
             for incident in incidents:
                 if known := self._where("id = ?", [incident.id]):
-                    self._revise(known[0], incident)
+                    self._revise(known[0], incident, now)
                     continue
                 limit = _NEWS_WHILE_LIVE_MS if live and not incident.ended_ms else _NEWS_MS
                 news = now is not None and now - incident.proved_ms < limit
                 raised_ms = max(incident.proved_ms, now or 0) if news else incident.proved_ms
                 alert = Alert(incident.id, replace(incident, cleared_ms=None), raised_ms, news)
                 self._save(alert, Event(raised_ms, "raised", "", ""))
-                self._revise(alert, incident)
+                self._revise(alert, incident, now)
 
     def acknowledge(self, key: str, who: str, note: str, now: int) -> Alert:
         with self._state.transaction():
@@ -118,7 +118,7 @@ class AlertStore:
             " AND (ended_ms IS NULL OR ended_ms >= ?2)",
             (dma, since_ms),
         )
-        return sorted((alert.incident for alert in alerts), key=lambda found: found.onset_ms)
+        return sorted(map(_as_known, alerts), key=lambda found: found.onset_ms)
 
     def sound_since(self, dma: str, time_ms: int) -> int:
         """The time to read a DMA from: `time_ms`, or the onset of a meter fault that reaches it.
@@ -155,14 +155,24 @@ class AlertStore:
         records = (from_json(record) for (record,) in rows)
         return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
 
-    def _revise(self, alert: Alert, incident: Incident) -> None:
+    def _revise(self, alert: Alert, incident: Incident, now: int | None) -> None:
         if alert.incident == incident or alert.incident.cleared_ms:
             return
+        is_corrected = incident.kind != alert.incident.kind
         alert, event = replace(alert, incident=incident), None
+        if is_corrected:
+            self._save(alert, Event(max(now or 0, alert.raised_ms), "corrected", "", ""))
         if incident.cleared_ms:
             cleared_ms = max(incident.cleared_ms, alert.raised_ms)
             alert = replace(alert, resolved_ms=alert.resolved_ms or cleared_ms)
-            event = Event(cleared_ms, "back to normal", "", "")
+            event = Event(
+                cleared_ms,
+                "became a burst"
+                if incident.kind == "sudden_flow" and incident.linked
+                else "back to normal",
+                "",
+                "",
+            )
         self._save(alert, event)
 
     def _save(self, alert: Alert, event: Event | None) -> Alert:
@@ -177,3 +187,11 @@ class AlertStore:
             (alert.id, *columns, incident.ended_ms, alert.news, to_json(alert)),
         )
         return alert
+
+
+def _as_known(alert: Alert) -> Incident:
+    """A drop that a person has put down to a repair is over, and leaves no level to return to."""
+    incident = alert.incident
+    if incident.kind == "flow_drop" and alert.outcome == "leak_found":
+        return replace(incident, normal_lps=None, ended_ms=incident.ended_ms or alert.resolved_ms)
+    return incident

@@ -5,6 +5,9 @@ python -m benchmarks.bursts               a simulated town with overlapping leak
 """
 
 import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +21,17 @@ from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.readings import Series
 from telemetry.site import Site
 
-SHARES = (0.05, 0.1, 0.2, 0.4)
-SEEDS = range(101, 106)
+# Each is a share of the mean inflow, and the hours in which the burst grows to it.
+BURSTS = ((0.1, 0), (0.2, 0), (0.4, 0), (1.0, 0), (0.2, 24), (0.4, 12))
+SHARES = (0.1, 0.2, 0.4)
+SEEDS = range(101, 104)
 UNTOUCHED_MS, APART_MS, LASTS_MS, IN_TIME_MS = 56 * DAY, 28 * DAY, 3 * DAY, 2 * DAY
 
 
-def raised(site, series):
-    bursts = [alert for alert in replay(site, series).alerts if alert.incident.kind == "burst"]
+def raised(alerts, site, kinds=("burst",)):
+    chosen = [alert for alert in alerts if alert.incident.kind in kinds]
     return {
-        d.id: np.array([a.raised_ms for a in bursts if a.incident.dma == d.id]) for d in site.dmas
+        d.id: np.array([a.raised_ms for a in chosen if a.incident.dma == d.id]) for d in site.dmas
     }
 
 
@@ -37,7 +42,7 @@ def delay_h(alerts, onset):
 
 def report(label, delays):
     found = [delay for delay in delays if not np.isnan(delay)]
-    typical = f"{np.median(found):.1f} h" if found else "-"
+    typical = f"{np.median(found):.2g} h" if found else "-"
     print(f"{label}: {len(found) / len(delays):.0%} of {len(delays)} found, median {typical}")
 
 
@@ -49,28 +54,44 @@ def draw_onsets(times, chance):
     return np.unique(times[at][times.searchsorted(times[at] + IN_TIME_MS) - at >= 0.9 * expected])
 
 
+def planted_delays(site, series, clean, share, growing_h, seed):
+    """For a burst of the whole inflow, a sudden flow counts as its alert."""
+    chance, planted, onsets = np.random.default_rng(seed), {}, {}
+    for dma in site.dmas:
+        times, flow = series[dma.inlets[0]]
+        onsets[dma.id] = draw_onsets(times, chance)
+        age = times[:, None] - onsets[dma.id]
+        grown = np.clip((age + 1) / (growing_h * HOUR + 1), 0, 1) * (age < LASTS_MS)
+        planted[dma.inlets[0]] = Series(times, flow + share * flow.mean() * grown.sum(axis=1))
+    kinds = ("burst", "sudden_flow") if share >= 1 else ("burst",)
+    alerts = raised(replay(site, planted).alerts, site, kinds)
+    return [
+        delay_h(alerts[name], onset)
+        for name, own in onsets.items()
+        for onset in own
+        if np.isnan(delay_h(clean[name], onset))
+    ]
+
+
 def real_series(path, zone):
     loaded = load_file(path, zone, ReadOptions())
-    site, clean = loaded.site, raised(loaded.site, loaded.series)
+    site, untouched = loaded.site, replay(loaded.site, loaded.series).alerts
     spans = {dma.id: loaded.series[dma.inlets[0]].times[[0, -1]] for dma in site.dmas}
-    count = sum((clean[name] > first + UNTOUCHED_MS).sum() for name, (first, _) in spans.items())
     years = sum(last - first - UNTOUCHED_MS for first, last in spans.values()) / (365 * DAY)
-    print(f"unexplained: {count / years:.1f} a DMA and year")
-    for share in SHARES:
-        delays = []
-        for seed in SEEDS:
-            chance, planted, onsets = np.random.default_rng(seed), {}, {}
-            for dma in site.dmas:
-                times, flow = loaded.series[dma.inlets[0]]
-                onsets[dma.id] = draw_onsets(times, chance)
-                age = times[:, None] - onsets[dma.id]
-                running = ((age >= 0) & (age < LASTS_MS)).any(axis=1)
-                planted[dma.inlets[0]] = Series(times, flow + share * flow.mean() * running)
-            alerts = raised(site, planted)
-            for name, own in onsets.items():
-                fair = [onset for onset in own if np.isnan(delay_h(clean[name], onset))]
-                delays += [delay_h(alerts[name], onset) for onset in fair]
-        report(f"{share:.0%} bursts", delays)
+    counts = Counter(
+        alert.incident.kind
+        for alert in untouched
+        if not alert.is_past_gap and alert.raised_ms > spans[alert.incident.dma][0] + UNTOUCHED_MS
+    )
+    rates = ", ".join(f"{kind} {count / years:.1f}" for kind, count in counts.most_common())
+    print(f"untouched, a DMA and year: {counts.total() / years:.1f} ({rates})")
+    with ProcessPoolExecutor() as pool:
+        for share, hours in BURSTS:
+            run = partial(
+                planted_delays, site, loaded.series, raised(untouched, site), share, hours
+            )
+            delays = [delay for some in pool.map(run, SEEDS) for delay in some]
+            report(f"{share:.0%} bursts" + f", growing for {hours} h" * bool(hours), delays)
 
 
 def overlapping_leaks():
@@ -94,11 +115,12 @@ def overlapping_leaks():
         zone.noise, mean = 0.1, zone.state(times).inflow_lps.mean()
         onset = times[0] + 21 * DAY
         while (onset := onset + int(chance.uniform(3, 21) * DAY)) < times[-1] - IN_TIME_MS:
-            share = chance.choice(SHARES[1:])
+            share = chance.choice(SHARES)
             zone.bursts.append(Burst(onset, share * mean, onset + int(chance.uniform(5, 40) * DAY)))
             leaks.append((name, share, onset))
-    alerts = raised(site, {name: Series(times, town.values(name, times)) for name in site.channels})
-    for share in SHARES[1:]:
+    series = {name: Series(times, town.values(name, times)) for name in site.channels}
+    alerts = raised(replay(site, series).alerts, site)
+    for share in SHARES:
         report(
             f"{share:.0%} leaks", [delay_h(alerts[n], onset) for n, s, onset in leaks if s == share]
         )

@@ -23,15 +23,18 @@ def message_for(site: Site, alert: Alert) -> Message:
 
 
 def is_routed(receiver: Notify, alert: Alert) -> bool:
-    """Whether the alert passes the receiver's filters of DMA, kind and severity.
+    """Whether the alert passes the receiver's filters of DMA, kind, severity and flow.
 
     An alert about no DMA, such as a dead broker, passes every `dmas` filter.
     """
     incident, order = alert.incident, get_args(Severity)
+    # A burst that was withdrawn has no flow.
+    flow_lps = incident.flow_lps or (0 if incident.kind == "burst" else None)
     return (
         (receiver.dmas is None or incident.dma is None or incident.dma in receiver.dmas)
         and (receiver.kinds is None or incident.kind in receiver.kinds)
         and order.index(alert.severity) >= order.index(receiver.min_severity)
+        and (flow_lps is None or flow_lps >= (receiver.min_flow or 0))
     )
 
 
@@ -104,6 +107,9 @@ class Dispatcher:
             held = quiet_ms or is_silenced(alert, silences, now)
             if is_routed(receiver, alert) and is_due(receiver, alert, now) and not held:
                 self._outbox.add(receiver.id, message_for(self._site, alert), now)
+        elif last.kind != alert.incident.kind:
+            # Whoever was told of a burst is told that it was none, whatever their filters.
+            self._outbox.add(receiver.id, message_for(self._site, alert), now)
         elif last.status != alert.status:
             # People are spared the acknowledgement; programs get every change.
             if alert.status == "resolved" or receiver.type != "apprise":

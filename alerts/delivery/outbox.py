@@ -27,6 +27,7 @@ class Delivery(NamedTuple):
     status: str
     attempts: int
     sent_ms: int | None
+    kind: str
 
 
 class Outbox:
@@ -50,7 +51,8 @@ class Outbox:
 
     def deliveries(self, alert: str) -> list[Delivery]:
         sql = (
-            "SELECT id, receiver, status, attempts, sent_ms FROM outbox WHERE alert = ? ORDER BY id"
+            "SELECT id, receiver, status, attempts, sent_ms,"
+            " json_extract(CAST(message AS TEXT), '$.kind') FROM outbox WHERE alert = ? ORDER BY id"
         )
         return [Delivery(*row) for row in self._state.rows(sql, [alert])]
 

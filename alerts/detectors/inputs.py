@@ -1,6 +1,7 @@
 """What a detector is given."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import NamedTuple
 
 from alerts.history import History
@@ -16,9 +17,22 @@ class DmaContext(NamedTuple):
     site: Site
     dma: Dma
     history: History
-    n1: float
+    n1_by_date: Mapping[str, float]
+    """As the nights used it, in order of date."""
     excluded: Sequence[Span] = ()
     """Planned work and outages, which say nothing of bursts."""
+
+    def n1(self, row: int) -> float:
+        """The N1 of the last night before the day in this row of the history."""
+        day = (self.history.first_day + timedelta(days=row)).isoformat()
+        earlier = (
+            self.n1_by_date[night] for night in reversed(list(self.n1_by_date)) if night < day
+        )
+        return self.dma.n1 or next(earlier, 1.0)
+
+
+Neighbour = tuple[DmaContext, list[Incident]]
+"""Another DMA, with what has been found in it."""
 
 
 class DetectorInput(NamedTuple):
@@ -30,7 +44,7 @@ class DetectorInput(NamedTuple):
     since_ms: int
     """Readings are new or changed from here on."""
     known: list[Incident]
-    neighbours: Callable[[], Iterable[DmaContext]]
+    neighbours: Callable[[], Iterable[Neighbour]]
 
 
 Detector = Callable[[DetectorInput], list[Incident]]

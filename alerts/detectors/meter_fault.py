@@ -4,23 +4,11 @@ from dataclasses import replace
 
 from alerts.detectors.episodes import reconciled
 from alerts.detectors.inputs import DetectorInput
+from alerts.evidence import fact
 from alerts.incident import Incident
-from analytics.signals.verdict import FaultCode
 from telemetry.clock import DAY
 from telemetry.readings import Series
 from telemetry.units import INNER_UNIT
-
-_EVIDENCE: dict[FaultCode, str] = {
-    "stuck": "It is stuck at {value:.4g} {unit}.",
-    "out_of_range": "It reads {value:.4g} {unit}, far out of its range.",
-    "spikes": "It gives spikes, such as {value:.4g} {unit}.",
-    "no_flow": "It has counted no flow for half a day while the DMA has pressure: the meter has stopped,"
-    " or water comes in another way.",
-    "no_pressure": "It reads {value:.1f} m while the DMA is supplied: the logger is off its tapping,"
-    " or its street is shut off.",
-    "astray": "It reads {value:.1f} m where it used to read {low:.1f} to {high:.1f} m, and the rest of"
-    " the DMA has not changed.",
-}
 
 
 def detect(given: DetectorInput) -> list[Incident]:
@@ -36,7 +24,7 @@ def detect(given: DetectorInput) -> list[Incident]:
         last = 0
         faults = given.signals.faults(name)
         for run, proved, code, numbers in sorted(faults, key=lambda fault: fault.run):
-            evidence = _EVIDENCE[code].format(**numbers, unit=INNER_UNIT[quantity])
+            evidence = [fact(code, **numbers, unit=INNER_UNIT[quantity])]
             onset_ms, proved_ms = int(series.times[run.first]), int(series.times[proved])
             if not found or found[-1].until_ms + DAY < onset_ms:
                 found.append(

@@ -4,15 +4,12 @@ from dataclasses import replace
 
 from alerts.detectors.episodes import reconciled
 from alerts.detectors.inputs import DetectorInput
+from alerts.evidence import fact
 from alerts.incident import Incident
 from telemetry.clock import DAY, HOUR
 
 _LEAST_STOPS = 3
 _WITHIN_MS = 7 * DAY
-_EVIDENCE = (
-    "The inflow is either nil or full, as when a pump fills a tank. It shows neither leakage nor"
-    " bursts until the tank's level is logged and listed in the DMA's `tanks`."
-)
 
 
 def detect(given: DetectorInput) -> list[Incident]:
@@ -21,7 +18,7 @@ def detect(given: DetectorInput) -> list[Incident]:
     known = [incident for incident in given.known if incident.kind == "on_off_inflow"]
     running = next((incident for incident in known if not incident.ended_ms), None)
     spells: list[list[int]] = [[max(running.onset_ms, history.start_ms)]] if running else []
-    for start_ms in sorted(history.pump_stops_ms):
+    for start_ms in (stop.start_ms for stop in history.stops if stop.kind == "pump"):
         if spells and start_ms - spells[-1][-1] <= _WITHIN_MS:
             spells[-1].append(start_ms)
         else:
@@ -32,7 +29,7 @@ def detect(given: DetectorInput) -> list[Incident]:
             incident = running
         elif len(stops) >= _LEAST_STOPS:
             proved_ms = given.signals.known_at(stops[_LEAST_STOPS - 1] + HOUR // 2)
-            incident = Incident("on_off_inflow", dma.id, stops[0], proved_ms, _EVIDENCE)
+            incident = Incident("on_off_inflow", dma.id, stops[0], proved_ms, [fact("on_off")])
         else:
             continue
         if history.through_ms > (cleared_ms := max(stops) + _WITHIN_MS):

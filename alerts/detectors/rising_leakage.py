@@ -6,7 +6,8 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
-from alerts.detectors.burst.tracker import known_flows
+from alerts.detectors.burst.day import known_flows
+from alerts.evidence import fact
 from alerts.incident import Incident
 from analytics.nights.reasons import is_disturbed
 from analytics.nights.record import Night, night_window
@@ -15,7 +16,9 @@ from telemetry.site import Dma, Site
 
 _BLOCKS = 4
 _BLOCK_NIGHTS = (7, 14, 21)
-NIGHTS_SEEN = _BLOCKS * max(_BLOCK_NIGHTS)
+_MEMORY_NIGHTS = 56
+"""A level that was held this long before a climb is one that the flow may just return to."""
+NIGHTS_SEEN = _BLOCKS * max(_BLOCK_NIGHTS) + _MEMORY_NIGHTS
 _LEAST_RISE, _LEAST_SHARE_OF_INFLOW, _LEAST_LPS = 0.15, 0.06, 0.2
 _LEAST_STEP = 0.15
 
@@ -77,12 +80,17 @@ def _climb(dma: Dma, night: Night, ends: list[int], flows: list[float]) -> Incid
         )
         if last - first < least:
             continue
+        earlier = flows[-count - _MEMORY_NIGHTS : -count]
+        if any(
+            median(earlier[at : at + 14]) > last - least / 2 for at in range(0, len(earlier) - 6, 7)
+        ):
+            continue
         levels = [median(recent[start : start + size]) for start in range(0, count, size)]
         scatter = median(abs(b - a) for a, b in pairwise(recent))
         if last - first > 3 * scatter and all(
             b - a > _LEAST_STEP * (last - first) for a, b in pairwise(levels)
         ):
-            evidence = f"Over {count // 7} weeks the night flow climbed from {first:.1f} to {last:.1f} L/s."
+            evidence = [fact("climb", weeks=count // 7, from_lps=first, to_lps=last)]
             return Incident(
                 "rising_leakage",
                 dma.id,

@@ -4,13 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-import numpy as np
-
+from alerts.evidence import fact
 from alerts.incident import Incident
-from analytics.signals.step_function import usual_intervals
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND
 from telemetry.data_folder.arrivals import Heard
-from telemetry.readings import Series
 from telemetry.site import Device, Site
 from telemetry.site.notify import Kind
 from telemetry.status import Status
@@ -24,7 +21,6 @@ _SERVER_KINDS: dict[str, Kind] = {
 _SERVER_PATIENCE_MS = 30 * SECOND
 _UNKNOWN_HABITS_MS = 26 * HOUR
 _LEAST_CROWD = 5
-_LEAST_FILE_GAP_MS = 6 * HOUR
 
 
 def patience_ms(device: Device, heard: Heard | None) -> int:
@@ -70,7 +66,12 @@ class StaleDetector:
         failing = [status for status in servers if status.failing_since_ms]
         wrong = [
             Incident(
-                _SERVER_KINDS[s.kind], None, since, now, f"The last error: {s.last_error}.", s.name
+                _SERVER_KINDS[s.kind],
+                None,
+                since,
+                now,
+                [fact("last_error", error=s.last_error)],
+                s.name,
             )
             for s in failing
             if (since := s.failing_since_ms or now)
@@ -115,13 +116,15 @@ class StaleDetector:
             )
             if quiet_ms > patience:
                 silent[device.id] = own.last_ms if own else since
-        crowd = max(_LEAST_CROWD, len(devices) / 2) if link == "MQTT" else max(len(devices), 2)
+        crowd: float = max(len(devices), 2)
+        if link == "MQTT":  # not all loggers need share a way to the broker
+            crowd = min(max(_LEAST_CROWD, len(devices) / 2), crowd)
         if silent and late >= crowd and may_blame_link:
-            evidence = f"{late} of its {len(self._links[link])} devices have stopped reporting."
+            evidence = [fact("many_stopped", count=late, of=len(self._links[link]))]
             yield Incident("gateway_down", None, max(silent.values()), now, evidence, link)
             return
         for name, since in silent.items():
-            evidence = "It has stopped reporting." if name in heard else "It has never reported."
+            evidence = [fact("stopped" if name in heard else "never_reported")]
             yield Incident("device_silent", self._dma_of.get(name), since, now, evidence, name)
 
     def _is_back(self, incident: Incident, heard: Mapping[str, Heard], working: set[str]) -> bool:
@@ -144,30 +147,3 @@ def _last_ms(heard: Mapping[str, Heard], device: str) -> int:
 def dmas_by_device(site: Site) -> dict[str, str]:
     """The DMA of each device: the first in the site file that uses one of its channels."""
     return {name.rpartition(".")[0]: dma.id for dma in reversed(site.dmas) for name in dma.channels}
-
-
-def gaps(site: Site, series: Mapping[str, Series], end_ms: int) -> Iterator[Incident]:
-    """A `device_silent` incident for each long gap in the times of a device's readings.
-
-    This is for replay, where no one knows when the readings came in.
-    """
-    dma_of = dmas_by_device(site)
-    for device in site.devices:
-        own = [
-            series[n].times for name in device.channels if (n := f"{device.id}.{name}") in series
-        ]
-        times = np.unique(np.concatenate(own)) if own else np.zeros(0, np.int64)
-        patience = device.silent_after or np.maximum(3 * usual_intervals(times), _LEAST_FILE_GAP_MS)
-        proofs = times + patience
-        for at in np.flatnonzero(np.append(times[1:], end_ms)[: len(times)] > proofs):
-            back_ms = int(times[at + 1]) if at + 1 < len(times) else None
-            yield Incident(
-                "device_silent",
-                dma_of.get(device.id),
-                int(times[at]),
-                int(proofs[at]),
-                "It has stopped reporting.",
-                device.id,
-                ended_ms=back_ms,
-                cleared_ms=back_ms,
-            )

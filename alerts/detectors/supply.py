@@ -8,6 +8,7 @@ import numpy as np
 
 from alerts.detectors.episodes import episodes, reconciled
 from alerts.detectors.inputs import DetectorInput
+from alerts.evidence import Fact, fact
 from alerts.history import LEARNING_DAYS, and_after
 from alerts.incident import Incident
 from analytics.signals.robust import is_known, quantiles, trailing
@@ -27,7 +28,7 @@ class _Condition(NamedTuple):
     bad: Flags
     known: Flags
     hours_to_clear: int
-    evidence: Callable[[tuple[int, int]], str]
+    evidence: Callable[[tuple[int, int]], Fact]
     limits_m: Floats | None = None
 
 
@@ -54,9 +55,9 @@ def detect(given: DetectorInput) -> list[Incident]:
             (flowing | is_known(pressure)) & ~(dry & ~unusual),
             1,
             lambda at: (
-                f"The pressure is {pressure[at]:.1f} m at a time when there is normally supply."
+                fact("dry", pressure_m=pressure[at])
                 if is_known(pressure[at])
-                else "The inflow is nil at a time when there normally is some. The meter may also have failed."
+                else fact("no_inflow")
             ),
         ),
         _Condition(
@@ -64,7 +65,7 @@ def detect(given: DetectorInput) -> list[Incident]:
             reverse & ~habitual,
             flowing & ~(reverse & habitual),
             6,
-            lambda at: f"The net inflow is {flow[at]:.1f} L/s: water is leaving the DMA.",
+            lambda at: fact("reverse", flow_lps=flow[at]),
         ),
     ]
     if dma.pressures:
@@ -98,8 +99,8 @@ def _high_pressure(given: DetectorInput, zone: Floats) -> _Condition:
 
 
 def _beyond(kind: Kind, values: Floats, limits: Floats, bad: Flags, side: str) -> _Condition:
-    def evidence(at: tuple[int, int]) -> str:
-        return f"The pressure is {values[at]:.1f} m, {side} the limit of {limits[at]:.1f} m."
+    def evidence(at: tuple[int, int]) -> Fact:
+        return fact(side, pressure_m=values[at], limit_m=limits[at])
 
     # A day to clear, so that a trouble at every peak hour is one alert.
     return _Condition(kind, bad, is_known(values), 24, evidence, limits)
@@ -165,7 +166,7 @@ def _follow(given: DetectorInput, condition: _Condition) -> list[Incident]:
     found = []
     for onset, proved, ended, cleared in episodes(bad, good, to_prove, to_clear):
         at = divmod(proved, 24 * per_hour)
-        evidence = condition.evidence(at)
+        evidence = [condition.evidence(at)]
         limit_m = None if condition.limits_m is None else float(condition.limits_m[at])
         found.append(
             Incident(

@@ -10,7 +10,10 @@ def send(_site: Site, receiver: Notify, message: Message, _now: int) -> None:
     from apprise import Apprise, NotifyFormat, NotifyType
 
     resolved = message["status"] == "resolved"
-    title = " ".join(f"{'Resolved: ' * resolved}{message['title']}".split())
+    news = "Resolved: " if resolved else "Corrected: " * bool(message.get("corrected"))
+    if resolved and message.get("kind") == "sudden_flow" and message.get("linked"):
+        news = "Now a burst: "
+    title = " ".join(f"{news}{message['title']}".split())
     lines = [message["summary"]]
     if message.get("resolved_by"):
         lines.append(

@@ -18,11 +18,15 @@ _LONGEST_FINE_MS = 90 * MINUTE
 def add_instrument_reasons(night: Night, signals: DmaSeries, measured: Measured) -> None:
     """Names the faults of its day, the loggers that were done without, and coarse meters."""
     dma, day = signals.dma, measured.day
-    for name in dict.fromkeys([*dma.meters, *dma.zone_pressure, *dma.large_users]):
+    used = [*dma.meters, *dma.zone_pressure, *dma.large_users]
+    for name in dict.fromkeys([*used, *dma.inner_pressures]):
         times = signals.series[name].times
         for fault in signals.faults(name):
-            if times[fault.run.first] < day.last_ms and times[fault.run.last] >= day.first_ms:
-                add_reason(night, fault.code, channel=name, **fault.numbers)
+            start_ms = int(times[fault.run.first])
+            if start_ms < day.last_ms and times[fault.run.last] >= day.first_ms:
+                night.workings["fault_ms"] = min(night.workings.get("fault_ms", start_ms), start_ms)
+                if name in used:
+                    add_reason(night, fault.code, channel=name, **fault.numbers)
                 break
         if counted := signals.counted(name):
             if count := int(np.diff(counted.glitches_ms.searchsorted(day))[0]):

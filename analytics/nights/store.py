@@ -70,6 +70,15 @@ class NightStore:
         sql = "SELECT date, mnf_lps FROM night WHERE dma = ? AND date >= ?"
         return dict(self._state.rows(sql, (dma, first.isoformat())))
 
+    def n1_by_date(self, dma: str, first: date) -> dict[str, float]:
+        """The N1 in use, from the last night before this date on."""
+        rows = self._state.rows(
+            "SELECT date, json_extract(CAST(figures AS TEXT), '$.n1') FROM night WHERE dma = ?1 AND date >="
+            " coalesce((SELECT max(date) FROM night WHERE dma = ?1 AND date < ?2), ?2) ORDER BY date",
+            (dma, first.isoformat()),
+        )
+        return dict(rows)
+
     def page(
         self, dma: str | None, first: date, last: date, limit: int, offset: int
     ) -> list[Night]:

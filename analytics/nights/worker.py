@@ -1,6 +1,6 @@
 """The nightly worker: computes the nights that are due, were missed, or have new data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import get_args
 
@@ -27,15 +27,7 @@ _NIGHTS_A_READ = 180
 class NightWorker:
     """Reads each DMA's readings, computes its nights and stores them."""
 
-    def __init__(
-        self,
-        site: Site,
-        source: Source,
-        state: Database,
-        sound_since: Callable[[str, int], int] = lambda _, time_ms: time_ms,
-    ) -> None:
-        """`sound_since` moves a DMA's time back to before any meter fault that reaches it."""
-        self._sound_since = sound_since
+    def __init__(self, site: Site, source: Source, state: Database) -> None:
         self._site = site
         self._source = source
         self._state = state
@@ -98,7 +90,9 @@ class NightWorker:
         lately = earlier[-LOOK_BACK_MS // DAY :]
         has_stopped = any(n.supply_hours not in (None, 24) or is_disturbed(n) for n in lately)
         back_ms = LOOK_BACK_MS if has_stopped else DAY
-        start_ms = self._sound_since(dma.id, night_window(dma, first, zone)[1] - back_ms)
+        # A fault shows only against the readings that came before it.
+        faults_ms = [n.workings["fault_ms"] for n in earlier[-2:] if "fault_ms" in n.workings]
+        start_ms = min([night_window(dma, first, zone)[1] - back_ms, *faults_ms])
         period = Span(start_ms, night_window(dma, last, zone)[1])
         used = list({*dma.meters, *dma.inner_pressures, *dma.large_users})
         signals = read_dma(self._source, self._site, dma, period, now, used)

@@ -40,6 +40,10 @@ class DmaSeries:
 
     def for_alerts(self) -> "DmaSeries":
         """The same with the doubtful readings left out, which is what could be known at the time."""
+        return self._as_known_then
+
+    @cached_property
+    def _as_known_then(self) -> "DmaSeries":
         other = DmaSeries(self.site, self.dma, self.series)
         other._for_alerts, other._counted = True, self._counted
         other._verdicts = {name: self.verdict(name) for name in self.dma.channels}

@@ -48,6 +48,7 @@ def replay(
     else:
         terminal.print_nights(result.nights)
         terminal.print_alerts(result.alerts, result.site)
+        terminal.print_smallest_bursts(result.progress)
         if learning := terminal.plain(", ".join(result.learning)):
             print(f"Still learning {learning}: with under two weeks, only the night rule watches.")
 

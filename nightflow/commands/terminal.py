@@ -3,7 +3,7 @@
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
@@ -11,6 +11,7 @@ from pathlib import Path
 from pydantic_core import to_json
 
 from alerts.alert import Alert
+from alerts.progress import Progress
 from analytics.nights.record import Night
 from telemetry.clock import readable
 from telemetry.site import Site
@@ -129,15 +130,31 @@ def _print_footnotes(nights: Sequence[Night]) -> None:
 
 
 def print_alerts(alerts: Sequence[Alert], site: Site) -> None:
-    if not alerts:
+    listed = [alert for alert in alerts if not alert.is_past_gap]
+    if not listed:
         print("\nNo alerts.")
-    for alert in alerts:
+    for alert in listed:
         raised = readable(alert.raised_ms, site.zone)
         print(f"\n{raised}  {alert.incident.kind}  {alert.status}  {alert.id}")
         print(
             textwrap.fill(
                 plain(alert.summary(site)), 96, initial_indent="  ", subsequent_indent="  "
             )
+        )
+    if gaps := [alert.incident for alert in alerts if alert.is_past_gap]:
+        longest = max(gaps, key=lambda gap: gap.until_ms - gap.onset_ms)
+        print(
+            f"\nGaps in the readings: {len(gaps)}. The longest, at {plain(longest.subject or '')}, is from"
+            f" {readable(longest.onset_ms, site.zone)} to {readable(longest.until_ms, site.zone)}."
+        )
+
+
+def print_smallest_bursts(progress: Mapping[str, Progress]) -> None:
+    if known := {dma: p for dma, p in progress.items() if p.findable_3h_lps}:
+        print("\nThe smallest burst that would be found, in L/s:")
+    for dma, p in known.items():
+        print(
+            f"  {plain(dma)}: {p.findable_3h_lps:.1f} in 3 hours, {p.findable_2d_lps:.1f} in 2 days"
         )
 
 
@@ -152,8 +169,8 @@ def progress_bar(file: Path) -> Iterator[Callable[[float], None]]:
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(plain(file.name)), total=1)
         yield lambda share: bar.update(task, completed=share)

@@ -8,6 +8,7 @@ from typing import Self
 
 from alerts.delivery.courier import Courier
 from alerts.delivery.outbox import Outbox
+from alerts.evidence import fact, in_english
 from alerts.incident import Incident
 from alerts.receivers import sender_for
 from alerts.store import AlertStore
@@ -166,8 +167,8 @@ class Daemon:
         return self.storage
 
     def _report_damage(self, error: DamagedError, kept: Path) -> None:
-        evidence = f"{error}. It is kept whole as {kept}, and a new file has taken its place."
-        log.error(evidence)
+        evidence = [fact("set_aside", error=str(error), path=str(kept))]
+        log.error(in_english(evidence))
         now = self.clock.now()
         AlertStore(self.storage.state).record(
             [Incident("data_damaged", None, now, now, evidence, kept.name)], now

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from alerts.runner import DetectorRunner
-from alerts.store import AlertStore
 from analytics.nights.worker import NightWorker
 from telemetry.database import Database
 from telemetry.readings import Span
@@ -20,7 +19,7 @@ class Engine:
     def __init__(
         self, site: Site, source: Source, state: Database, *, replaying: bool = False
     ) -> None:
-        self.night_worker = NightWorker(site, source, state, AlertStore(state).sound_since)
+        self.night_worker = NightWorker(site, source, state)
         self.detectors = DetectorRunner(site, source, state, replaying=replaying)
 
     def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
@@ -34,8 +33,14 @@ class Engine:
         return sum(map(len, computed.values()))
 
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
-        """Run the detectors on all that has changed, then compute the nights and count them."""
+        """Compute the nights, and run the detectors on all that has changed. Returns the nights' count.
+
+        The nights come first, as they give the detectors their N1. Rising leakage comes last, as
+        it leaves out the bursts.
+        """
+        computed = self.night_worker.run(now, changes)
         self.detectors.take(changes)
         while self.detectors.judge_some(now):
             pass
-        return self.compute_nights(now, changes)
+        self.detectors.on_nights(now, computed)
+        return sum(map(len, computed.values()))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json, to_json
 
 from alerts.alert import Alert
-from alerts.detectors.stale import gaps
+from alerts.detectors.gaps import gaps
+from alerts.progress import Progress as Watched
 from alerts.progress import ProgressStore
 from alerts.store import AlertStore
 from analytics.nights.record import Night
@@ -33,6 +34,7 @@ class ReplayResult:
     nights: list[dict[str, Any]]
     alerts: list[dict[str, Any]]
     learning: list[str]
+    smallest_burst: dict[str, dict[str, float | None]]
     warnings: list[str]
 
     def __repr__(self) -> str:
@@ -61,15 +63,18 @@ class Replay(NamedTuple):
     @property
     def learning(self) -> list[str]:
         """The DMAs with too little history for more than the night rule."""
-        return [
-            dma for dma, progress in ProgressStore(self.state).all().items() if progress.is_learning
-        ]
+        return [dma for dma, progress in self.progress.items() if progress.is_learning]
+
+    @property
+    def progress(self) -> dict[str, Watched]:
+        return ProgressStore(self.state).all()
 
     def to_json(self) -> dict[str, Any]:
         return {
             "nights": [night.to_json() for night in self.nights],
             "alerts": [alert.to_json(self.site) for alert in self.alerts],
             "learning": self.learning,
+            "smallest_burst": {dma: p.findable_json() for dma, p in self.progress.items()},
         }
 
     def result(self) -> ReplayResult:

@@ -8,7 +8,7 @@ from typing import Any
 
 from alerts.alert import ACTIVE, Alert
 from alerts.detectors.stale import dmas_by_device, patience_ms
-from alerts.progress import ProgressStore
+from alerts.progress import Progress, ProgressStore
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.losses.ili import band
@@ -47,7 +47,7 @@ class DmaSummary:
     ili_band: str | None
     """Of the typical ILI, as the cost is of the typical losses."""
     active_alerts: int
-    is_learning: bool
+    progress: Progress
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -58,7 +58,8 @@ class DmaSummary:
             "mnf_change_lps": self.change_lps and round(self.change_lps, 4),
             "cost_per_day": self.cost_per_day and round(self.cost_per_day, 2),
             "active_alerts": self.active_alerts,
-            "learning": self.is_learning,
+            "learning": self.progress.is_learning,
+            "smallest_burst": self.progress.findable_json(),
         }
 
 
@@ -106,7 +107,7 @@ class Queries:
                     if usual.ili is None
                     else band(usual.ili, high_income=self.site.high_income),
                     active_alerts=counts[dma.id],
-                    is_learning=dma.id not in progress or progress[dma.id].is_learning,
+                    progress=progress.get(dma.id, Progress(0, 0)),
                 )
             )
         return sorted(found, key=lambda summary: summary.typical.stake_m3, reverse=True)

@@ -54,7 +54,9 @@ def write_report(
         alerts = [
             alert
             for alert in queries.alert_store.search(dma=dma.id)
-            if alert.incident.onset_ms < end_ms and alert.incident.until_ms > start_ms
+            if alert.incident.onset_ms < end_ms
+            and alert.incident.until_ms > start_ms
+            and not alert.is_past_gap
         ]
         sections.append((shown, chart, alerts))
     page = render(

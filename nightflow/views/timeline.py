@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from alerts.detectors.burst.day import DAYS_SEEN, prepare_day
-from alerts.detectors.burst.tracker import known_flows
-from alerts.detectors.inputs import DmaContext
-from alerts.runner import excluded_periods, read_history
+from alerts.detectors.burst.day import DAYS_SEEN, known_flows, prepare_day
+from alerts.detectors.gaps import LEAST_GAP_MS
+from alerts.runner import context_of, excluded_periods, read_history
 from analytics.signals.read import read_dma
 from analytics.signals.step_function import StepFunction
+from analytics.signals.verdict import runs_of
 from nightflow.views import traces as t
 from nightflow.views.display import Scale, Units
 from nightflow.views.queries import Queries
@@ -67,7 +67,8 @@ def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Unit
             "anchor": "y2" if pressures else "y",
         },
         yaxis={"domain": [0.35 if pressures else 0, 1], "rangemode": "tozero"},
-        shapes=_alert_marks(queries, dma, period),
+        shapes=_gap_marks(queries, signals.mean_inflow, period)
+        + _alert_marks(queries, dma, period),
         **lower,
     )
 
@@ -79,7 +80,7 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
     incidents = queries.alert_store.incidents(dma.id, since_ms)
     excluded = excluded_periods(dma, incidents, list(queries.silences.since(since_ms).values()))
     context, known = (
-        DmaContext(queries.site, dma, history, dma.n1 or 1.0, excluded),
+        context_of(queries.site, dma, history, queries.night_store, excluded),
         known_flows(dma.id, incidents),
     )
     first, end = history.row(period.first_ms), history.row(min(period.last_ms, queries.now)) + 1
@@ -97,30 +98,43 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
     return [t.band("Expected", t.wall_clock(starts.ravel(), queries.site.zone), low, high)]
 
 
+def _gap_marks(queries: Queries, inflow: StepFunction, period: Span) -> list[dict[str, object]]:
+    """Six hours or more without a trusted inflow. Only those wide enough for it get a label."""
+    edges = np.clip(inflow.edges, *period).tolist()
+    gaps = (Span(edges[run.first], edges[run.last + 1]) for run in runs_of(np.isnan(inflow.values)))
+    wide_ms = (period.last_ms - period.first_ms) / 15
+    return [
+        _mark(queries, gap, "no readings" if length_ms > wide_ms else "", "rgba(128,128,128,0.15)")
+        for gap in gaps
+        if (length_ms := gap.last_ms - gap.first_ms) >= LEAST_GAP_MS
+    ]
+
+
 def _alert_marks(queries: Queries, dma: Dma, period: Span) -> list[dict[str, object]]:
-    marks: list[dict[str, object]] = []
-    for incident in queries.alert_store.incidents(dma.id, period.first_ms):
-        if incident.onset_ms < period.last_ms and incident.kind != "device_silent":
-            edges = (
-                max(incident.onset_ms, period.first_ms),
-                min(incident.until_ms, period.last_ms, queries.now),
-            )
-            x0, x1 = t.wall_clock(edges, queries.site.zone)
-            is_burst = incident.kind == "burst"
-            label = {
-                "text": incident.kind.replace("_", " "),
-                "textposition": "top right",
-                "font": {"size": 11},
-            }
-            colour = t.RED_WASH if is_burst else "rgba(214,138,28,0.12)"
-            box = {
-                "type": "rect",
-                "yref": "paper",
-                "x0": x0,
-                "x1": x1,
-                "y0": 0,
-                "y1": 1,
-                "line": {"width": 0},
-            }
-            marks.append(box | {"fillcolor": colour, "layer": "below", "label": label})
-    return marks
+    return [
+        _mark(
+            queries,
+            Span(max(i.onset_ms, period.first_ms), min(i.until_ms, period.last_ms, queries.now)),
+            # A sudden flow that stayed is the first hour of its burst, which has the label.
+            "" if i.kind == "sudden_flow" and i.linked else i.kind.replace("_", " "),
+            t.RED_WASH if i.kind == "burst" else "rgba(214,138,28,0.12)",
+        )
+        for i in queries.alert_store.incidents(dma.id, period.first_ms)
+        if i.onset_ms < period.last_ms and i.kind != "device_silent"
+    ]
+
+
+def _mark(queries: Queries, span: Span, text: str, colour: str) -> dict[str, object]:
+    x0, x1 = t.wall_clock(span, queries.site.zone)
+    return {
+        "type": "rect",
+        "yref": "paper",
+        "x0": x0,
+        "x1": x1,
+        "y0": 0,
+        "y1": 1,
+        "line": {"width": 0},
+        "fillcolor": colour,
+        "layer": "below",
+        "label": {"text": text, "textposition": "top right", "font": {"size": 11}},
+    }

@@ -61,9 +61,11 @@ MIGRATIONS = [
         digest TEXT PRIMARY KEY, user TEXT NOT NULL, kind TEXT NOT NULL, expires_ms INTEGER);
     CREATE TABLE audit (time_ms INTEGER NOT NULL, who TEXT NOT NULL, what TEXT NOT NULL);
     """,
-    # Format 2 changes no table. Its nights have more figures and its alerts more kinds, so an older
-    # release must refuse the file, where it would otherwise fail on a record.
-    "",
+    # Format 2. Its nights also have more figures, and its alerts more kinds and facts for evidence.
+    """
+    ALTER TABLE watch ADD COLUMN findable_3h_lps REAL;
+    ALTER TABLE watch ADD COLUMN findable_2d_lps REAL;
+    """,
 ]
 
 

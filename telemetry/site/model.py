@@ -1,12 +1,12 @@
 """The site file as a whole."""
 
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from telemetry.clock import DAY, find_zone
 from telemetry.errors import NotFoundError, suggest
@@ -14,6 +14,7 @@ from telemetry.site.devices import Channel, Device
 from telemetry.site.dmas import Dma
 from telemetry.site.fields import Duration, LocalPath, Size, Table
 from telemetry.site.notify import Heartbeat, Notify
+from telemetry.site.public_holidays import check_country, check_region, public_holidays
 from telemetry.site.services import Broker, Influx, Web
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -233,6 +234,20 @@ class Site(Table):
     Example: ["fri", "sat"]
     """
 
+    country: str | None = None
+    """The country's two-letter ISO code. On its public holidays, weekend demand is expected.
+
+    Unset: no public holidays
+    Example: "ES"
+    """
+
+    region: str | None = None
+    """The ISO code of a state or province within `country`, for its own holidays too.
+
+    Unset: the whole country's only
+    Example: "MD"
+    """
+
     holidays: list[date] = Field(default_factory=list)
     """Other dates on which weekend demand is expected.
 
@@ -318,6 +333,17 @@ class Site(Table):
     def _known_zone(cls, name: str) -> str:
         return find_zone(name).key
 
+    @field_validator("country")
+    @classmethod
+    def _known_country(cls, code: str) -> str:
+        return check_country(code)
+
+    @field_validator("region")
+    @classmethod
+    def _known_region(cls, code: str, info: ValidationInfo) -> str:
+        # A wrong country is absent from the data, and has a message of its own.
+        return check_region(info.data["country"], code) if "country" in info.data else code
+
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
@@ -344,7 +370,11 @@ class Site(Table):
         """Whether each of so many days from this one is a weekend day or a holiday."""
         week = [name in self.weekend for name in WEEKDAYS] * (count // 7 + 2)
         rest = week[first.weekday() :][:count]
-        for holiday in self.holidays:
+        years = range(first.year, (first + timedelta(days=count)).year + 1) if self.country else ()
+        public = (
+            day for year in years for day in public_holidays(self.country or "", self.region, year)
+        )
+        for holiday in (*self.holidays, *public):
             if 0 <= (index := (holiday - first).days) < count:
                 rest[index] = True
         return rest

@@ -7,11 +7,13 @@ from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_v
 
 from telemetry.clock import HOUR, MINUTE
 from telemetry.site.dmas import Window
-from telemetry.site.fields import Duration, Name, Table, split_url
+from telemetry.site.fields import Duration, Flow, Name, Table, split_url
 
 Kind = Literal[
     "burst",
+    "sudden_flow",
     "boundary_valve",
+    "flow_drop",
     "rising_leakage",
     "low_pressure",
     "high_pressure",
@@ -91,6 +93,14 @@ class Notify(Table):
     """Only alerts of this severity or above.
 
     Example: "major"
+    """
+
+    min_flow: Flow | None = None
+    """Alerts that state a flow, such as bursts, only from this flow up. One that is later measured
+    above it is sent then.
+
+    Unset: any flow
+    Example: "1 L/s"
     """
 
     quiet_hours: Window | None = None

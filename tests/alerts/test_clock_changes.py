@@ -37,7 +37,9 @@ def test_a_clock_change_raises_nothing(zone, change):
 
 def test_a_burst_in_the_next_night_has_its_true_onset_and_flow(zone, change):
     onset_ms = ms(change) + 22 * HOUR
-    (alert,) = alerts(zone, change, Burst(onset_ms, 15))
+    (alert,) = [
+        a for a in alerts(zone, change, Burst(onset_ms, 15)) if a.incident.kind != "sudden_flow"
+    ]
     assert alert.incident.kind == "burst" and 0 < alert.raised_ms - onset_ms <= 2 * HOUR
     assert alert.incident.onset_ms == pytest.approx(onset_ms, abs=HOUR / 2)
     assert alert.incident.flow_lps == pytest.approx(15, rel=0.2)

@@ -36,6 +36,5 @@ def test_a_silence_hides_only_the_bursts_that_it_names(dma, kind, found):
     state = open_state(None)
     SilenceStore(state).add(Silence(dma, kind, ONSET - HOUR, ONSET + 2 * DAY, "crew", ""))
     alerts = replay(town.site, history(town, START, ONSET + DAY), state).alerts
-    assert sorted((a.incident.dma, a.incident.kind) for a in alerts) == [
-        (d, "burst") for d in found
-    ]
+    assert sorted(a.incident.dma for a in alerts if a.incident.kind == "burst") == found
+    assert {alert.incident.dma for alert in alerts} == set(found)

@@ -1,26 +1,38 @@
 """One day of one DMA, set against its baseline. Only earlier days shape that baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from alerts.detectors.burst.baseline import Baseline, learn
-from alerts.detectors.burst.pressure import dry_or_refilling, leak_response
+from alerts.detectors.burst.pressure import dry_or_refilling, leak_response, long_stops
 from alerts.detectors.inputs import DmaContext
 from alerts.history import LEARNING_DAYS, days_with_readings
+from alerts.incident import Incident
 from analytics.losses.night_use import night_use_lps
-from analytics.signals.robust import is_known, zeroed
-from telemetry.clock import DAY
-from telemetry.readings import Floats, Times
+from analytics.signals.robust import is_known, medians, zeroed
+from telemetry.clock import DAY, HOUR
+from telemetry.readings import Flags, Floats, Times
 
+STEP_KINDS = ("burst", "boundary_valve")
 REFERENCE_DAYS = 5
+"""A rise is measured from the level of so many days before it."""
 DAYS_SEEN = REFERENCE_DAYS + 2 + 1
 """The reference, the longest window of evidence, and the day itself."""
-# An incident's flow is a rough figure until it has run for a while.
-_KNOWN_FLOW_DOUBT, _FIRM_AFTER_MS = 0.3, 3 * DAY
+NIGHT_HOURS = (1, 5)
+FIRM_AFTER_MS = 3 * DAY
+"""Until then, a burst's flow is a rough figure, and is measured again each midnight."""
+
+# The first hours' flow is about this share off the later figure.
+_KNOWN_FLOW_DOUBT = 0.3
+# Homes use about this share of their mean use in the quietest hours.
+_NIGHT_USE_SHARE = 0.2
+# A weekly habit stands out from the other days, and comes back to within about this share.
+_HABIT_SCATTERS, _HABIT_DOUBT = 3, 0.6
 
 
 class KnownFlow(NamedTuple):
@@ -31,9 +43,21 @@ class KnownFlow(NamedTuple):
     flow_lps: float
 
 
+def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
+    """The flows that bursts and open boundary valves add to this DMA's inflow.
+
+    What passes an open boundary valve is missing from the neighbour's inflow.
+    """
+    return [
+        KnownFlow(i.onset_ms, i.until_ms, (i.flow_lps or 0) * (1 if i.dma == dma else -1))
+        for i in incidents
+        if i.kind in STEP_KINDS
+    ]
+
+
 @dataclass
 class Day:
-    """One day's inflow set against its baseline, with the days before it for reference.
+    """A day's inflow with what is expected of it, in L/s.
 
     The arrays run slot by slot over `DAYS_SEEN` days, of which this day is the last.
     """
@@ -43,26 +67,44 @@ class Day:
     slot_ms: int
     starts: Times
     inflow: Floats
+    expected: Floats
+    """The inflow with no new burst. NaN during planned work, outages and the refilling after them."""
     level: Floats
     """The inflow less the day's shape, known flows and the effect of pressure."""
     weight: Floats
     """1 / variance, and 0 where the level is unknown."""
+    doubt: Floats
+    """The part of that variance that is no everyday noise: young bursts and weekly habits."""
+    habit: Floats
+    """By how much this time of the week has at least twice lately been above the usual."""
+    use: Floats
+    """What customers are expected to draw."""
     pressure_effect: Floats
     pressure_change_m: Floats
     shape: Floats
     holiday_shift: Floats
     """How the inflow would differ if a working day were a holiday that nobody told us of."""
+    levels: Floats
+    """`level` for all the days learnt from and this one, a row for each."""
+    has_known_flow: Flags
+    """For each of those rows."""
 
     @property
     def per_hour(self) -> int:
-        return len(self.starts) // DAYS_SEEN // 24
+        return HOUR // self.slot_ms
 
     @property
     def first_slot(self) -> int:
+        """The first slot of the day itself."""
         return len(self.starts) - 24 * self.per_hour
 
+    @cached_property
+    def night_levels(self) -> Floats:
+        """The median level in the night of each row of `levels`."""
+        return medians(self.levels[:, slice(*(h * self.per_hour for h in NIGHT_HOURS))].T)
+
     def slot_at(self, time_ms: int) -> int:
-        """The first slot that starts at or after this time."""
+        """The first slot that starts at this time or later."""
         return int(self.starts.searchsorted(time_ms))
 
     def end_ms(self, end: int) -> int:
@@ -70,13 +112,15 @@ class Day:
         return int(self.starts[end - 1]) + self.slot_ms
 
     def mean(self, values: Floats, start: int, end: int) -> float:
-        """The mean of `values` over these slots; NaN when nothing is known.
-
-        It is weighted by 1 / variance, so the quiet hours count most.
-        """
+        """The mean of these slots, in which the quiet hours count most. NaN if none is known."""
         weight = self.weight[start:end] * is_known(values[start:end])
         total = weight.sum()
         return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
+
+    def excess_with(self, incident: Incident) -> Floats:
+        """The level above that before an incident, with the incident's flow put back."""
+        own_lps = (incident.flow_lps or 0) * (self.starts >= incident.onset_ms)
+        return self.level + own_lps - (incident.normal_lps or 0)
 
     def change_point(self, excess: Floats, first: int, end: int) -> int:
         """The slot from which `excess` has most clearly been above zero."""
@@ -91,49 +135,83 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
     The `known` flows and the effect of pressure are taken off first. None until there are a few
     days to learn from.
     """
-    site, dma, history, n1, excluded = context
+    site, dma, history, _, excluded = context
     first = row - LEARNING_DAYS
     starts = history.starts(first, row + 1)
     inflow, pressure = (history.rows(name, first, row + 1) for name in ("flow", "pressure"))
-    days_learnt = days_with_readings(inflow[:-1])
-    flow = np.where(dry_or_refilling(inflow, pressure), np.nan, inflow)
-    for span in excluded:
+    left_out = dry_or_refilling(inflow, pressure)
+    for span in (*excluded, *long_stops(history.stops)):
         if span.last_ms > starts[0, 0] and span.first_ms <= starts[-1, -1] + history.slot_ms:
-            flow[(starts + history.slot_ms > span.first_ms) & (starts < span.last_ms)] = np.nan
-    extra, unsure = np.zeros(flow.shape), np.zeros(flow.shape)
-    for start_ms, end_ms, flow_lps in known:
-        if end_ms > starts[0, 0]:
-            running = flow_lps * ((starts >= start_ms) & (starts < end_ms))
-            extra += running
-            if min(end_ms, starts[-1, 0]) - start_ms < _FIRM_AFTER_MS:
-                unsure += running
+            left_out = left_out | (starts + history.slot_ms > span.first_ms) & (
+                starts < span.last_ms
+            )
+    flow = np.where(left_out, np.nan, inflow)
+    extra, unsure = _known_lps(known, starts)
     effect = change = np.zeros(flow.shape)
+    use_lps = night_use_lps(dma.night_use)
     if "pressure" in history.tables:
         pressure[np.isnan(flow)] = np.nan
-        if response := leak_response(
-            flow[-15:-1], pressure[-15:-1], night_use_lps(dma.night_use), n1
-        ):
+        if response := leak_response(flow[-15:-1], pressure[-15:-1], use_lps, context.n1(row)):
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
     flow -= extra + effect
 
     rest = np.array(site.rest_days(history.first_day + timedelta(days=first), len(flow)))
-    baseline = learn(flow[:-1], rest[:-1])
+    # A brief alert may have been demand. Taking its flow off would bend the day's shape.
+    brief = [k for k in known if k.end_ms <= min(k.start_ms + FIRM_AFTER_MS, starts[-1, 0])]
+    baseline = learn(np.where(_known_lps(brief, starts)[0] != 0, np.nan, flow)[:-1], rest[:-1])
     if baseline is None:
         return None
-    seen = slice(-DAYS_SEEN, None)
-    shape = baseline.shapes[rest[seen].astype(int)]
-    variance = baseline.noise**2 + (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2
-    level = np.where(is_known(variance), flow[seen] - shape, np.nan)
+    seen, shapes = slice(-DAYS_SEEN, None), baseline.shapes[rest.astype(int)]
+    levels = np.where(is_known(baseline.noise), flow - shapes, np.nan)
+    habit = _weekly_habit(levels + extra)
+    doubt = (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2 + (_HABIT_DOUBT * habit) ** 2
+    shape, level = shapes[seen], levels[seen]
+    above_night = np.maximum(zeroed(shape), 0)
     return Day(
         baseline,
-        days_learnt,
+        days_with_readings(inflow[:-1]),
         history.slot_ms,
         starts[seen].ravel(),
         inflow[seen].ravel(),
+        np.where(
+            left_out[seen], np.nan, baseline.level + shape + extra[seen] + effect[seen]
+        ).ravel(),
         level.ravel(),
-        np.where(is_known(level), 1 / variance, 0).ravel(),
+        np.where(is_known(level), 1 / (baseline.noise**2 + doubt), 0).ravel(),
+        doubt.ravel(),
+        habit.ravel(),
+        (above_night + _NIGHT_USE_SHARE * above_night.mean()).ravel(),
         effect[seen].ravel(),
         change[seen].ravel(),
         shape.ravel(),
         (baseline.shapes[1] - shape).ravel(),
+        levels,
+        abs(extra).sum(axis=1) > 0,
     )
+
+
+def _known_lps(known: Sequence[KnownFlow], starts: Times) -> tuple[Floats, Floats]:
+    """The known flows in each slot, and the part of them that is still a rough figure."""
+    extra, unsure = np.zeros(starts.shape), np.zeros(starts.shape)
+    for start_ms, end_ms, flow_lps in known:
+        if end_ms > starts[0, 0]:
+            running = flow_lps * ((starts >= start_ms) & (starts < end_ms))
+            extra += running
+            if min(end_ms, starts[-1, 0]) - start_ms < FIRM_AFTER_MS:
+                unsure += running
+    return extra, unsure
+
+
+def _weekly_habit(levels: Floats) -> Floats:
+    """For each day seen: the median excess over the week's level, on the last three such weekdays.
+
+    Weekend visitors and weekly flushing come back, but never twice alike. Only what stands out
+    from the other days' scatter counts.
+    """
+    weeks = levels[-22:-1].reshape(3, 7, -1)
+    excess = zeroed(weeks - medians(weeks.reshape(3, -1).T)[:, None, None])
+    second = np.sort(excess, axis=0)[1]
+    usual = medians(abs(excess).reshape(21, -1))
+    habit = np.maximum(second - _HABIT_SCATTERS * usual, 0)
+    seen: Floats = habit[np.arange(1 - DAYS_SEEN, 1) % 7]
+    return seen

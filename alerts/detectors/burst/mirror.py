@@ -1,15 +1,23 @@
 """An open boundary valve: what one DMA gains, its neighbour loses."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from alerts.detectors.burst.day import prepare_day
-from alerts.detectors.burst.rise import THRESHOLD, standard_error
-from alerts.detectors.inputs import DmaContext
+from alerts.detectors.burst.day import Day, known_flows, prepare_day
+from alerts.detectors.burst.windows import THRESHOLD, standard_error
+from alerts.detectors.inputs import Neighbour
+from telemetry.clock import DAY, HOUR
+from telemetry.readings import Floats
 from telemetry.site import Dma, Site
 
 _SMALL_SITE = 12
 _LEAST_MATCH = 0.7
 _CLEAR = 0.6 * THRESHOLD
+_BEFORE_HOURS = 72
+# Calling a burst a valve costs more than the reverse. So the two must also move in step: by the
+# hour, or if it was slow by the quarter of a day, their sum may move only this share of the rise.
+_IN_STEP = 0.3
 
 
 def neighbours_of(site: Site, dma: Dma) -> list[str]:
@@ -24,20 +32,40 @@ def neighbours_of(site: Site, dma: Dma) -> list[str]:
 
 
 def mirrored_lps(
-    neighbour: DmaContext, onset_ms: int, end_ms: int, flow_lps: float
+    own: Day, change: Floats, neighbour: Neighbour, onset: int, end: int, *, is_open: bool = False
 ) -> float | None:
-    """The neighbour's fall over the same period, if it is clear and of about this size."""
-    day = prepare_day(neighbour, neighbour.history.row(end_ms - 1), ())
+    """By how much a neighbour moved the other way, if it did so clearly, by as much and in step.
+
+    `change` is the DMA's own, slot by slot, from the level before `onset`. The result has its sign.
+    Where a valve `is_open` already, moving by as much is enough.
+    """
+    context, incidents = neighbour
+    end_ms = own.end_ms(end)
+    others = [
+        i
+        for i in incidents
+        if i.until_ms < own.starts[onset] or i.onset_ms < own.starts[onset] - DAY
+    ]
+    day = prepare_day(context, context.history.row(end_ms - 1), known_flows(context.dma.id, others))
     if day is None:
         return None
-    start, end = day.slot_at(onset_ms), day.slot_at(end_ms - day.slot_ms + 1)
-    day_before = max(start - 24 * day.per_hour, 0)
-    before = day.mean(day.level, day_before, start)
-    fall = before - day.mean(day.level, start, end)
-    weight = day.weight[start:end]
+    start, stop = day.slot_at(int(own.starts[onset])), day.slot_at(end_ms - day.slot_ms + 1)
+    first = max(start - _BEFORE_HOURS * day.per_hour, 0)
+    lost = day.mean(day.level, first, max(start - 24 * day.per_hour, first + 1)) - day.level
+    gained = own.mean(change, onset, end)
+    fall, weight = day.mean(lost, start, stop), day.weight[start:stop]
     error = standard_error(day, weight.sum(), int(np.count_nonzero(weight)))
-    if not (fall > _CLEAR * error and _LEAST_MATCH < fall / flow_lps < 1 / _LEAST_MATCH):
+    if is_open:
+        return fall if fall / gained > _LEAST_MATCH / 1.4 else None
+    if not (abs(fall) > _CLEAR * error and _LEAST_MATCH < fall / gained < 1 / _LEAST_MATCH):
         return None
-    # Calling a burst a valve costs more than the reverse, so the two steps must coincide.
-    fell_at = day.change_point(before - day.level, day_before, end)
-    return fall if abs(fell_at - start) <= day.per_hour else None
+    if np.count_nonzero(weight) < 0.6 * len(weight):
+        return None
+    block_ms = HOUR * int(np.clip((end_ms - own.starts[onset]) // (4 * HOUR), 1, 6))
+    edges = np.arange(end_ms, own.starts[onset] - 4 * block_ms - 1, -block_ms)[::-1].tolist()
+    apart = [
+        own.mean(change, own.slot_at(a), own.slot_at(b))
+        - day.mean(lost, day.slot_at(a), day.slot_at(b))
+        for a, b in pairwise(edges)
+    ]
+    return fall if np.nanmean(np.square(apart)) ** 0.5 < _IN_STEP * abs(gained) else None

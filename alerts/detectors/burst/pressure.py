@@ -1,15 +1,19 @@
 """How much of the inflow is only the known leaks answering to pressure."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from alerts.history import and_after
 from analytics.signals.robust import is_known, median, medians, zeroed
-from analytics.signals.supply import NO_SUPPLY_M, out_of_supply
-from telemetry.readings import Flags, Floats
+from analytics.signals.supply import NO_SUPPLY_M, Stop, out_of_supply
+from telemetry.clock import DAY, HOUR
+from telemetry.readings import Flags, Floats, Span
 
 _REFILL_HOURS = 2
+# Longer than the dry hours of a daily rota, whose refilling is part of the day's shape.
+_LONG_STOP_MS = 21 * HOUR
 
 
 class LeakResponse(NamedTuple):
@@ -60,3 +64,10 @@ def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:
     """
     dry = out_of_supply(flow, pressure_m, median(np.fmax.reduce(flow[:-1], axis=1)))
     return and_after(dry, _REFILL_HOURS)
+
+
+def long_stops(stops: Iterable[Stop]) -> Iterator[Span]:
+    """The stops of most of a day or more. Cisterns take a third as long again to fill."""
+    for start_ms, end_ms, _ in stops:
+        if end_ms - start_ms >= _LONG_STOP_MS:
+            yield Span(start_ms, end_ms + min((end_ms - start_ms) // 3, DAY))

@@ -1,6 +1,7 @@
-"""Whether an open burst has stopped."""
+"""Whether open bursts have stopped, and which."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,17 @@ import numpy as np
 from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.rise import least_flow_lps
 from alerts.incident import Incident
-from analytics.signals.robust import is_known, running_sums, zeroed
+from analytics.signals.robust import is_known, median, running_sums, zeroed
 from telemetry.clock import DAY
 
 _SEASON_MOVES_AFTER_MS = 7 * DAY
+_MOST_COMBINED = 6
+# With several open, the fall must have come to rest, to within this share, before its size can tell.
+_AT_REST = 0.2
 
 
 class Repair(NamedTuple):
-    """The bursts that one fall in the inflow has ended."""
+    """The incidents that one fall of the inflow ends."""
 
     incidents: list[Incident]
     at: int
@@ -24,9 +28,7 @@ class Repair(NamedTuple):
 
 
 def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | None:
-    """The first repair of a running burst whose evidence ends after slot `after`, or None.
-
-    A burst counts as repaired when, over 24 hours, at least half of its flow has gone.
+    """The first fall, proved later than slot `after`, by half a burst's flow for 24 hours.
 
     A whole day is asked for, so that a warm spell is one alert and not one each afternoon.
     """
@@ -47,16 +49,49 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
         gone = (level < normal + flow / 2 - (incident.flow_lps or 0)) & (
             day.starts[ends - slots] >= incident.proved_ms
         )
-        if gone.any():
-            found.append((int(ends[gone.argmax()]), normal, incident))
-    if not found:
-        return None
-    end, normal, incident = min(found, key=lambda item: item[0])
-    first = max(day.slot_at(incident.proved_ms), end - 3 * slots)
-    at = day.change_point(normal - day.level, first, end)
-    # With several open, the size of the fall tells which of them was repaired.
-    fall = normal - day.mean(day.level, at, end)
-    older = [other for other in running if other.proved_ms <= day.starts[at]] or [incident]
-    choices = [[other] for other in older] + [older]
-    chosen = min(choices, key=lambda group: abs(sum(i.flow_lps or 0 for i in group) - fall))
-    return Repair(chosen, at, end)
+        found += [(int(end), -incident.onset_ms, normal, incident) for end in ends[gone]]
+    for end, _, normal, incident in sorted(found, key=lambda item: item[:2]):
+        at = _fell_at(day, normal, incident, end)
+        older = [other for other in running if other.proved_ms <= day.starts[end - slots]]
+        if len(older) == 1:
+            return Repair(older, at, end)
+        earlier, later = (
+            normal - median(day.level[e - slots // 2 : e]) for e in (end - slots // 2, end)
+        )
+        if (
+            abs(later - earlier) < _AT_REST * abs(later)
+            or normal - day.mean(day.level, end - 2 * slots, end - slots) > later / 2
+        ):
+            fall = float(np.nan_to_num(normal - day.mean(day.level, end - slots, end)))
+            return Repair(_fitting(older, fall), at, end)
+    return None
+
+
+def _fell_at(day: Day, normal_lps: float, incident: Incident, end: int) -> int:
+    """The slot from which the level has been down by half the burst's flow."""
+    first = min(day.slot_at(incident.proved_ms), end - 1)
+    below = (
+        zeroed(normal_lps - (incident.flow_lps or 0) / 2 - day.level)[first:end]
+        * day.weight[first:end]
+    )
+    # Of equal slots the latest wins, so a burst that ended in a gap ends with the gap.
+    return end - 1 - int(below[::-1].cumsum().argmax())
+
+
+def _fitting(running: Sequence[Incident], fall_lps: float) -> list[Incident]:
+    """The bursts whose flows add up nearest to a fall. Of near equals, the fewest and newest."""
+    newest = sorted(running, key=lambda incident: -incident.onset_ms)
+    groups = [
+        list(group)
+        for count in range(1, len(newest) + 1)
+        if count in (1, len(newest)) or len(newest) <= _MOST_COMBINED
+        for group in combinations(newest, count)
+    ]
+    misfits = [
+        abs(sum(incident.flow_lps or 0 for incident in group) - fall_lps) for group in groups
+    ]
+    return next(
+        g
+        for g, misfit in zip(groups, misfits, strict=True)
+        if misfit <= min(misfits) + abs(fall_lps) / 20
+    )

@@ -1,53 +1,33 @@
 """Bursts and open boundary valves, followed from their onset to their repair."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from alerts.detectors.burst.day import Day, KnownFlow, prepare_day
-from alerts.detectors.burst.mirror import mirrored_lps
-from alerts.detectors.burst.night_rule import find_night_rise
+import numpy as np
+
+from alerts.detectors.burst import jumps, measuring, tiers, valves
+from alerts.detectors.burst.day import FIRM_AFTER_MS, STEP_KINDS, Day, known_flows, prepare_day
+from alerts.detectors.burst.drops import Drops
 from alerts.detectors.burst.repair import Repair, find_repair
-from alerts.detectors.burst.rise import CAUTION, Past, Rise, find_rise
-from alerts.detectors.inputs import DetectorInput, DmaContext
+from alerts.detectors.burst.rise import CAUTION, Rise
+from alerts.detectors.inputs import DetectorInput
+from alerts.evidence import Fact, fact, with_facts
 from alerts.history import DAYS_TO_LEARN
 from alerts.incident import Incident
 from analytics.signals.robust import is_known
-from telemetry.clock import DAY, HOUR
-from telemetry.readings import Span
 
-STEP_KINDS = ("burst", "boundary_valve")
-_SETTLING_MS = 12 * HOUR
-"""A further rise this soon after an alert is the same burst growing."""
-# For three days after a burst, a second alert needs more evidence. If the first ended within five
-# days, this lasts nine days: unsettled demand comes in spells.
-_PASSING_MS, _WARY_AFTER_PASSING_MS, _WARY_WHILE_NEW_MS = 5 * DAY, 9 * DAY, 3 * DAY
-_MEASURING_MS = 3 * DAY
-_LONGEST_WINDOW_MS = 2 * DAY
-
-
-def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
-    """The flows that bursts and open boundary valves add to this DMA's inflow.
-
-    What passes an open boundary valve is missing from the neighbour's inflow.
-    """
-    return [
-        KnownFlow(i.onset_ms, i.until_ms, (i.flow_lps or 0) * (1 if i.dma == dma else -1))
-        for i in incidents
-        if i.kind in STEP_KINDS
-    ]
+KINDS = (*STEP_KINDS, "sudden_flow", "flow_drop")
 
 
 def detect(given: DetectorInput) -> list[Incident]:
-    """The bursts and open boundary valves that are new, measured again or ended.
+    """The sudden flows, bursts, open boundary valves and drops that are new, revised or ended.
 
     Each day depends only on earlier readings and on the incidents found so far. So a restart, late
     readings and a replay all come to the same alerts.
     """
-    tracker = _Tracker(given.context, given.known, given.signals.known_at, given.neighbours)
-    history = given.context.history
+    tracker, history = _Tracker(given), given.context.history
     flow = history.tables["flow"]
     for row in range(max(history.row(given.since_ms), 0), len(flow)):
-        if is_known(flow[row]).any():
+        if is_known(flow[row]).any() or row == len(flow) - 1:
             tracker.judge(row)
     return [incident for incident in tracker.incidents.values() if incident not in given.known]
 
@@ -55,44 +35,38 @@ def detect(given: DetectorInput) -> list[Incident]:
 class _Tracker:
     """Goes through a DMA's days in order, opening and ending its incidents."""
 
-    def __init__(
-        self,
-        context: DmaContext,
-        known: Iterable[Incident],
-        known_at: Callable[[int], int],
-        neighbours: Callable[[], Iterable[DmaContext]],
-    ) -> None:
-        self.incidents = {i.id: i for i in known if i.kind in STEP_KINDS}
-        self._context = context
-        self._dma = context.dma
-        self._known_at = known_at
-        self._neighbours = neighbours
+    def __init__(self, given: DetectorInput) -> None:
+        self.incidents = {i.id: i for i in given.known if i.kind in KINDS}
+        self._given = given
+        self._dma = given.context.dma
+        self._caution = CAUTION[self._dma.sensitivity]
+        self._signals = given.signals.for_alerts()
+        self._drops = Drops(given, self.incidents)
 
     def judge(self, row: int) -> None:
         day = self._prepare(row)
-        if day and self._measure_young(day):
+        if day and self._at_midnight(day):
             day = self._prepare(row)
+        if day:
+            self._drops.at_midnight(day)
         after = 0
-        while day:
-            after = max(after, self._last_event(day))
-            running = [i for i in self._own() if not i.ended_ms and i.proved_ms <= day.starts[-1]]
-            repair = find_repair(day, running, after) if running else None
-            rise = self._find_rise(day, running, after)
-            if repair and not (rise and rise.end < repair.end):
-                self._end(day, repair)
-                after = repair.end
-            elif rise:
-                self._open(day, rise)
-                after = rise.end
+        while day and (event := self._next_event(day, max(after, self._last_event(day)))):
+            if isinstance(event, Repair):
+                self._end(day, event)
             else:
-                return
-            day = self._prepare(row)
+                self._open(day, event)
+            day, after = self._prepare(row), event.end
+        if day:
+            self._follow_up(day)
 
-    def _own(self) -> list[Incident]:
-        return [incident for incident in self.incidents.values() if incident.dma == self._dma.id]
+    def _own(self, *kinds: str) -> list[Incident]:
+        """The DMA's own incidents of these kinds; by default its bursts and open valves."""
+        wanted = kinds or STEP_KINDS
+        return [i for i in self.incidents.values() if i.dma == self._dma.id and i.kind in wanted]
 
     def _prepare(self, row: int) -> Day | None:
-        return prepare_day(self._context, row, known_flows(self._dma.id, self.incidents.values()))
+        known = known_flows(self._dma.id, self.incidents.values())
+        return prepare_day(self._given.context, row, known)
 
     def _last_event(self, day: Day) -> int:
         """What was judged before a known event of this day is not judged again."""
@@ -100,25 +74,20 @@ class _Tracker:
         times = [t for i in self._own() for t in (i.proved_ms, i.cleared_ms) if t and t < end_ms]
         return day.slot_at(max(times) + 1) if times else 0
 
-    def _find_rise(self, day: Day, running: list[Incident], after: int) -> Rise | None:
-        caution = CAUTION[self._dma.sensitivity]
-        taken, unsettled = [], []
-        for incident in self._own():
-            if incident.proved_ms + _WARY_AFTER_PASSING_MS < day.starts[day.first_slot]:
-                continue
-            # One that was found later, before these readings came, may be this same rise.
-            ahead = _LONGEST_WINDOW_MS if incident.proved_ms > day.starts[-1] else 0
-            last_ms = min(incident.proved_ms + _SETTLING_MS, incident.until_ms)
-            if last_ms > day.starts[0]:
-                taken.append(Span(incident.onset_ms - ahead, last_ms))
-            passed_by_itself = incident.until_ms - incident.onset_ms < _PASSING_MS
-            lasts_ms = _WARY_AFTER_PASSING_MS if passed_by_itself else _WARY_WHILE_NEW_MS
-            unsettled.append(Span(incident.proved_ms, incident.proved_ms + lasts_ms))
-        if day.days_learnt < DAYS_TO_LEARN:
-            busy = any(span.last_ms > day.starts[day.first_slot] - DAY for span in taken)
-            return None if busy else find_night_rise(day, self._dma, after, caution)
-        raised_since = day.slot_at(max(i.onset_ms for i in running)) if running else None
-        return find_rise(day, after, caution, Past(taken, unsettled, raised_since))
+    def _next_event(self, day: Day, after: int) -> Rise | Repair | None:
+        """The first rise or repair after this slot. The sudden flows up to then are noted."""
+        bursts = self._own()
+        running = [i for i in bursts if not i.ended_ms and i.proved_ms <= day.starts[-1]]
+        repair = find_repair(day, running, after) if running else None
+        sudden = jumps.follow(
+            self._signals, day, self._caution, self._own("sudden_flow"), bursts, self._drops
+        )
+        rises = tiers.rises(day, self._dma, after, bursts, sudden)
+        rise = next(filter(None, (self._drops.beyond_a_return(day, r) for r in rises)), None)
+        event = repair if repair and not (rise and rise.end < repair.end) else rise
+        event_ms = self._signals.known_at(day.end_ms(event.end)) if event else None
+        self.incidents |= {i.id: i for i in jumps.as_of(sudden, event_ms)}
+        return event
 
     def _open(self, day: Day, rise: Rise) -> None:
         onset_ms, end_ms = int(day.starts[rise.onset]), day.end_ms(rise.end)
@@ -126,65 +95,75 @@ class _Tracker:
             "burst",
             self._dma.id,
             onset_ms,
-            self._known_at(end_ms),
+            self._signals.known_at(end_ms),
             _evidence(day, rise),
             flow_lps=rise.flow_lps,
             normal_lps=rise.normal_lps,
             measured_ms=end_ms,
+            seen_ms=onset_ms,
         )
-        for other in self._neighbours():
-            if fall := mirrored_lps(other, onset_ms, end_ms, rise.flow_lps):
-                valves = (i for i in self.incidents.values() if i.dma == other.dma.id)
-                if any(valve.until_ms > onset_ms - DAY for valve in valves):
-                    return  # the valve that fed this neighbour has been shut again
-                evidence = f"{incident.evidence} The inflow of {other.dma.id} fell by {fall:.1f} L/s at the same time."
-                incident = replace(
-                    incident, kind="boundary_valve", subject=other.dma.id, evidence=evidence
-                )
-                break
+        change, known = day.level - rise.normal_lps, self.incidents.values()
+        if valve := valves.as_valve(self._given, day, incident, change, rise.end, known):
+            if valves.is_connected(known, valve.subject, onset_ms):
+                return  # the known valve has been opened further, or shut again
+            incident = valve
+        for sudden in self._own("sudden_flow"):
+            if not sudden.ended_ms and sudden.proved_ms <= incident.proved_ms:
+                incident = replace(incident, linked=sudden.id)
+                self.incidents[sudden.id] = jumps.handed_over(sudden, incident)
         self.incidents[incident.id] = incident
 
     def _end(self, day: Day, repair: Repair) -> None:
-        ended_ms, cleared_ms = int(day.starts[repair.at]), self._known_at(day.end_ms(repair.end))
-        for incident in repair.incidents:
-            measured = self._measured(day, incident, repair.at)
-            self.incidents[incident.id] = replace(
-                measured, ended_ms=ended_ms, cleared_ms=cleared_ms
-            )
+        cleared_ms = self._signals.known_at(day.end_ms(repair.end))
+        for burst in repair.incidents:
+            at = max(repair.at, day.slot_at(burst.proved_ms))
+            measured = measuring.counted(day, measuring.measured(day, burst, at, self._own()), at)
+            ended_ms = max(int(day.starts[repair.at]), burst.proved_ms)
+            self.incidents[burst.id] = replace(measured, ended_ms=ended_ms, cleared_ms=cleared_ms)
 
-    def _measure_young(self, day: Day) -> bool:
-        """At each of its first midnights, a burst's flow is measured again on all there is."""
-        midnight = int(day.starts[day.first_slot])
+    def _at_midnight(self, day: Day) -> bool:
+        """Measures the young bursts again, and withdraws those that were demand. True if any was."""
+        midnight_ms = int(day.starts[day.first_slot])
         young = [
-            incident
-            for incident in self._own()
-            if not incident.ended_ms
-            and (incident.measured_ms or 0) < midnight < incident.onset_ms + _MEASURING_MS
+            i
+            for i in self._own()
+            if not i.ended_ms
+            and max(i.proved_ms, i.measured_ms or 0) < midnight_ms < i.onset_ms + FIRM_AFTER_MS
         ]
-        for incident in young:
-            self.incidents[incident.id] = self._measured(day, incident, day.first_slot)
+        for burst in young:
+            if measuring.was_demand(day, burst):
+                self.incidents[burst.id] = replace(
+                    burst,
+                    evidence=with_facts(burst.evidence, fact("was_demand")),
+                    flow_lps=None,
+                    ended_ms=midnight_ms,
+                    cleared_ms=self._signals.known_at(midnight_ms),
+                )
+            else:
+                self.incidents[burst.id] = measuring.measured(
+                    day, burst, day.first_slot, self._own()
+                )
         return bool(young)
 
-    def _measured(self, day: Day, incident: Incident, end: int) -> Incident:
-        later = [i.onset_ms for i in self._own() if i.onset_ms > incident.onset_ms]
-        end_ms = min(day.end_ms(end), incident.onset_ms + _MEASURING_MS, *later)
-        level = day.mean(day.level, day.slot_at(incident.onset_ms), day.slot_at(end_ms))
-        flow = (incident.flow_lps or 0) + level - (incident.normal_lps or 0)
-        return replace(
-            incident, flow_lps=flow if flow > 0 else incident.flow_lps, measured_ms=day.end_ms(end)
-        )
+    def _follow_up(self, day: Day) -> None:
+        """Corrects the bursts that were valves, and counts the gaps of those that still run."""
+        for burst in self._own("burst"):
+            self.incidents[burst.id] = valves.corrected(self._given, day, burst) or burst
+        for burst in self._own():
+            if not burst.ended_ms and len(read := np.flatnonzero(is_known(day.inflow))):
+                if (burst.seen_ms or 0) < day.end_ms(end := int(read[-1]) + 1):
+                    self.incidents[burst.id] = measuring.counted(day, burst, end)
 
 
-def _evidence(day: Day, rise: Rise) -> str:
-    hours = (rise.end - rise.onset) / day.per_hour
-    lasting = f"{hours * 60:.0f} minutes" if hours < 2 else f"{hours:.0f} hours"
+def _evidence(day: Day, rise: Rise) -> list[Fact]:
     inflow = day.mean(day.inflow, rise.onset, rise.end)
-    text = f"For the first {lasting} the inflow was {inflow:.1f} L/s where {inflow - rise.flow_lps:.1f} was expected."
+    hours = (rise.end - rise.onset) / day.per_hour
+    facts = [fact("rise", hours=hours, inflow_lps=inflow, expected_lps=inflow - rise.flow_lps)]
     if day.days_learnt < DAYS_TO_LEARN:
-        text += " This rests on the night flow alone, as the DMA's pattern is still being learnt."
+        facts.append(fact("learning"))
     change = day.mean(day.pressure_change_m, rise.onset, rise.end)
-    if change <= -0.5:
-        text += f" The pressure was {-change:.1f} m below the usual, so it is not the cause."
-    elif change >= 0.5:
-        text += f" That allows for a pressure {change:.1f} m above the usual."
-    return text
+    if abs(change) >= 0.5:
+        facts.append(
+            fact("pressure_lower" if change < 0 else "pressure_higher", change_m=abs(change))
+        )
+    return facts

@@ -170,3 +170,35 @@ def test_the_digest_comes_once_a_morning_ranked_by_loss():
     )
     assert [len(room.at(hours * HOUR)) for hours in (8, 9, 10)] == [0, 1, 0]
     assert "1. south: 900 m3 lost a day" in room.messages[-1]["summary"]
+
+
+def test_a_receiver_can_ask_for_large_bursts_only_and_hears_of_one_that_grows():
+    room = Room(desk="", duty='min_flow = "2 L/s"')
+    room.alert_store.record([small := replace(BURST, flow_lps=0.3), FAULT], T)
+    assert sorted(room.at(0)) == [
+        "desk burst open",
+        "desk meter_fault open",
+        "duty meter_fault open",
+    ]
+    room.alert_store.record([replace(small, flow_lps=2.5)], T + HOUR)
+    assert room.at(HOUR) == ["duty burst open"]
+
+
+def test_a_small_burst_that_is_withdrawn_stays_unheard():
+    room = Room(duty='min_flow = "2 L/s"')
+    room.alert_store.record([replace(BURST, flow_lps=0.3)], T)
+    assert room.at(0) == []
+    room.alert_store.record(
+        [replace(BURST, flow_lps=None, ended_ms=T + DAY, cleared_ms=T + DAY)], T + DAY
+    )
+    assert room.at(DAY) == []
+
+
+def test_whoever_heard_of_a_burst_is_told_that_it_was_a_valve():
+    room = Room(duty='kinds = ["burst"]')
+    room.alert_store.record([BURST], T)
+    assert room.at(0) == ["duty burst open"]
+    valve = replace(BURST, kind="boundary_valve", subject="south", first_id=BURST.id)
+    room.alert_store.record([valve], T + HOUR)
+    assert (room.at(HOUR), room.at(2 * HOUR)) == (["duty boundary_valve open"], [])
+    assert [message["id"] for message in room.messages] == [BURST.id] * 2

@@ -25,4 +25,4 @@ def test_a_burst_is_not_found_before_it_starts():
         return [alert.incident.kind for alert in AlertStore(state).search()]
 
     assert found_at(ONSET - MINUTE) == []
-    assert found_at(ONSET + HOUR) == ["burst"]
+    assert found_at(ONSET + HOUR) == ["burst", "sudden_flow"]

@@ -54,6 +54,7 @@ BESIDE = {
     "dma.zone_pressure_weights": {
         "zone_pressure": '["north-azp.pressure", "north-critical.pressure"]'
     },
+    "region": {"country": '"ES"'},
     "mqtt.key_file": {"cert_file": '"cert.pem"'},
 }
 

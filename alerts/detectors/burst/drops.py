@@ -1,0 +1,98 @@
+"""Lasting falls of the inflow that no repair explains, and the returns from them."""
+
+from dataclasses import replace
+
+from alerts.detectors.burst.day import Day
+from alerts.detectors.burst.dips import LASTING_NIGHTS, MATCH, Dip, above_old_level, find_dips
+from alerts.detectors.burst.mirror import mirrored_lps
+from alerts.detectors.burst.rise import Rise, beyond_demand_lps
+from alerts.detectors.inputs import DetectorInput
+from alerts.evidence import fact, with_facts
+from alerts.incident import Incident
+from analytics.signals.robust import median
+from telemetry.clock import DAY
+
+# Smaller falls are remembered, for the return from them, but are not worth anyone's time.
+_LEAST_SHARE = 0.15
+# By then it is the DMA's level, and a rise from it is a burst.
+_NORMAL_AFTER_MS = 60 * DAY
+# The days that a rise is measured from hold the dip for a while after it has ended.
+_LINGERS_MS = 7 * DAY
+
+
+class Drops:
+    """Opens and ends a DMA's `flow_drop` incidents, in the `incidents` that it is given."""
+
+    def __init__(self, given: DetectorInput, incidents: dict[str, Incident]) -> None:
+        self._given = given
+        self._incidents = incidents
+
+    def at_midnight(self, day: Day) -> None:
+        midnight_ms = int(day.starts[day.first_slot])
+        now_ms = self._given.signals.known_at(midnight_ms)
+        level = median(day.night_levels[-3:-1])
+        for drop in self._own():
+            if drop.ended_ms or drop.proved_ms >= now_ms:
+                continue
+            if level > (drop.normal_lps or 0) - MATCH * (drop.flow_lps or 0):
+                self._incidents[drop.id] = replace(
+                    drop, ended_ms=midnight_ms - DAY, cleared_ms=now_ms
+                )
+            elif midnight_ms > drop.onset_ms + _NORMAL_AFTER_MS:
+                evidence = with_facts(drop.evidence, fact("drop_settled"))
+                self._incidents[drop.id] = replace(
+                    drop, evidence=evidence, ended_ms=now_ms, cleared_ms=now_ms
+                )
+        for dip in find_dips(day):
+            if (
+                dip.row == len(day.levels) - 1 - LASTING_NIGHTS
+                and dip.fall_lps > _LEAST_SHARE * day.baseline.mean
+            ):
+                self._open(day, dip, now_ms)
+
+    def is_return(self, day: Day, rise: Rise) -> bool:
+        return above_old_level(day, rise, self._dips(day)) is None
+
+    def beyond_a_return(self, day: Day, rise: Rise) -> Rise | None:
+        """The part of a rise that is no return to an earlier level; None if that is nothing."""
+        return above_old_level(day, rise, self._dips(day))
+
+    def _own(self) -> list[Incident]:
+        return [incident for incident in self._incidents.values() if incident.kind == "flow_drop"]
+
+    def _dips(self, day: Day) -> list[Dip]:
+        midnight_ms = int(day.starts[day.first_slot])
+        drops = [drop for drop in self._own() if drop.proved_ms <= midnight_ms]
+        told = [
+            Dip(0, drop.normal_lps, drop.flow_lps or 0)
+            for drop in drops
+            if drop.normal_lps is not None and drop.until_ms + _LINGERS_MS > midnight_ms
+        ]
+        # A drop that was told has the last word on its dip: a person may have called it a repair.
+        rows = [len(day.levels) - 1 - (midnight_ms - drop.onset_ms) / DAY for drop in drops]
+        return told + [dip for dip in find_dips(day) if all(abs(dip.row - row) > 3 for row in rows)]
+
+    def _open(self, day: Day, dip: Dip, now_ms: int) -> None:
+        end, change = day.first_slot, day.level - dip.old_lps
+        onset = day.change_point(-change, end - (LASTING_NIGHTS + 3) * 24 * day.per_hour, end)
+        onset_ms = int(day.starts[onset])
+        if any(abs(drop.onset_ms - onset_ms) < 4 * DAY for drop in self._own()):
+            return
+        # Visitors who leave take the day's flow down far more than the night's.
+        if beyond_demand_lps(day, -change, onset, end) < dip.fall_lps / 2 and not self._is_a_meters(
+            day, dip
+        ):
+            return
+        if any(mirrored_lps(day, change, other, onset, end) for other in self._given.neighbours()):
+            return  # the neighbour's alert tells of it
+        evidence = [
+            fact("drop", days=LASTING_NIGHTS, flow_lps=dip.fall_lps, normal_lps=dip.old_lps)
+        ]
+        drop = Incident("flow_drop", self._given.context.dma.id, onset_ms, now_ms, evidence)
+        self._incidents[drop.id] = replace(drop, flow_lps=dip.fall_lps, normal_lps=dip.old_lps)
+
+    def _is_a_meters(self, day: Day, dip: Dip) -> bool:
+        """A meter that reads low takes the same share off the night as off the day."""
+        days = slice(day.first_slot - LASTING_NIGHTS * 24 * day.per_hour, day.first_slot)
+        by_day = (dip.old_lps - median(day.level[days])) / day.baseline.mean
+        return dip.fall_lps > 0.8 * by_day * dip.old_lps

@@ -1,0 +1,94 @@
+"""The fast tier: two readings in a row far above both the usual flow and the hour before."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from alerts.detectors.burst.day import Day
+from analytics.signals.dma_series import DmaSeries
+from analytics.signals.robust import is_known, median
+from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.readings import Floats, Times
+
+SHARE = 0.5
+"""Of the mean inflow. Demand seldom jumps so far, and a burst of the whole inflow always does."""
+
+# Two readings of Gaussian noise pass this many median jumps less than once in a century.
+_JUMPS = 5
+# A few taps, which can double the flow of a tiny DMA.
+_LEAST_LPS = 0.5
+# What comes every week may come twice as large.
+_HABIT_FACTOR = 2
+# Any day's use may climb half as steeply again as usual.
+_STEEPER = 0.5
+# A meter that is polled faster is looked at once a minute, so that a surge of seconds is nothing.
+_FASTEST_MS = MINUTE
+
+
+class Readings(NamedTuple):
+    """The net inflow as it was read yesterday and today, in L/s."""
+
+    starts: Times
+    ends: Times
+    inflow: Floats
+    excess: Floats
+    """Above what was expected."""
+    limit: Floats
+
+
+class Jump(NamedTuple):
+    """Positions in `Readings`."""
+
+    first: int
+    before_lps: float
+    """The excess in the hour before."""
+    flow_lps: float
+
+
+def readings_of(signals: DmaSeries, day: Day, caution: float) -> Readings:
+    """At the pace of the DMA's slowest meter."""
+    period = day.end_ms(day.first_slot) - DAY, day.end_ms(len(day.starts))
+    channels = (signals.channel(name).between(*period).edges for name in signals.dma.meters)
+    edges = min(channels, key=len)
+    if len(edges) > 1 and np.diff(edges).min() < _FASTEST_MS:
+        edges = edges[np.flatnonzero(np.diff(edges // _FASTEST_MS, prepend=0))]
+    starts, ends = edges[:-1], edges[1:]
+    inflow = signals.inflow.covered_mean(starts, ends, 0.5)
+    middles = day.starts + day.slot_ms // 2
+    expected, allowed = (
+        np.interp((starts + ends) / 2, middles, v) for v in (day.expected, _allowed_lps(day))
+    )
+    kept = is_known(inflow - expected)
+    excess = (inflow - expected)[kept]
+    noise = np.nan_to_num(median(abs(np.diff(excess[starts[kept] < period[0] + DAY]))))
+    limit = caution * max(SHARE * day.baseline.mean, _JUMPS * noise, _LEAST_LPS) + allowed[kept]
+    return Readings(starts[kept], ends[kept], inflow[kept], excess, limit)
+
+
+def _allowed_lps(day: Day) -> Floats:
+    """How far demand alone may jump in each slot: as a weekly habit, or as the day's use climbs."""
+    yesterday = slice(day.first_slot - 24 * day.per_hour, day.first_slot)
+    growth = median((day.level - day.baseline.level)[yesterday] / (day.use[yesterday] + 1e-9))
+    climb = np.maximum(day.use - np.roll(day.use, day.per_hour), 0)
+    allowed: Floats = _HABIT_FACTOR * day.habit + (_STEEPER + np.fmax(growth, 0)) * climb
+    return allowed
+
+
+def find_jumps(readings: Readings) -> Iterator[Jump]:
+    """Each pair of readings in a row that has jumped, in order of time."""
+    starts, ends, _, excess, limit = readings
+    high = excess > limit
+    for first in np.flatnonzero(high[:-1] & high[1:] & (ends[:-1] == starts[1:])).tolist():
+        before = median(excess[starts.searchsorted(starts[first] - HOUR) : first])
+        if (excess[first : first + 2] - before > limit[first : first + 2]).all():
+            yield Jump(first, before, float(excess[first : first + 2].mean() - max(before, 0)))
+
+
+def find_return(
+    readings: Readings, onset_ms: int, before_lps: float, flow_lps: float
+) -> int | None:
+    """The first of two readings in a row at which over half of a jump has gone."""
+    back = (readings.starts > onset_ms) & (readings.excess < max(before_lps, 0) + flow_lps / 2)
+    found = np.flatnonzero(back[:-1] & back[1:])
+    return int(found[0]) if len(found) else None

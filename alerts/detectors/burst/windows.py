@@ -1,0 +1,107 @@
+"""The slow tier: evidence summed over windows of two hours to two days, which finds small bursts.
+
+For each window that ends now, the level inside it is set against the five days before it.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from alerts.detectors.burst.day import REFERENCE_DAYS, Day
+from alerts.detectors.burst.rise import Rise, is_like_a_leak, least_flow_lps
+from analytics.signals.robust import running_sums, zeroed
+from telemetry.readings import Floats, Span, Times
+
+THRESHOLD = 7.5
+"""In standard errors. Real demand has heavy tails, and its errors are not independent."""
+
+_WINDOW_HOURS = (2, 3, 4, 6, 8, 10, 12, 15, 18, 24, 30, 36, 48)
+# One wild slot must not outweigh many ordinary ones. It counts up to so many σ + share of the mean.
+_MOST_SIGMAS, _MOST_SHARE = 2.5, 0.1
+# The correlation between the errors of hours that lie far apart.
+_SHARED_ERROR = 0.004
+# N1 may be this far off, and with it what pressure explains.
+N1_DOUBT = 0.6
+# Demand seldom holds so much for a whole day, so no wariness holds it back.
+_PLAIN_HOURS, _PLAIN_SHARE = 24, 0.3
+_TINY = 1e-30
+
+
+def standard_error(day: Day, weight: Floats | float, slots: Floats | int) -> Floats:
+    """The standard error of a mean of slots. Those within an hour share much of their error."""
+    overlap = day.per_hour**0.5 * (1 + _SHARED_ERROR * slots / day.per_hour)
+    error: Floats = np.sqrt(overlap / np.maximum(weight, _TINY))
+    return error
+
+
+def window_rises(
+    day: Day,
+    after: int,
+    caution: float,
+    wariness: float,
+    taken: Sequence[Span],
+    raised_since: int | None,
+) -> Iterator[Rise]:
+    """The rises whose evidence ends later than slot `after`, in order of that end.
+
+    No window may overlap a `taken` period. With a burst open from slot `raised_since`, a second
+    must also stand above the level since then.
+    """
+    first = max(after, day.first_slot)
+    lengths, ends = _window_slots(day.per_hour), np.arange(first + 1, len(day.level) + 1)
+    starts = ends - lengths
+    normal, rise, score = _scored(day, first, caution, raised_since)
+    is_plain = (lengths >= _PLAIN_HOURS * day.per_hour) & (rise > _PLAIN_SHARE * day.baseline.mean)
+    score /= np.where(is_plain, 1, wariness)
+    if not (score > 1).any():
+        return
+    for span in taken:
+        score[(day.starts[starts] < span.last_ms) & (day.starts[ends - 1] >= span.first_ms)] = 0
+    for column in np.flatnonzero((score > 1).any(axis=0)):
+        best = score[:, column].argmax(), column
+        found = Rise(int(starts[best]), int(ends[column]), float(normal[best]), float(rise[best]))
+        if is_like_a_leak(day, found):
+            start, end, excess = found.onset, found.end, day.level - found.normal_lps
+            free = [day.slot_at(s.last_ms) for s in taken if s.last_ms <= day.starts[start]]
+            earliest = max(
+                start - max(end - start, 24 * day.per_hour), end - 48 * day.per_hour, *free
+            )
+            onset = min(day.change_point(excess, earliest, end), end - 2)
+            yield Rise(onset, end, found.normal_lps, day.mean(excess, onset, end))
+
+
+def _scored(
+    day: Day, first: int, caution: float, raised_since: int | None
+) -> tuple[Floats, Floats, Floats]:
+    """The level before, the rise, and a score that is above 1 where that is sure and large enough.
+
+    There is a row for each length of window, and a column for each slot at which one ends.
+    """
+    known = day.weight > 0
+    above = zeroed(day.level - day.baseline.level)
+    reach = _MOST_SIGMAS / np.sqrt(day.weight + _TINY) + _MOST_SHARE * day.baseline.mean
+    above = np.clip(above, -reach, reach)
+    sums = running_sums(day.weight, above * day.weight, day.pressure_effect * day.weight, known)
+    lengths = _window_slots(day.per_hour)
+    starts = np.arange(first + 1, len(known) + 1) - lengths
+    at_start = sums.take(starts, axis=1)
+    inside = sums[:, None, first + 1 :] - at_start
+    before = at_start - sums.take(starts - REFERENCE_DAYS * 24 * day.per_hour, axis=1)
+    level, effect = inside[1:3] / np.maximum(inside[0], _TINY)
+    normal, normal_effect = before[1:3] / np.maximum(before[0], _TINY)
+    if raised_since is not None:
+        since = at_start - sums[:, raised_since, None, None]
+        higher = np.maximum(normal, since[1] / np.maximum(since[0], _TINY))
+        normal = np.where(since[0] > 0, higher, normal)
+    rise = level - normal
+    sure = rise - N1_DOUBT * abs(effect - normal_effect)
+    usable = (inside[3] >= 0.6 * lengths) & (before[3] >= 12 * day.per_hour)
+    usable &= known[first:] & (sure > caution * least_flow_lps(day, lengths / day.per_hour))
+    score = usable * sure / (THRESHOLD * caution * standard_error(day, inside[0], inside[3]))
+    return day.baseline.level + normal, rise, score
+
+
+@cache
+def _window_slots(per_hour: int) -> Times:
+    return np.array([[hours * per_hour] for hours in _WINDOW_HOURS])
