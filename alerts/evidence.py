@@ -46,6 +46,13 @@ ENGLISH = {
     "never_reported": "It has never reported.",
     "many_stopped": "{count} of its {of} devices have stopped reporting.",
     "last_error": "The last error: {error}.",
+    "mended": "{error}. It has been mended, but may have lost rows of: {tables}. A copy is kept as {path}.",
+    "overdue": "It has had no success for five minutes, so bursts may go untold.",
+    "session_gone": "It no longer had this collector's session. What loggers sent while nightflow was not"
+    " connected is lost, unless they send it again.",
+    "clock_ahead": "By its last message, {detail}. Its readings fall at the wrong times, which spoils nights"
+    " and hides bursts. Set its clock or its time zone, and exclude the readings since then.",
+    "clocks_ahead": "{count} devices send times that lie in its future.",
     "set_aside": "{error}. It is kept whole as {path}, and a new file has taken its place.",
 }
 

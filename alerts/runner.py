@@ -23,7 +23,8 @@ from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma
 from telemetry.clock import DAY, HOUR, local_date, local_ms
 from telemetry.data_folder.arrivals import ArrivalLog
-from telemetry.database import Database
+from telemetry.database import DamagedError, Database
+from telemetry.isolation import Isolation, Report
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
@@ -82,7 +83,13 @@ class DetectorRunner:
     """
 
     def __init__(
-        self, site: Site, source: Source, state: Database, *, replaying: bool = False
+        self,
+        site: Site,
+        source: Source,
+        state: Database,
+        *,
+        replaying: bool = False,
+        report: Report | None = None,
     ) -> None:
         self._site = site
         self._source = source
@@ -94,6 +101,7 @@ class DetectorRunner:
         self._histories: dict[str, History] = {}
         self._other_paces: dict[str, tuple[int, int]] = {}
         self._reaches: dict[str, tuple[date, Reach | None]] = {}
+        self._isolation = Isolation(report)
         self._queue = JudgingQueue(site, self._histories)
 
     def take(self, changes: Mapping[str, Span]) -> None:
@@ -122,14 +130,21 @@ class DetectorRunner:
 
     def judge_some(self, now: int) -> bool:
         """Run the detectors on the most urgent few DMAs. Returns whether any still wait."""
+        for name in self._isolation.due():
+            self._queue.put(self._site.dma(name), (self._isolation.owed(name) or (now,))[0])
         if not (waiting := self._queue.first(_GROUP)):
             return False
         # A group's histories are all brought up to date first, as neighbours are compared.
-        periods = [(dma, self._since(dma, first_ms, now)) for dma, first_ms in waiting]
-        all_signals = [self._refresh(dma, since_ms, now) for dma, since_ms in periods]
-        for (dma, since_ms), signals in zip(periods, all_signals, strict=True):
-            self._judge(dma, signals, since_ms, now)
-        self._save_progress([dma for dma, _ in waiting])
+        ready, judged = [], []
+        for dma, first_ms in waiting:
+            since_ms = self._since(dma, min(first_ms, *self._isolation.owed(dma.id) or (now,)), now)
+            with self._isolation.of(dma.id, Span(since_ms, now), completes=False):
+                ready.append((dma, self._refresh(dma, since_ms, now), since_ms))
+        for dma, signals, since_ms in ready:
+            with self._isolation.of(dma.id, Span(since_ms, now)):
+                self._judge(dma, signals, since_ms, now)
+                judged.append(dma)
+        self._save_progress(judged)
         for dma, _ in waiting:
             self._queue.done(dma)
         return bool(self._queue)
@@ -199,6 +214,8 @@ class DetectorRunner:
 
     def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[Neighbour]:
         for name in neighbours_of(self._site, dma):
+            if self._isolation.has_failed(name):
+                continue
             other, history = self._site.dma(name), self._histories.get(name)
             own_through_ms = self._histories[dma.id].through_ms
             if (
@@ -206,7 +223,12 @@ class DetectorRunner:
                 or history.through_ms < own_through_ms
                 or history.row(since_ms) < LEARNING_DAYS
             ):
-                history, _ = read_history(self._source, self._site, other, Span(since_ms, now), now)
+                try:
+                    history, _ = read_history(
+                        self._source, self._site, other, Span(since_ms, now), now
+                    )
+                except DamagedError:
+                    continue  # it must not hold back this DMA's alert
             known = self._alerts.incidents(name, since_ms - _PAST_MS)
             yield context_of(self._site, other, history, self._nights), known
 

@@ -11,6 +11,7 @@ from alerts.incident import Incident
 from telemetry.clock import DAY
 from telemetry.database import Database
 from telemetry.errors import InputError, NotFoundError
+from telemetry.readings import Span
 
 MOST_NOTE_CHARACTERS = 4000
 _NEWS_MS = 2 * DAY
@@ -130,6 +131,11 @@ class AlertStore:
             (dma, time_ms - 2 * DAY),
         )
         return min([time_ms, *(alert.incident.onset_ms for alert in faults)])
+
+    def wrong_clocks(self, dma: str) -> list[Span]:
+        """The periods in which the clock of one of a DMA's devices was wrong."""
+        alerts = self._where("dma = ? AND kind = 'clock_wrong'", [dma])
+        return [Span(alert.incident.onset_ms, alert.incident.until_ms) for alert in alerts]
 
     def running(self, kinds: Sequence[str]) -> list[Incident]:
         """The incidents of these kinds that have not ended, whatever people did about them."""

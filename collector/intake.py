@@ -4,7 +4,6 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from telemetry.data_folder.folder import Headroom
 from telemetry.data_folder.spool import Refusal
@@ -12,6 +11,7 @@ from telemetry.data_folder.storage import Storage
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
+from telemetry.salvage import Mended
 from telemetry.status import StatusBoard
 
 _FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
@@ -21,9 +21,12 @@ class Intake:
     """Writes what the Modbus and MQTT workers receive into the spool, and counts it."""
 
     def __init__(
-        self, storage: Storage, board: StatusBoard, on_damage: Callable[[DamagedError, Path], None]
+        self,
+        storage: Storage,
+        board: StatusBoard,
+        on_damage: Callable[[DamagedError, Mended], None],
     ) -> None:
-        """`on_damage` is told of a damaged spool, and where it has been set aside."""
+        """`on_damage` is told of a damaged spool, once it is mended."""
         self.board = board
         self.accepted: Counter[str] = Counter(modbus=0, mqtt=0)
         self.refused: Counter[str] = Counter(modbus=0, mqtt=0)
@@ -64,13 +67,14 @@ class Intake:
             time.sleep(0.05)
 
     def recovered_from(self, error: StoreError) -> bool:
-        """If the error is that the spool is damaged, set it aside and start a new one."""
+        """If the error is that the spool is damaged, mend it."""
         if not (isinstance(error, DamagedError) and error.path == self._spool.database.path):
             return False
         with self._lock:
             try:
                 self.renewals += 1
-                self._on_damage(error, self._spool.database.renew())
+                if mended := self._spool.mend():
+                    self._on_damage(error, mended)
             except StoreError:
                 return False
         return True

@@ -25,11 +25,15 @@ class NewerFormatError(NightflowError):
     """A later release wrote the file."""
 
 
-def set_aside(path: Path, why: str) -> Path:
-    """Move a database, with its write-ahead log, to a name that says why and when."""
-    kept = path.with_name(
+def name_aside(path: Path, why: str) -> Path:
+    return path.with_name(
         f"{path.name}.{why}-{time.strftime('%Y%m%dT%H%M%S')}-{time.time_ns() % 1000}"
     )
+
+
+def set_aside(path: Path, why: str) -> Path:
+    """Move a database, with its write-ahead log, to a name that says why and when."""
+    kept = name_aside(path, why)
     try:
         for suffix in ("", "-wal", "-shm"):
             if (part := Path(f"{path}{suffix}")).exists():
@@ -49,6 +53,8 @@ class Database:
         self.path = path
         self._migrations = migrations
         self._local = threading.local()
+        self.damage: DamagedError | None = None
+        """The damage that any thread last met, until it is mended."""
         if path:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True, mode=0o750)
@@ -124,7 +130,8 @@ class Database:
 
     def _explained(self, error: sqlite3.DatabaseError) -> StoreError:
         if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-            return DamagedError(self.path, error)
+            self.damage = DamagedError(self.path, error)
+            return self.damage
         return StoreError(f"cannot use {self.path}: {error}")
 
     def _migrate(self, migrations: Sequence[str]) -> None:

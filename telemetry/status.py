@@ -17,7 +17,7 @@ class Status:
     """The failures of one part of the system, and whether it is failing now."""
 
     kind: str
-    """`device`, `broker`, `store`, `spool` or `receiver`."""
+    """`device`, `clock`, `broker`, `store`, `spool`, `receiver`, `analysis` or `site`."""
     name: str
     errors: int = 0
     last_error: str | None = None

@@ -34,6 +34,7 @@ def is_routed(receiver: Notify, alert: Alert) -> bool:
         (receiver.dmas is None or incident.dma is None or incident.dma in receiver.dmas)
         and (receiver.kinds is None or incident.kind in receiver.kinds)
         and order.index(alert.severity) >= order.index(receiver.min_severity)
+        and (incident.kind, incident.subject) != ("delivery_failing", receiver.id)
         and (flow_lps is None or flow_lps >= (receiver.min_flow or 0))
     )
 

@@ -45,6 +45,9 @@ MEANINGS = {
         "good",
         "{channel} read {value:.1f} m, far from its usual {low:.1f} to {high:.1f} m, and is left out",
     ),
+    "clock_wrong": Meaning(
+        "suspect", "a device's clock was wrong, so its readings fell at other times"
+    ),
     "implausible_pressure": Meaning(
         "suspect",
         "a zone pressure of {pressure_m:.0f} m is more than mains usually bear: check the logger and"

@@ -1,12 +1,12 @@
 """The nightly worker: computes the nights that are due, were missed, or have new data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import get_args
 
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.compute import compute_nights
-from analytics.nights.reasons import is_disturbed
+from analytics.nights.reasons import add_reason, is_disturbed
 from analytics.nights.record import Night, dates, last_night, night_window
 from analytics.nights.store import NightStore
 from analytics.nights.supply_cycle import LOOK_BACK_MS
@@ -15,6 +15,7 @@ from analytics.signals.verdict import FaultCode
 from analytics.studies.store import StudyStore
 from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
+from telemetry.isolation import Isolation, Report
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
@@ -27,7 +28,17 @@ _NIGHTS_A_READ = 180
 class NightWorker:
     """Reads each DMA's readings, computes its nights and stores them."""
 
-    def __init__(self, site: Site, source: Source, state: Database) -> None:
+    def __init__(
+        self,
+        site: Site,
+        source: Source,
+        state: Database,
+        report: Report | None = None,
+        wrong_clocks: Callable[[str], Sequence[Span]] = lambda _: (),
+    ) -> None:
+        """`wrong_clocks` gives the periods in which a DMA's readings fell at the wrong times."""
+        self._isolation = Isolation(report)
+        self._wrong_clocks = wrong_clocks
         self._site = site
         self._source = source
         self._state = state
@@ -46,21 +57,29 @@ class NightWorker:
                 due_by_window[dma.night_window] = last_night(dma, now, self._site.zone)
             due, done = due_by_window[dma.night_window], progress.get(dma.id)
             changed = overall(changes.get(name) for name in dma.channels) if changes else None
-            if done is None:
-                changed = overall(self._source.span(name) for name in dma.meters)
-            days = set(self._touched(dma, changed, due) if changed else ())
-            days.update(dates(done + _ONE_DAY, due) if done else ())
-            nights = self.compute(dma, sorted(days), now)
-            if nights and done and nights[0].reason(*get_args(FaultCode)):
-                # A fault takes hours to show, so it may have begun in the night before.
-                nights = self.compute(dma, sorted({min(days) - _ONE_DAY, *days}), now)
-            if nights or done != due:
-                with self._state.transaction():
-                    self.store.save(nights)
-                    self.store.set_progress(dma.id, due)
-            if nights:
-                computed[dma.id] = nights
-        return computed
+            changed = overall((changed, self._isolation.owed(dma.id)))
+            if changed or done != due:
+                if changes or not self._isolation.is_waiting(dma.id):
+                    with self._isolation.of(dma.id, changed):
+                        computed[dma.id] = self._bring_up_to_date(dma, changed, done, due, now)
+        return {name: nights for name, nights in computed.items() if nights}
+
+    def _bring_up_to_date(
+        self, dma: Dma, changed: Span | None, done: date | None, due: date, now: int
+    ) -> list[Night]:
+        if done is None:
+            changed = overall(self._source.span(name) for name in dma.meters)
+        days = set(self._touched(dma, changed, due) if changed else ())
+        days.update(dates(done + _ONE_DAY, due) if done else ())
+        nights = self.compute(dma, sorted(days), now)
+        if nights and done and nights[0].reason(*get_args(FaultCode)):
+            # A fault takes hours to show, so it may have begun in the night before.
+            nights = self.compute(dma, sorted({min(days) - _ONE_DAY, *days}), now)
+        if nights or done != due:
+            with self._state.transaction():
+                self.store.save(nights)
+                self.store.set_progress(dma.id, due)
+        return nights
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:
         """Compute the stored nights from this date on again, after a setting or test changed."""
@@ -113,6 +132,12 @@ class NightWorker:
         )
         for study in computed.noticed:
             studies.save(study)
+        for span in self._wrong_clocks(dma.id):
+            for night in computed.nights:
+                end_ms = night_window(dma, date.fromisoformat(night.date), zone)[1]
+                # Its readings reach up to a day beyond the time at which it was set right.
+                if span.first_ms < end_ms < span.last_ms + 2 * DAY and night.mnf_lps is not None:
+                    add_reason(night, "clock_wrong")
         return computed.nights
 
     def _touched(self, dma: Dma, changed: Span, due: date) -> list[date]:

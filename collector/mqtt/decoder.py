@@ -9,7 +9,7 @@ from paho.mqtt.matcher import MQTTMatcher
 from collector.mqtt.formats import FORMATS
 from collector.mqtt.message import MOST_BYTES, Message, Parsed
 from collector.values import converter
-from telemetry.clock import DAY, iso
+from telemetry.clock import DAY, MINUTE, iso
 from telemetry.data_folder.spool import Refusal
 from telemetry.errors import InputError
 from telemetry.readings import Reading
@@ -17,6 +17,8 @@ from telemetry.site import Device, Site
 from telemetry.site.devices import MqttSource
 
 _YEAR_2000_MS = 946_684_800_000
+# Less than this moves no reading far into another slot, and a wrong time zone gives more.
+_MOST_AHEAD_MS = 20 * MINUTE
 
 
 class _Receiver:
@@ -31,6 +33,7 @@ class _Receiver:
             for name, channel in device.channels.items()
         }
         self._last_stamp = 0
+        self.is_ahead: bool | None = None
 
     def decode(self, message: Message, readings: list[Reading]) -> Parsed | None:
         """Adds the good readings, and notes what is wrong with the rest."""
@@ -63,8 +66,17 @@ class _Receiver:
 class Decoder:
     """Hands each MQTT message to the devices on its topic, and gathers readings and refusals."""
 
-    def __init__(self, site: Site, on_problem: Callable[[str, str], None]) -> None:
-        """`on_problem` gets the device and the reason for each refused message."""
+    def __init__(
+        self,
+        site: Site,
+        on_problem: Callable[[str, str], None],
+        on_clock: Callable[[str, int], None] = lambda *_: None,
+    ) -> None:
+        """`on_problem` gets the device and the reason for each refused message.
+
+        `on_clock` gets the device and how far its clock is ahead in ms, or 0 once it is right.
+        """
+        self._on_clock = on_clock
         self._on_problem = on_problem
         self.replies: list[tuple[str, bytes]] = []
         """What the formats ask to have published."""
@@ -122,6 +134,7 @@ class Decoder:
                 if (parsed := receiver.decode(message, readings)) is None:
                     continue
                 claimed = True
+                self._check_clock(receiver, message, parsed)
                 if parsed.reply:
                     self.replies.append(parsed.reply)
                 if problems := parsed.problems:
@@ -133,6 +146,15 @@ class Decoder:
         return (
             "; ".join(reasons[:3]) if claimed else "no device in the site file takes this message"
         )
+
+    def _check_clock(self, receiver: _Receiver, message: Message, parsed: Parsed) -> None:
+        """A clock that is behind cannot be told from a logger that sends late."""
+        newest_ms = max([sample[1] or 0 for sample in parsed.samples], default=0)
+        if newest_ms and not message.retained:
+            is_ahead = newest_ms - message.received_ms > _MOST_AHEAD_MS
+            if is_ahead != receiver.is_ahead:
+                receiver.is_ahead = is_ahead
+                self._on_clock(receiver.device_id, is_ahead * (newest_ms - message.received_ms))
 
 
 def _unshared(topic: str) -> str:

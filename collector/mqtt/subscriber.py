@@ -5,16 +5,18 @@ later connection, where its number would mean another message.
 """
 
 import threading
+import time
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from collector.intake import Intake
 from collector.mqtt.buffered_client import BufferedClient
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
+from collector.mqtt.session import SessionMemory
 from telemetry.broker import set_up
-from telemetry.clock import Clock
+from telemetry.clock import HOUR, Clock
 from telemetry.data_folder.spool import Refusal
 from telemetry.readings import Reading
 from telemetry.site import Site
@@ -23,21 +25,37 @@ from telemetry.worker import Worker
 
 _TOPICS_A_REQUEST = 200
 _RETRY_S = 1.0
+# After so many connections in a row that did not hold so long, only one that holds counts as working.
+_BRIEF_CONNECTIONS, _HOLDS_S = 3, 20.0
+_DROPS = (
+    "it accepts each connection and then drops it. Another program may be using the same client id,"
+    " or the broker's rules may forbid a topic"
+)
 
 
 class MqttSubscriber(Worker):
     """Receives the site's topics into the spool, and reconnects when the broker is lost."""
 
     def __init__(
-        self, site: Site, broker: Broker, session: str, intake: Intake, clock: Clock
+        self,
+        site: Site,
+        broker: Broker,
+        session: str,
+        intake: Intake,
+        clock: Clock,
+        memory: SessionMemory | None = None,
     ) -> None:
         super().__init__("mqtt")
         self.settled = threading.Event()
         """Set once subscribed, or once the first attempt has failed."""
         self._url = broker.url
+        self._session = session
+        self._memory = memory
+        self._connected_at: float | None = None
+        self._brief_connections = 0
         self._intake = intake
         self._clock = clock
-        self._decoder = Decoder(site, self._on_problem)
+        self._decoder = Decoder(site, self._on_problem, self._on_clock)
         self._next_decoder: Decoder | None = None
         self._messages: list[Message] = []
         self._readings: list[Reading] = []
@@ -52,7 +70,7 @@ class MqttSubscriber(Worker):
 
     def use(self, site: Site) -> None:
         """Go on with another site file, on the same connection."""
-        self._next_decoder = Decoder(site, self._on_problem)
+        self._next_decoder = Decoder(site, self._on_problem, self._on_clock)
 
     def work(self) -> None:
         while not self.stopping.is_set():
@@ -65,8 +83,13 @@ class MqttSubscriber(Worker):
             self._client.flush()
             self._unacknowledged.clear()
             self._commit()
+            self._brief_connections += self._connected_at is not None
+            self._connected_at = None
             if not self.stopping.is_set():
-                self._intake.board.failed("broker", self._url, self._refusal or "connection lost")
+                lost = (
+                    _DROPS if self._brief_connections >= _BRIEF_CONNECTIONS else "connection lost"
+                )
+                self._intake.board.failed("broker", self._url, self._refusal or lost)
             self.settled.set()
             self.stopping.wait(_RETRY_S)
         self._client.disconnect()
@@ -78,6 +101,10 @@ class MqttSubscriber(Worker):
                 self._subscribe()
             if not self._client.exchange(0.2):
                 return
+            if self._connected_at is not None and time.monotonic() > self._connected_at + _HOLDS_S:
+                if self._brief_connections >= _BRIEF_CONNECTIONS:
+                    self._intake.board.working("broker", self._url)
+                self._connected_at, self._brief_connections = None, 0
             while not self._commit() and not self.stopping.wait(_RETRY_S):
                 self._client.loop_misc()
                 self._client.flush()
@@ -100,18 +127,24 @@ class MqttSubscriber(Worker):
         return True
 
     def _on_connect(
-        self, _client: Client, _data: object, _flags: object, reason: ReasonCode, _: object
+        self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, _: object
     ) -> None:
         if reason.is_failure:
             self._refusal = f"refused the connection: {reason}"
             return
         self._decoder.forget()
+        if self._memory:
+            self._memory.connected(self._url, self._session, is_present=flags.session_present)
         self._subscribe()  # always: the broker may have forgotten the session
-        self._intake.board.working("broker", self._url)
+        self._connected_at = time.monotonic()
+        if self._brief_connections < _BRIEF_CONNECTIONS:
+            self._intake.board.working("broker", self._url)
 
     def _subscribe(self) -> None:
         topics = self._decoder.subscriptions
         self._subscribing.clear()
+        if self._memory and (gone := self._memory.gone(self._url, self._session, topics)):
+            self._client.unsubscribe(gone)
         for start in range(0, len(topics), _TOPICS_A_REQUEST):
             part = topics[start : start + _TOPICS_A_REQUEST]
             self._subscribing[self._client.subscribe([(topic, 1) for topic in part])[1]] = part
@@ -125,6 +158,8 @@ class MqttSubscriber(Worker):
             if reason.is_failure:
                 self._intake.board.failed("broker", self._url, f"refused the topic {topic!r}")
         if not self._subscribing:
+            if self._memory:
+                self._memory.subscribed(self._url, self._session, self._decoder.subscriptions)
             self.settled.set()
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
@@ -136,3 +171,10 @@ class MqttSubscriber(Worker):
 
     def _on_problem(self, device: str, reason: str) -> None:
         self._intake.board.failed("device", device, reason, down=False)
+
+    def _on_clock(self, device: str, ahead_ms: int) -> None:
+        if ahead_ms:
+            reason = f"its times are {ahead_ms / HOUR:.1f} h ahead of this machine's clock"
+            self._intake.board.failed("clock", device, reason)
+        else:
+            self._intake.board.working("clock", device)

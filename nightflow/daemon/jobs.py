@@ -1,29 +1,31 @@
 """The analysis and its alerts, as jobs on APScheduler."""
 
-import logging
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.blocking import BlockingScheduler
 
 from alerts.delivery.digest import queue_digests
 from alerts.delivery.dispatch import Dispatcher
-from alerts.detectors import stale
-from alerts.receivers.http import DeliveryError, request
+from alerts.detectors import health, stale
+from alerts.receivers.http import request
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
+from nightflow.daemon.successes import Successes
 from nightflow.operations.engine import Engine
 from telemetry.clock import SECOND, Clock
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.data_folder.storage import Storage
-from telemetry.errors import StoreError
+from telemetry.errors import NightflowError, StoreError
 from telemetry.site import Site
 from telemetry.status import StatusBoard
 from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
-log = logging.getLogger(__name__)
+_MOST_DMAS_TOLD = 4
 
 
 class Jobs(Worker):
@@ -48,7 +50,9 @@ class Jobs(Worker):
         self._clock = clock
         self._is_healthy = is_healthy
         self._wait_for_calm = wait_for_calm
-        self._engine = Engine(site, storage.store, storage.state)
+        self.successes = Successes(board)
+        reports = partial(self._report, "nights"), partial(self._report, "detect")
+        self._engine = Engine(site, storage.store, storage.state, reports=reports)
         self._dispatcher = Dispatcher(site, storage.state)
         self._stale = stale.StaleDetector(site, board.started_ms)
         self._nights_are_done = False
@@ -59,15 +63,21 @@ class Jobs(Worker):
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
         self._every(2, self.find_stale)
+        self._every(2, self.find_troubles)
         self._every(10, self.digest)
         if influx := storage.influx:
-            self._every(1, self.fetch_arrivals)
+            self._every(1, self.fetch_arrivals, is_ours=False)
+            self._every(1, self.publish, is_ours=False)
         if site.storage.retention or influx:
-            self._every(3600, self.retention)
+            self._every(3600, self.retention, is_ours=False)
         if site.heartbeat:
-            self._every(site.heartbeat.every / SECOND, self.heartbeat)
+            self._every(site.heartbeat.every / SECOND, self.heartbeat, is_ours=False)
 
     def work(self) -> None:
+        with suppress(StoreError):  # what failed in an earlier run says nothing of this one
+            for kind, name in self._statuses():
+                if kind == "analysis":
+                    self._board.working(kind, name)
         self._scheduler.start()
 
     def stop(self, timeout_s: float = 3.0) -> None:
@@ -93,12 +103,14 @@ class Jobs(Worker):
                 return
 
     def nights(self) -> None:
-        """Compute the nights that are due or changed, and publish them if there is InfluxDB."""
+        """Compute the nights that are due or changed."""
         self._wait_for_calm()
         changes = self._storage.arrivals.unread("nights")
         self._engine.compute_nights(self._clock.now(), changes.spans)
         self._storage.arrivals.mark_read("nights", changes.through)
         self._nights_are_done = True
+
+    def publish(self) -> None:
         if self._storage.influx:
             NightStore(self._storage.state).publish(self._storage.influx, self._site.zone)
 
@@ -108,11 +120,17 @@ class Jobs(Worker):
     def find_stale(self) -> None:
         now, alert_store = self._clock.now(), AlertStore(self._storage.state)
         running = alert_store.running(stale.KINDS)
-        # A collector on the same data folder may be a process of its own.
-        statuses = StatusStore(self._storage.state).all()
-        statuses |= {(status.kind, status.name): status for status in self._board.all()}
         heard = self._storage.arrivals.heard()
-        alert_store.record(self._stale.detect(now, heard, statuses.values(), running), now)
+        alert_store.record(self._stale.detect(now, heard, self._statuses().values(), running), now)
+
+    def find_troubles(self) -> None:
+        now, alert_store = self._clock.now(), AlertStore(self._storage.state)
+        overdue, running = self.successes.overdue(), alert_store.running(health.KINDS)
+        if len(of_dmas := [part for part in overdue if " of " in part]) > _MOST_DMAS_TOLD:
+            overdue = {p: e for p, e in overdue.items() if p not in of_dmas} | {
+                "many DMAs": overdue[of_dmas[0]]
+            }
+        alert_store.record(health.detect(self._site, now, self._statuses(), overdue, running), now)
 
     def digest(self) -> None:
         if self._nights_are_done:
@@ -141,31 +159,45 @@ class Jobs(Worker):
             self._storage.store.delete_before(self._clock.now() - self._site.storage.retention)
 
     def heartbeat(self) -> None:
-        """Call the site's heartbeat URL, unless a worker has died."""
-        if self._site.heartbeat and self._is_healthy():
+        """Call the site's heartbeat URL, unless bursts cannot be found, or nobody can be told."""
+        statuses = {(status.kind, status.name): status for status in self._board.all()}
+        failing = health.failing_receivers(self._site, self._clock.now(), statuses)
+        is_blind = self.successes.overdue() or 0 < len(failing) == len(self._site.notify)
+        if self._site.heartbeat and self._is_healthy() and not is_blind:
             request(self._site.heartbeat.url)
 
-    def _every(self, seconds: float, job: Callable[[], None]) -> None:
+    def _statuses(self) -> health.Statuses:
+        """A collector on the same data folder may be a process of its own."""
+        statuses = StatusStore(self._storage.state).all()
+        return statuses | {(status.kind, status.name): status for status in self._board.all()}
+
+    def _report(self, job: str, dma: str, error: Exception | None) -> None:
+        self.successes.advanced(job)
+        if error:
+            self.successes.failed(f"{job} of {dma}", error)
+        else:
+            self.successes.recovered(f"{job} of {dma}")
+
+    def _every(self, seconds: float, job: Callable[[], None], *, is_ours: bool = True) -> None:
+        """A job that needs another server is not ours alone, and says nothing of our health."""
         self._scheduler.add_job(
             self._guarded,
             "interval",
-            [job],
+            [job, is_ours],
             seconds=seconds,
             next_run_time=datetime.now(UTC),
             coalesce=True,
             misfire_grace_time=None,
         )
 
-    def _guarded(self, job: Callable[[], None]) -> None:
+    def _guarded(self, job: Callable[[], None], is_ours: bool) -> None:
         """A job that fails leaves its work unread, for its next turn."""
+        name = job.__name__
         try:
+            self.successes.began(name, is_watched=is_ours)
             job()
-        except (StoreError, DeliveryError) as error:
-            self._board.failed("analysis", job.__name__, str(error))
-            self.stopping.wait(2)
-        except Exception as error:
-            log.exception("the %s job failed", job.__name__)
-            self._board.failed("analysis", job.__name__, f"{type(error).__name__}; see the log")
-            self.stopping.wait(30)
+        except Exception as error:  # noqa: BLE001 - it is reported, and tried again
+            self.successes.failed(name, error)
+            self.stopping.wait(2 if isinstance(error, NightflowError) else 30)
         else:
-            self._board.working("analysis", job.__name__)
+            self.successes.worked(name)

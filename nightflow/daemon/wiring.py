@@ -8,7 +8,7 @@ from typing import Self
 
 from alerts.delivery.courier import Courier
 from alerts.delivery.outbox import Outbox
-from alerts.evidence import fact, in_english
+from alerts.evidence import fact
 from alerts.incident import Incident
 from alerts.receivers import sender_for
 from alerts.store import AlertStore
@@ -16,18 +16,23 @@ from collector.files.drop_folder import DropWatcher
 from collector.forwarder import Forwarder
 from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
+from collector.mqtt.session import SessionMemory
 from collector.mqtt.subscriber import MqttSubscriber
 from nightflow.daemon.jobs import Jobs
 from nightflow.daemon.locator import Locator
+from nightflow.daemon.mender import Mender, report_damage
+from nightflow.operations.accounts import Accounts
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from nightflow.web.services import Services
 from telemetry.clock import Clock
 from telemetry.data_folder.folder import ROLES, collector_id, locked
+from telemetry.data_folder.settings import SettingStore
 from telemetry.data_folder.statuses import StatusSaver, StatusStore
 from telemetry.data_folder.storage import Storage
 from telemetry.database import DamagedError, set_aside
 from telemetry.errors import InputError, StoreError
+from telemetry.salvage import Mended
 from telemetry.site import Site
 from telemetry.status import StatusBoard
 from telemetry.worker import Worker
@@ -61,6 +66,7 @@ class Daemon:
             web = WebServer(self.site.web, make_app(self.services, has_console="web" in self.roles))
             stack.callback(lambda: self._stop(*reversed(self.workers)))
             self._start(StatusSaver(self.board, StatusStore(self.storage.state)))
+            self._start(Mender(self.storage, self.intake, self._report_damage))
             if "collector" in self.roles:
                 self._prepare_collection()
                 self._start(Forwarder(self.storage, self.intake, self.clock))
@@ -106,11 +112,21 @@ class Daemon:
         """What the web application may use of the daemon."""
         counts = self.intake.accepted, self.intake.refused
         return Services(
-            lambda: self.site, self.storage, self.clock, self.board, *counts, self.dead_workers
+            lambda: self.site,
+            self.storage,
+            self.clock,
+            self.board,
+            *counts,
+            self.dead_workers,
+            self.failing_jobs,
         )
 
     def dead_workers(self) -> list[str]:
         return [name for name, worker in list(self.workers.items()) if not worker.is_alive()]
+
+    def failing_jobs(self) -> list[str]:
+        jobs = self.workers.get("analysis")
+        return [str(part) for part in jobs.successes.overdue()] if isinstance(jobs, Jobs) else []
 
     def _prepare_collection(self) -> None:
         with suppress(StoreError):  # what failed in an earlier run says nothing of this one
@@ -124,7 +140,8 @@ class Daemon:
     def _start_mqtt(self) -> None:
         if broker := self.site.mqtt:
             session = broker.client_id or collector_id(self.site.data_dir)
-            subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock)
+            memory = SessionMemory(SettingStore(self.storage.state), self._report_forgotten)
+            subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock, memory)
             self._start(subscriber)
             subscriber.settled.wait(3)
 
@@ -153,7 +170,7 @@ class Daemon:
 
     def _open_storage(self) -> Storage:
         """A damaged file must not keep collection from starting."""
-        damaged: list[tuple[DamagedError, Path]] = []
+        damaged: list[tuple[DamagedError, Mended]] = []
         while True:
             try:
                 self.storage = Storage(self.site)
@@ -161,15 +178,19 @@ class Daemon:
             except DamagedError as error:
                 if error.path is None or "collector" not in self.roles or len(damaged) == 3:
                     raise
-                damaged.append((error, set_aside(error.path, "damaged")))
-        for damage in damaged:
-            self._report_damage(*damage)
+                damaged.append((error, Mended(set_aside(error.path, "damaged"), None)))
+        for error_met, mended in damaged:
+            self._report_damage(error_met, mended)
+            if error_met.path == self.storage.spool.database.path:
+                self.storage.spool.take_up(mended.kept)
+        with suppress(StoreError):  # the mender takes it from here
+            Accounts(self.storage.state).note()
         return self.storage
 
-    def _report_damage(self, error: DamagedError, kept: Path) -> None:
-        evidence = [fact("set_aside", error=str(error), path=str(kept))]
-        log.error(in_english(evidence))
+    def _report_forgotten(self, url: str) -> None:
         now = self.clock.now()
-        AlertStore(self.storage.state).record(
-            [Incident("data_damaged", None, now, now, evidence, kept.name)], now
-        )
+        incident = Incident("broker_forgot", None, now, now, [fact("session_gone")], url)
+        AlertStore(self.storage.state).record([incident], now)
+
+    def _report_damage(self, error: DamagedError, mended: Mended) -> None:
+        report_damage(self.site, self.storage, self.clock.now(), error, mended)

@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 import threading
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from argon2 import PasswordHasher
@@ -10,10 +11,11 @@ from argon2.exceptions import VerificationError
 
 from telemetry.clock import DAY
 from telemetry.database import Database
-from telemetry.errors import InputError, NotFoundError
+from telemetry.errors import InputError, NotFoundError, StoreError
 
 Role = Literal["viewer", "operator"]
 
+ACCESS_FILE = "access"
 SESSION_MS = 14 * DAY
 _SHORTEST_PASSWORD = 10
 # OWASP's least for Argon2id, and one at a time, so that logins cannot exhaust a small server.
@@ -38,6 +40,22 @@ class Accounts:
     def users(self) -> list[User]:
         return [User(*row) for row in self._state.rows("SELECT name, role FROM user ORDER BY name")]
 
+    def are_lost(self) -> bool:
+        """Whether there should be users, and are none. A note beside the database tells."""
+        return self._noted() == "users" and not self.users()
+
+    def note(self) -> None:
+        """Note whether there are users, so that a damaged database cannot open the console."""
+        if self.users():
+            self._note("users")
+        elif self._noted() is None:
+            self._note("none")
+
+    def note_loss(self) -> None:
+        """After damage, a folder that has no note yet is taken to have had users."""
+        if self._noted() != "none":
+            self._note("users")
+
     def put(self, user: User, password: str) -> None:
         """Add or change a user. A change ends their sessions."""
         if not user.name.strip() or not user.name.isprintable() or len(user.name) > 100:
@@ -51,12 +69,14 @@ class Accounts:
             connection.execute(
                 "DELETE FROM credential WHERE user = ? AND kind = 'session'", [user.name]
             )
+        self._note("users")
 
     def remove(self, name: str) -> None:
         self._require(name)
         with self._state.transaction() as connection:
             connection.execute("DELETE FROM user WHERE name = ?", [name])
             connection.execute("DELETE FROM credential WHERE user = ?", [name])
+        self._note("users" if self.users() else "none")
 
     def log_in(self, name: str, password: str, now: int) -> str | None:
         """Start a session and return its secret; None if the name or password is wrong.
@@ -93,6 +113,22 @@ class Accounts:
             (_digest(secret), kind, now),
         )
         return User(*rows[0]) if rows else None
+
+    def _noted(self) -> str | None:
+        with suppress(FileNotFoundError):
+            if self._state.path:
+                text = self._state.path.with_name(ACCESS_FILE).read_text(errors="replace")
+                return "none" if text == "none" else "users"
+        return None
+
+    def _note(self, what: str) -> None:
+        if self._state.path and self._noted() != what:
+            try:
+                self._state.path.with_name(ACCESS_FILE).write_text(what)
+            except OSError as error:
+                raise StoreError(
+                    f"cannot write in {self._state.path.parent}: {error.strerror}"
+                ) from None
 
     def _issue(self, name: str, kind: str, expires_ms: int | None) -> str:
         secret = secrets.token_urlsafe(32)

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from alerts.runner import DetectorRunner
+from alerts.store import AlertStore
 from analytics.nights.worker import NightWorker
 from telemetry.database import Database
+from telemetry.isolation import Report
 from telemetry.readings import Span
 from telemetry.site import Site
 from telemetry.stores.contract import Source
@@ -17,10 +19,19 @@ class Engine:
     """
 
     def __init__(
-        self, site: Site, source: Source, state: Database, *, replaying: bool = False
+        self,
+        site: Site,
+        source: Source,
+        state: Database,
+        *,
+        replaying: bool = False,
+        reports: tuple[Report, Report] | tuple[None, None] = (None, None),
     ) -> None:
-        self.night_worker = NightWorker(site, source, state)
-        self.detectors = DetectorRunner(site, source, state, replaying=replaying)
+        """With `reports`, of the nights and of the detectors, a DMA that fails stops no other."""
+        self.night_worker = NightWorker(
+            site, source, state, reports[0], AlertStore(state).wrong_clocks
+        )
+        self.detectors = DetectorRunner(site, source, state, replaying=replaying, report=reports[1])
 
     def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
         """Compute the nights that are due or changed, and look for rising leakage in them.

@@ -18,7 +18,7 @@ from analytics.nights.store import NightStore
 from analytics.nights.typical import Typical
 from analytics.studies.store import StudyStore
 from nightflow.views.studies import StudyView, view
-from telemetry.clock import HOUR, iso
+from telemetry.clock import HOUR, iso, readable
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.database import Database
@@ -80,6 +80,23 @@ class Queries:
         alerts = self.alert_store.search(statuses=ACTIVE)
         return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
 
+    def blind_spots(self) -> list[str]:
+        """Why a burst might not be found or told just now."""
+        receivers = {receiver.id for receiver in self.site.notify}
+        found = [
+            f"{'Delivery to' if kind == 'receiver' else 'The job'} “{name}” has been failing since"
+            f" {readable(status.failing_since_ms, self.site.zone)}: {status.last_error}."
+            for (kind, name), status in StatusStore(self.state).all().items()
+            if status.failing_since_ms
+            and (kind == "analysis" or (kind == "receiver" and name in receivers))
+        ]
+        return found + [
+            f"{f'Alerts of the kind {s.kind}' if s.kind else 'All alerts'} in {s.dma or 'every DMA'} are"
+            f" silenced until {readable(s.end_ms, self.site.zone)}, by {s.who}."
+            for s in self.silences.since(self.now).values()
+            if s.start_ms <= self.now
+        ]
+
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
         """A summary of each DMA up to this date, those with most to recover first."""
         counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
@@ -138,6 +155,8 @@ class Queries:
             state = "ok" if own else "waiting" if device.is_live else "files"
             if own and (device.is_live or device.silent_after):
                 state = "silent" if self.now - own.last_ms > patience_ms(device, own) else state
+            if (clock := statuses.get(("clock", device.id))) and clock.failing_since_ms:
+                state, status = "failing", clock
             channels = []
             for name, channel in device.channels.items():
                 last, quantity = latest.get(f"{device.id}.{name}"), channel.measure.quantity

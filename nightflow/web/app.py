@@ -13,6 +13,7 @@ from nightflow.web.context import RequestContext
 from nightflow.web.guard import Guard, require_csrf_token
 from nightflow.web.metrics import make_registry
 from nightflow.web.services import Services
+from telemetry.database import DamagedError
 from telemetry.errors import InputError, NightflowError, NotFoundError
 from telemetry.site.fields import is_loopback
 
@@ -38,10 +39,9 @@ def make_app(services: Services, *, has_console: bool = True) -> FastAPI:
 
     @app.get("/healthz", include_in_schema=False)
     async def health() -> Response:
-        dead = services.dead_workers()
-        return JSONResponse(
-            {"status": "failing" if dead else "ok", "dead": dead}, 503 if dead else 200
-        )
+        dead, failing = services.dead_workers(), services.failing_jobs()
+        status, code = ("failing", 503) if dead or failing else ("ok", 200)
+        return JSONResponse({"status": status, "dead": dead, "failing": failing}, code)
 
     @app.get("/metrics", include_in_schema=False)
     def metrics() -> Response:
@@ -49,7 +49,7 @@ def make_app(services: Services, *, has_console: bool = True) -> FastAPI:
 
     if has_console:
         host = services.site().web.listen.host
-        if not is_loopback(host) and not Accounts(services.storage.state).users():
+        if not is_loopback(host) and _never_had_users(Accounts(services.storage.state)):
             raise InputError(
                 f"the console would be open to anyone who can reach {host}."
                 " Add a user first: nightflow users add NAME --role operator"
@@ -59,6 +59,13 @@ def make_app(services: Services, *, has_console: bool = True) -> FastAPI:
         for kind in (NightflowError, HTTPException, RequestValidationError):
             app.add_exception_handler(kind, _explain)
     return app
+
+
+def _never_had_users(accounts: Accounts) -> bool:
+    try:
+        return not accounts.users() and not accounts.are_lost()
+    except DamagedError:
+        return False  # the guard lets nobody in meanwhile
 
 
 def _explain(request: Request, error: Exception) -> Response:

@@ -51,6 +51,7 @@ def overview(context: Context, sort: str = "recoverable", q: str = "") -> Respon
         rows=rows,
         totals=totals,
         alerts=context.queries.active_alerts(),
+        blind_spots=context.queries.blind_spots(),
         sort=sort,
         q=q,
     )

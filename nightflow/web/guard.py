@@ -19,6 +19,9 @@ MOST_UPLOAD_BYTES = 100_000_000
 LOCAL_USER = User("local", "operator")
 
 _PUBLIC = ("/healthz", "/metrics", "/login")
+_USERS_LOST = (
+    "the users were lost with a damaged file: restore a backup, or run `nightflow users add`"
+)
 _READING = ("GET", "HEAD")
 _MOST_BODY_BYTES = 100_000
 _HEADERS = {
@@ -62,6 +65,8 @@ class Guard:
         accounts, now = Accounts(self._services.storage.state), self._services.clock.now()
         request.state.user = request.state.session = None
         try:
+            if accounts.are_lost():
+                return None if is_public else _refuse(503, _USERS_LOST)
             is_open = is_loopback(self._services.site().web.listen.host) and not accounts.users()
             scheme, _, token = request.headers.get("authorization", "").partition(" ")
             if is_open:

@@ -22,3 +22,5 @@ class Services:
     """The readings made durable so far, by source."""
     refused: Mapping[str, int]
     dead_workers: Callable[[], list[str]]
+    failing_jobs: Callable[[], list[str]]
+    """The parts of the analysis that have had no success for five minutes."""

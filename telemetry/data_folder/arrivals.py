@@ -3,7 +3,7 @@
 Analysis follows this log, so late and out-of-order readings need no case of their own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -99,6 +99,11 @@ class ArrivalLog:
                     " SET last_ms = ?2, gap_ms = max(?2 - last_ms, gap_ms * 19 / 20)",
                     [(device, heard_ms) for device in {c.rpartition(".")[0] for c in arrivals}],
                 )
+
+    def recall(self, spans: Mapping[str, Span]) -> None:
+        """Have stored readings analysed again."""
+        if spans:
+            self._state.rows("INSERT INTO arrival (spans) VALUES (?)", [to_json(dict(spans))])
 
     def heard(self) -> dict[str, Heard]:
         return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}

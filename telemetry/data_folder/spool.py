@@ -1,14 +1,19 @@
 """The durable queue between collection and the store, and what was refused."""
 
+import mmap
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from telemetry.database import DamagedError, Database
+from telemetry.database import DamagedError, Database, name_aside
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
+from telemetry.salvage import Mended, mend
 from telemetry.site.model import Limits
 
 MIGRATIONS = [
@@ -24,6 +29,8 @@ MIGRATIONS = [
 ]
 
 _ROW_READINGS = 5000
+_GARBLED = "FROM batch WHERE instr(readings, x'00') OR NOT json_valid(CAST(readings AS TEXT))"
+_READING = re.compile(rb'\["[^"\\\x00-\x1f]{3,400}","[a-z]+",\d{12,13},-?\d+(\.\d+)?(e[+-]?\d+)?\]')
 
 
 class Refusal(NamedTuple):
@@ -61,22 +68,15 @@ class Spool:
 
     def append(self, readings: Sequence[Reading], refusals: Sequence[Refusal] = ()) -> None:
         """Add readings and refusals. When this returns, all of it survives a power cut."""
-        with self.database.transaction() as connection:
-            # Each row notes the running total of bytes, so the size is known without a scan.
-            first, end = (
-                self.database.value(f"SELECT end_byte FROM batch ORDER BY id {order} LIMIT 1") or 0
-                for order in ("ASC", "DESC")
-            )
-            if readings and end - first >= self.limits.spool_limit:
+        with self.database.transaction():
+            if (
+                readings
+                and self._end_byte("DESC") - self._end_byte("ASC") >= self.limits.spool_limit
+            ):
                 raise StoreError(
                     "the spool is at its limit ([storage] spool_limit); collection waits"
                 )
-            for start in range(0, len(readings), _ROW_READINGS):
-                packed = to_json(part := readings[start : start + _ROW_READINGS])
-                end += len(packed)
-                connection.execute(
-                    "INSERT INTO batch VALUES (NULL, ?, ?, ?)", (len(part), end, packed)
-                )
+            self._add(readings)
             if refusals:
                 self._keep_aside(refusals)
 
@@ -128,6 +128,51 @@ class Spool:
             connection.execute("UPDATE refused SET reason = ? WHERE id = ?", (reason or "", number))
             connection.execute("DELETE FROM refused WHERE id = ? AND reason = ''", [number])
 
+    def mend(self) -> Mended | None:
+        """Mend the file, and take up again every reading that can still be made out in it."""
+        path = self.database.path
+        assert path
+        mended = mend(self.database)
+        with self.database.transaction() as connection:
+            # A batch can lose a page and still look sound to SQLite.
+            garbled = connection.execute(f"SELECT CAST(readings AS BLOB) {_GARBLED}").fetchall()
+            connection.execute(f"DELETE {_GARBLED}")
+            for (packed,) in garbled:
+                self._add(list(_made_out(packed)))
+        if mended:
+            self.take_up(mended.kept)
+        elif garbled:
+            mended = Mended(name_aside(path, "damaged"), ["batch"])
+            with suppress(OSError):
+                mended.kept.write_bytes(b"\n".join(packed for (packed,) in garbled))
+        return mended
+
+    def take_up(self, damaged: Path) -> None:
+        """Add the readings that the bytes of a damaged spool hold. Storing some twice is harmless."""
+        for path in (damaged, Path(f"{damaged}-wal")):
+            if path.exists() and path.stat().st_size:
+                with (
+                    path.open("rb") as file,
+                    mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as raw,
+                ):
+                    readings = _made_out(raw)
+                    while part := list(islice(readings, 20 * _ROW_READINGS)):
+                        with self.database.transaction():
+                            self._add(part)
+
+    def _end_byte(self, order: str) -> int:
+        """Each row notes the running total of bytes, so the size is known without a scan."""
+        return int(
+            self.database.value(f"SELECT end_byte FROM batch ORDER BY id {order} LIMIT 1") or 0
+        )
+
+    def _add(self, readings: Sequence[Reading]) -> None:
+        end = self._end_byte("DESC")
+        for start in range(0, len(readings), _ROW_READINGS):
+            packed = to_json(part := readings[start : start + _ROW_READINGS])
+            end += len(packed)
+            self.database.rows("INSERT INTO batch VALUES (NULL, ?, ?, ?)", (len(part), end, packed))
+
     def _keep_aside(self, refusals: Sequence[Refusal]) -> None:
         end = self.database.value("SELECT max(end_byte) FROM refused") or 0
         for refusal in refusals:
@@ -138,3 +183,9 @@ class Spool:
         self.database.rows(
             "DELETE FROM refused WHERE end_byte <= ?", [end - self.limits.refused_limit]
         )
+
+
+def _made_out(raw: bytes | mmap.mmap) -> Iterator[Reading]:
+    for match in _READING.finditer(raw):
+        with suppress(ValueError):
+            yield tuple(from_json(match[0]))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 from telemetry.data_folder.arrivals import Arrival, ArrivalLog
 from telemetry.data_folder.spool import Spool
 from telemetry.data_folder.state import STATE_FILE, open_state
+from telemetry.database import Database
 from telemetry.site import Site
 from telemetry.stores.contract import Store
 from telemetry.stores.embedded import EmbeddedStore
@@ -32,6 +33,11 @@ class Storage:
 
             self.influx = influx.InfluxStore(site.influxdb)
         self.store: Store = self.influx or EmbeddedStore(site.data_dir / READINGS_FILE)
+
+    @property
+    def databases(self) -> list[Database]:
+        readings = [self.store.database] if isinstance(self.store, EmbeddedStore) else []
+        return [self.state, self.spool.database, *readings]
 
     def __enter__(self) -> Self:
         return self

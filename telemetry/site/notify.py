@@ -26,6 +26,10 @@ Kind = Literal[
     "broker_down",
     "store_down",
     "data_damaged",
+    "analysis_down",
+    "delivery_failing",
+    "broker_forgot",
+    "clock_wrong",
 ]
 Severity = Literal["minor", "major", "critical"]
 ReceiverType = Literal["webhook", "alertmanager", "mqtt", "apprise"]

@@ -1,0 +1,119 @@
+"""Mends a damaged database in place, with every row that can still be read.
+
+SQLite cannot drop a damaged table, so it is struck from the schema and built anew. That is one
+transaction, and other threads and processes go on with the same file.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from telemetry.database import DamagedError, Database, name_aside
+from telemetry.errors import StoreError
+
+# More rows than lie under one inner page of a table.
+_MOST_SKIPPED = 200_000
+
+
+class Mended(NamedTuple):
+    kept: Path
+    """A copy of the file as it was."""
+    tables: list[str] | None
+    """Those that may have lost rows. None if nothing could be read, and the file is new."""
+
+
+def mend(database: Database) -> Mended | None:
+    """None if the file proves sound, as when another process has just mended it."""
+    database.damage = None
+    try:
+        return _rebuild_damaged_tables(database)
+    except DamagedError:
+        return Mended(database.renew(), None)
+    finally:
+        database.damage = None
+
+
+def _rebuild_damaged_tables(database: Database) -> Mended | None:
+    path = database.path
+    assert path
+    # A transaction that has met damage may no longer write, so another connection reads.
+    with database.transaction() as writer, closing(sqlite3.connect(path)) as reader:
+        schema = reader.execute(
+            "SELECT tbl_name, sql FROM sqlite_master WHERE sql NOTNULL"
+        ).fetchall()
+        tables = [t for t in dict(schema) if not _is_sound(reader, f'("{t}")')]
+        if not tables and _is_sound(reader, ""):
+            return None
+        if not tables or any(table.startswith("sqlite_") for table in tables):
+            raise DamagedError(path, "its own bookkeeping is broken")
+        kept = _keep_copy(reader, path)
+        for table in tables:
+            _rebuild(writer, reader, table, [sql for name, sql in schema if name == table])
+    # The struck tables' pages belong to nothing until this. A full disk only leaves them so.
+    with suppress(StoreError):
+        database.rows("VACUUM")
+    return Mended(kept, tables)
+
+
+def _is_sound(reader: sqlite3.Connection, part: str) -> bool:
+    try:
+        return bool(reader.execute(f"PRAGMA integrity_check{part}").fetchone()[0] == "ok")
+    except sqlite3.DatabaseError:
+        return False
+
+
+def _keep_copy(reader: sqlite3.Connection, path: Path) -> Path:
+    kept = name_aside(path, "damaged")
+    try:
+        # SQLite's own copy takes pages as they are. Opening the file any other way would drop its locks.
+        with closing(sqlite3.connect(kept)) as copy:
+            reader.backup(copy)
+    except sqlite3.OperationalError as error:
+        kept.unlink(missing_ok=True)
+        raise StoreError(f"cannot keep a copy of the damaged {path}: {error}") from None
+    return kept
+
+
+def _rebuild(
+    writer: sqlite3.Connection, reader: sqlite3.Connection, table: str, statements: list[str]
+) -> None:
+    version = writer.execute("PRAGMA schema_version").fetchone()[0]
+    writer.execute("PRAGMA writable_schema = ON")
+    writer.execute("DELETE FROM sqlite_master WHERE tbl_name = ?", [table])
+    writer.execute(f"PRAGMA schema_version = {version + 1}")
+    writer.execute("PRAGMA writable_schema = RESET")
+    for statement in sorted(statements, key=lambda sql: not sql.startswith("CREATE TABLE")):
+        writer.execute(statement)
+    columns = [f'"{row[1]}"' for row in writer.execute(f'PRAGMA table_info("{table}")')]
+    has_rowid = not any("WITHOUT ROWID" in sql for sql in statements)
+    names = ", ".join(["rowid"] * has_rowid + columns)
+    select = f'SELECT {names} FROM "{table}" NOT INDEXED'
+    writer.executemany(
+        f'INSERT OR IGNORE INTO "{table}" ({names}) VALUES ({", ".join("?" * (has_rowid + len(columns)))})',
+        _around_holes(reader, select) if has_rowid else _up_to_a_hole(reader, select),
+    )
+
+
+def _up_to_a_hole(reader: sqlite3.Connection, select: str, *bound: int) -> Iterator[Any]:
+    with suppress(sqlite3.DatabaseError):
+        yield from reader.execute(select, bound)
+
+
+def _around_holes(reader: sqlite3.Connection, select: str) -> Iterator[Any]:
+    """Each row that can be read. At a hole, it feels its way on one number at a time."""
+    after, skipped, rest = 0, 0, f"{select} WHERE rowid >= ? + 1 ORDER BY rowid"
+    while skipped < _MOST_SKIPPED:
+        try:
+            row = reader.execute(f"{rest} LIMIT 1", [after]).fetchone()
+        except sqlite3.DatabaseError:
+            after, skipped = after + 1, skipped + 1
+            continue
+        if row is None:
+            return
+        yield row
+        after, skipped = row[0], 0
+        for row in _up_to_a_hole(reader, rest, after):
+            yield row
+            after = row[0]

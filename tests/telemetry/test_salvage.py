@@ -1,0 +1,51 @@
+"""A page of a database is zeroed, as by a failing disk."""
+
+from contextlib import closing
+
+import pytest
+
+from telemetry.data_folder.spool import Spool
+from telemetry.database import DamagedError
+from telemetry.salvage import mend
+from telemetry.site.model import Limits
+from telemetry.stores.embedded import EmbeddedStore
+from tests.support.sqlite import pages_of, zero_page
+
+T = 1_770_000_000_000
+
+
+def readings(name, count):
+    return [(name, "flow", T + n, n / 4) for n in range(count)]
+
+
+@pytest.mark.parametrize(("part", "most_lost"), [("chunk", 240), ("sqlite_autoindex_chunk_1", 0)])
+def test_only_the_rows_of_the_lost_page_are_lost(tmp_path, part, most_lost):
+    with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
+        store.write(readings("a.q", 30_000) + readings("b.q", 30_000))
+    zero_page(path, pages_of(path, part)[1])
+    with closing(EmbeddedStore(path)) as store, closing(EmbeddedStore(path)) as other:
+        with pytest.raises(DamagedError):
+            store.read(["a.q", "b.q"], 0, 2 * T)
+        mended = mend(store.database)
+        found = other.read(["a.q", "b.q"], 0, 2 * T)
+        assert (mended.tables, mended.kept.exists()) == (["chunk"], True)
+        assert 60_000 - most_lost <= sum(len(series.times) for series in found.values())
+        assert all((s.values == (s.times - T) / 4).all() for s in found.values())
+        assert other.database.value("PRAGMA integrity_check") == "ok"
+        assert mend(other.database) is None
+
+
+@pytest.mark.parametrize("page", [2, 9, 20, 21])
+def test_a_spool_gives_up_what_can_still_be_made_out(tmp_path, page):
+    spool, sent = Spool(path := tmp_path / "spool.db", Limits()), readings("a.q", 6000)
+    for start in range(0, len(sent), 1000):
+        spool.append(sent[start : start + 1000])
+    spool.database.close()
+    zero_page(path, page)
+    with pytest.raises(DamagedError):
+        list(spool.waiting())
+    assert spool.mend().kept.exists()
+    # A page holds about 130 readings, and one more may straddle each of the 45 pages.
+    assert len(set(sent) - set(spool.waiting())) < 200
+    assert set(spool.waiting()) <= set(sent)
+    spool.database.close()
