@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from alerts.evidence import in_english
+from alerts.evidence import fact, in_english
 from alerts.incident import Incident
 from telemetry.clock import iso, readable
 from telemetry.site import Site
@@ -38,6 +38,7 @@ NATURES: dict[Kind, Nature] = {
     "analysis_down": Nature("critical", "The analysis is failing: {subject}"),
     "delivery_failing": Nature("major", "Alerts are not reaching {subject}"),
     "broker_forgot": Nature("major", "The broker has lost its queue"),
+    "clock_behind": Nature("critical", "This machine's clock has gone back"),
     "clock_wrong": Nature("major", "The clock of {subject} is wrong"),
     "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
     "flow_drop": Nature("minor", "The inflow of {dma} has fallen"),
@@ -140,7 +141,8 @@ class Alert:
             "note": self.note,
             "volume_m3": rounded(self.volume_m3),
             "linked": incident.linked,
-            "corrected": incident.first_id is not None,
+            "corrected": not isinstance(incident.evidence, str)
+            and fact("corrected") in incident.evidence,
             "evidence": [] if isinstance(incident.evidence, str) else incident.evidence,
             "title": self.headline,
             "summary": self.summary(site),

@@ -52,6 +52,10 @@ ENGLISH = {
     " connected is lost, unless they send it again.",
     "clock_ahead": "By its last message, {detail}. Its readings fall at the wrong times, which spoils nights"
     " and hides bursts. Set its clock or its time zone, and exclude the readings since then.",
+    "clock_behind": "It is at least {days:.1f} days behind. New readings are kept aside, and no burst can be"
+    " found. Set the clock, or resolve this alert if it is right; then run `nightflow refused retry`.",
+    "withdrawn": "It was withdrawn, as the readings behind it have been corrected.",
+    "subject_gone": "It was closed, as the site file no longer has {name}.",
     "clocks_ahead": "{count} devices send times that lie in its future.",
     "set_aside": "{error}. It is kept whole as {path}, and a new file has taken its place.",
 }

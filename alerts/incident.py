@@ -31,9 +31,11 @@ class Incident:
     cleared_ms: int | None = None
     """When the readings had shown that it ended."""
     first_id: str | None = None
-    """The id that it had before it was corrected to another kind, and keeps."""
+    """The id that it had before its kind was corrected or its DMA renamed, and keeps."""
     linked: str | None = None
     """The id of the burst that a sudden flow became, or of the sudden flow that a burst began as."""
+    withdrawn: bool = False
+    """The readings behind it were corrected. It counts for nothing, unless it is found again."""
     seen_ms: int | None = None
     unseen_ms: int = 0
     """Of the time from its onset to `seen_ms`, how much had no readings."""

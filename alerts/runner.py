@@ -173,7 +173,8 @@ class DetectorRunner:
 
     def _refresh(self, dma: Dma, since_ms: int, now: int) -> DmaSeries:
         history = self._histories.get(dma.id)
-        if history and history.row(since_ms) >= LEARNING_DAYS:
+        # After a step of the clock, the days in between have readings that it has not seen.
+        if history and history.row(since_ms) >= LEARNING_DAYS and since_ms < history.seen_ms + DAY:
             period = Span(self._alerts.sound_since(dma.id, since_ms - HOUR), now)
             signals = read_dma(self._source, self._site, dma, period, now)
             # When the meters report at another pace, the slots are chosen anew, once a day.

@@ -72,6 +72,9 @@ class SilenceStore:
         if not 0 < key < 2**63 or not self._state.rows(sql, (now, key)):
             raise NotFoundError(f"there is no silence {key}")
 
+    def rename(self, old: str, new: str) -> None:
+        self._state.rows("UPDATE silence SET dma = ?2 WHERE dma = ?1", (old, new))
+
     def since(self, time_ms: int) -> dict[int, Silence]:
         """The silences that had not ended by this time, by their numbers."""
         sql = "SELECT * FROM silence WHERE end_ms > max(?, start_ms) ORDER BY start_ms"

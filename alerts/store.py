@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydantic_core import from_json, to_json
 
 from alerts.alert import Alert, Outcome
+from alerts.evidence import fact, with_facts
 from alerts.incident import Incident
 from telemetry.clock import DAY
 from telemetry.database import Database
@@ -77,6 +78,60 @@ class AlertStore:
                 alert, Event(now, f"resolved: {outcome.replace('_', ' ')}", who, note)
             )
 
+    def reopen(self, key: str, who: str, note: str, now: int) -> Alert:
+        """Open a resolved alert again. If its incident has ended, only a person can close it."""
+        with self._state.transaction():
+            alert = self.get(key)
+            if alert.status != "resolved":
+                raise InputError(f"alert {alert.id} is not resolved")
+            alert = Alert(
+                alert.id, alert.incident, alert.raised_ms, news=True, note=note or alert.note
+            )
+            return self._save(alert, Event(now, "reopened", who, note))
+
+    def withdraw(self, incident: Incident, now: int) -> None:
+        """Take an alert back, as the readings behind it have been corrected."""
+        with self._state.transaction():
+            alert = self.get(incident.id)
+            ended_ms, evidence = (
+                incident.ended_ms or now,
+                with_facts(incident.evidence, fact("withdrawn")),
+            )
+            incident = replace(
+                alert.incident,
+                evidence=evidence,
+                flow_lps=None,
+                ended_ms=ended_ms,
+                cleared_ms=now,
+                withdrawn=True,
+            )
+            alert = replace(alert, incident=incident, resolved_ms=alert.resolved_ms or now)
+            self._save(alert, Event(now, "withdrawn", "", ""))
+
+    def close(self, incident: Incident, name: str, now: int) -> None:
+        """End an incident, as the site file no longer has the DMA or channel of this name."""
+        with self._state.transaction():
+            alert, evidence = (
+                self.get(incident.id),
+                with_facts(incident.evidence, fact("subject_gone", name=name)),
+            )
+            incident = replace(alert.incident, evidence=evidence, ended_ms=now, cleared_ms=now)
+            alert = replace(alert, incident=incident, resolved_ms=alert.resolved_ms or now)
+            self._save(alert, Event(now, "closed", "", ""))
+
+    def rename(self, old: str, new: str) -> None:
+        with self._state.transaction():
+            for alert in self._where(
+                "dma = ?1 OR (subject = ?1 AND kind = 'boundary_valve')", [old]
+            ):
+                incident = replace(alert.incident, first_id=alert.id)
+                incident = (
+                    replace(incident, dma=new)
+                    if incident.dma == old
+                    else replace(incident, subject=new)
+                )
+                self._save(replace(alert, incident=incident), None)
+
     def add_note(self, key: str, who: str, note: str, now: int) -> Alert:
         if not note.strip():
             raise InputError("the note is empty")
@@ -119,7 +174,8 @@ class AlertStore:
             " AND (ended_ms IS NULL OR ended_ms >= ?2)",
             (dma, since_ms),
         )
-        return sorted(map(_as_known, alerts), key=lambda found: found.onset_ms)
+        standing = (_as_known(alert) for alert in alerts if not alert.incident.withdrawn)
+        return sorted(standing, key=lambda found: found.onset_ms)
 
     def sound_since(self, dma: str, time_ms: int) -> int:
         """The time to read a DMA from: `time_ms`, or the onset of a meter fault that reaches it.
@@ -162,6 +218,12 @@ class AlertStore:
         return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
 
     def _revise(self, alert: Alert, incident: Incident, now: int | None) -> None:
+        if alert.incident.withdrawn:
+            resolved_ms = alert.resolved_ms if alert.resolved_by else None
+            alert = replace(
+                alert, incident=replace(incident, cleared_ms=None), resolved_ms=resolved_ms
+            )
+            self._save(alert, Event(now or alert.raised_ms, "found again", "", ""))
         if alert.incident == incident or alert.incident.cleared_ms:
             return
         is_corrected = incident.kind != alert.incident.kind

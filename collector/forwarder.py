@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 
 from pydantic_core import to_json
 
+from collector.copier import Copier
 from collector.intake import Intake
 from telemetry.clock import DAY, Clock
 from telemetry.data_folder.arrivals import summarise
@@ -21,6 +22,20 @@ _GATHER_S = 0.25
 _LONGEST_WAIT_S = 5.0
 
 
+def write_readings(
+    storage: Storage, readings: Sequence[Reading], now: int, *, to_copy: bool = True
+) -> tuple[Sequence[Reading], list[Refusal]]:
+    """Write to the store and its local copy. Returns what it took, and what it will never take."""
+    rejections = storage.store.write(readings)
+    if rejected := {rejection.reading for rejection in rejections}:
+        readings = [reading for reading in readings if reading not in rejected]
+    if storage.copy and to_copy:
+        storage.copy.write(readings)
+    return readings, [
+        Refusal(now, "store", r.reading[0], r.reason, to_json(r.reading)) for r in rejections
+    ]
+
+
 def store_readings(
     storage: Storage,
     readings: Sequence[Reading],
@@ -33,20 +48,22 @@ def store_readings(
 
     Returns what the store will never take.
     """
-    rejections = storage.store.write(readings)
-    if rejected := {rejection.reading for rejection in rejections}:
-        readings = [reading for reading in readings if reading not in rejected]
+    readings, refusals = write_readings(storage, readings, now)
     if since_ms:
         readings = [reading for reading in readings if reading[2] >= since_ms]
     storage.announce(summarise(readings), now if live else None)
-    return [Refusal(now, "store", r.reading[0], r.reason, to_json(r.reading)) for r in rejections]
+    return refusals
 
 
 class Forwarder(Worker):
     """Moves readings from the spool into the store, and keeps trying while the store is down."""
 
-    def __init__(self, storage: Storage, intake: Intake, clock: Clock) -> None:
+    def __init__(
+        self, storage: Storage, intake: Intake, clock: Clock, copier: Copier | None = None
+    ) -> None:
+        """With a `copier`, the analysis has its readings from that."""
         super().__init__("forwarder")
+        self._copier = copier
         self._storage = storage
         self._intake = intake
         self._board = intake.board
@@ -76,6 +93,8 @@ class Forwarder(Worker):
         backlog = self._storage.spool.oldest(_BATCH)
         if not backlog.through:
             return 0
+        if self._copier:
+            self._copier.copy_through(backlog.through)
         refusals = self._store(backlog.readings, live=True)
         if renewals == self._intake.renewals:  # or the batch numbers would be another file's
             self._storage.spool.release(backlog, refusals)
@@ -104,9 +123,12 @@ class Forwarder(Worker):
     def _store(self, readings: Sequence[Reading], *, live: bool) -> list[Refusal]:
         now = self._clock.now()
         # Carried history has been analysed already, but for the weeks that today leans on.
-        refusals = store_readings(
-            self._storage, readings, now, live=live, since_ms=0 if live else now - 35 * DAY
-        )
+        if live and self._copier:
+            refusals = write_readings(self._storage, readings, now, to_copy=False)[1]
+        else:
+            refusals = store_readings(
+                self._storage, readings, now, live=live, since_ms=0 if live else now - 35 * DAY
+            )
         self._board.working("store", self._store_name)
         for refusal in refusals:
             self._board.failed("store", self._store_name, refusal.reason, down=False)

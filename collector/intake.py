@@ -5,6 +5,9 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+from pydantic_core import to_json
+
+from telemetry.clock import HOUR
 from telemetry.data_folder.folder import Headroom
 from telemetry.data_folder.spool import Refusal
 from telemetry.data_folder.storage import Storage
@@ -14,6 +17,7 @@ from telemetry.readings import Reading
 from telemetry.salvage import Mended
 from telemetry.status import StatusBoard
 
+_BEHIND = "this machine's clock was behind"
 _FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
 
 
@@ -31,9 +35,13 @@ class Intake:
         self.accepted: Counter[str] = Counter(modbus=0, mqtt=0)
         self.refused: Counter[str] = Counter(modbus=0, mqtt=0)
         self.renewals = 0
+        self.wrong_now: Callable[[], int | None] = lambda: None
+        """What the clock shows, while it is known to be behind."""
         self._flooded_at = 0.0
         self._spool = storage.spool
-        self._headroom = Headroom(storage.folder)
+        self._headroom = Headroom(
+            storage.folder, lambda: max(d.spare_bytes() for d in storage.databases)
+        )
         self._on_damage = on_damage
         self._lock = threading.RLock()
 
@@ -42,6 +50,14 @@ class Intake:
 
         If not, nothing was written: keep all of it and try again.
         """
+        if (now := self.wrong_now()) is not None:
+            # Readings that we have stamped would be mixed into the past, and replace some of it.
+            ours = [reading for reading in readings if abs(reading[2] - now) < HOUR]
+            readings = [reading for reading in readings if abs(reading[2] - now) >= HOUR]
+            refusals = [
+                *refusals,
+                *(Refusal(now, "store", r[0], _BEHIND, to_json(r)) for r in ours),
+            ]
         with self._lock:
             try:
                 self._headroom.check()

@@ -20,9 +20,10 @@ class Retried(NamedTuple):
     still_refused: int
 
 
-def retry_refused(site: Site, spool: Spool) -> Retried:
+def retry_refused(site: Site, spool: Spool, now: int) -> Retried:
     """Decode all that was refused again, oldest first, and spool the readings it now gives."""
     decoder, taken = Decoder(site, lambda *_: None), 0
+    decoder.earliest_now_ms = now
     refusals = spool.refused()
     for number, refusal in reversed(refusals.items()):
         readings, reason = _again(site, decoder, refusal)

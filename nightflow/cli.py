@@ -6,7 +6,17 @@ import sys
 import typer
 
 from nightflow import __version__
-from nightflow.commands import access, alerting, data, network, service, simulation, studies, upkeep
+from nightflow.commands import (
+    access,
+    alerting,
+    data,
+    network,
+    readings,
+    service,
+    simulation,
+    studies,
+    upkeep,
+)
 from telemetry.errors import InputError, NightflowError
 
 app = typer.Typer(
@@ -17,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 100},
 )
-for commands in (service, data, studies, network, alerting, access, upkeep, simulation):
+for commands in (service, data, readings, studies, network, alerting, access, upkeep, simulation):
     app.add_typer(commands.app)
 
 

@@ -1,5 +1,6 @@
 """A SQLite file with a format version, usable from many threads and processes."""
 
+import shutil
 import sqlite3
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import Any
 
 from telemetry.errors import NightflowError, StoreError
 
+_WORTH_GIVING_BYTES, _PAGES_A_STEP = 500_000, 256
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -98,6 +100,31 @@ class Database:
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from error
 
+    def spare_bytes(self) -> int:
+        """The room inside the file that deleted rows have left."""
+        return int(self.value("PRAGMA freelist_count") * self.value("PRAGMA page_size"))
+
+    def give_back_space(self) -> None:
+        """Shrink the file by its spare room, a megabyte at a time.
+
+        A file of format 1 must first be written anew, once, which waits until the disk has the room.
+        """
+        if not self.path or (spare := self.spare_bytes()) < _WORTH_GIVING_BYTES:
+            return
+        if not self.value("PRAGMA auto_vacuum"):
+            used = self.value("PRAGMA page_count") * self.value("PRAGMA page_size") - spare
+            if spare < used / 10 or shutil.disk_usage(self.path.parent).free < 2.2 * used:
+                return
+            self.rows("PRAGMA auto_vacuum = INCREMENTAL")
+            self.rows("VACUUM")
+        for _ in range(self.value("PRAGMA freelist_count") // _PAGES_A_STEP + 1):
+            # Python runs a statement without columns for one step only, and each frees one page.
+            with self.transaction() as connection:
+                for _ in range(_PAGES_A_STEP):
+                    connection.execute("PRAGMA incremental_vacuum(1)").fetchall()
+            self.rows("PRAGMA wal_checkpoint(PASSIVE)")
+        self.rows("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def renew(self) -> Path:
         """Set the file aside whole, and go on with an empty one."""
         assert self.path
@@ -122,6 +149,8 @@ class Database:
         connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
         if connection is None:
             connection = sqlite3.connect(self.path or ":memory:", timeout=30, isolation_level=None)
+            if not connection.execute("PRAGMA page_count").fetchone()[0]:
+                connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA journal_size_limit = 16777216")

@@ -30,7 +30,9 @@ def mend(database: Database) -> Mended | None:
     try:
         return _rebuild_damaged_tables(database)
     except DamagedError:
-        return Mended(database.renew(), None)
+        database.close()
+        kept = database.renew()
+        return Mended(kept, _carry_over(kept, database))
     finally:
         database.damage = None
 
@@ -46,15 +48,33 @@ def _rebuild_damaged_tables(database: Database) -> Mended | None:
         tables = [t for t in dict(schema) if not _is_sound(reader, f'("{t}")')]
         if not tables and _is_sound(reader, ""):
             return None
-        if not tables or any(table.startswith("sqlite_") for table in tables):
+        if any(table.startswith("sqlite_") for table in tables):
             raise DamagedError(path, "its own bookkeeping is broken")
         kept = _keep_copy(reader, path)
         for table in tables:
             _rebuild(writer, reader, table, [sql for name, sql in schema if name == table])
-    # The struck tables' pages belong to nothing until this. A full disk only leaves them so.
-    with suppress(StoreError):
+    # This takes back the struck tables' pages, and mends the lists of pages. A full disk puts it off.
+    try:
         database.rows("VACUUM")
+    except StoreError as error:
+        if isinstance(error, DamagedError) or not tables:
+            raise
     return Mended(kept, tables)
+
+
+def _carry_over(damaged: Path, database: Database) -> list[str] | None:
+    """Fills a new file from one that could not be mended in place. Returns the damaged tables."""
+    with database.transaction() as writer, closing(sqlite3.connect(damaged)) as reader:
+        try:
+            schema = reader.execute(
+                "SELECT name FROM sqlite_master WHERE type = 'table'"
+            ).fetchall()
+        except sqlite3.DatabaseError:
+            return None
+        tables = [name for (name,) in schema if not name.startswith("sqlite_")]
+        for table in tables:
+            _copy_rows(writer, reader, table)
+        return [table for table in tables if not _is_sound(reader, f'("{table}")')]
 
 
 def _is_sound(reader: sqlite3.Connection, part: str) -> bool:
@@ -86,8 +106,15 @@ def _rebuild(
     writer.execute("PRAGMA writable_schema = RESET")
     for statement in sorted(statements, key=lambda sql: not sql.startswith("CREATE TABLE")):
         writer.execute(statement)
+    _copy_rows(writer, reader, table)
+
+
+def _copy_rows(writer: sqlite3.Connection, reader: sqlite3.Connection, table: str) -> None:
     columns = [f'"{row[1]}"' for row in writer.execute(f'PRAGMA table_info("{table}")')]
-    has_rowid = not any("WITHOUT ROWID" in sql for sql in statements)
+    has_rowid = (
+        "WITHOUT ROWID"
+        not in writer.execute("SELECT sql FROM sqlite_master WHERE name = ?", [table]).fetchone()[0]
+    )
     names = ", ".join(["rowid"] * has_rowid + columns)
     select = f'SELECT {names} FROM "{table}" NOT INDEXED'
     writer.executemany(

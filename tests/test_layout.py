@@ -7,12 +7,12 @@ from collections import defaultdict
 
 import grimp
 
-from telemetry.data_folder import spool, state
-from telemetry.stores import embedded
+from telemetry.data_folder import corrections, spool, state
+from telemetry.stores import local_copy
 from tests.support.sites import ROOT
 
 PACKAGES = ("alerts", "analytics", "collector", "nightflow", "simulators", "telemetry")
-SCHEMAS = (state.MIGRATIONS, spool.MIGRATIONS, embedded.MIGRATIONS)
+SCHEMAS = (state.MIGRATIONS, spool.MIGRATIONS, local_copy.MIGRATIONS, corrections.MIGRATIONS)
 TABLES = set(re.findall(r"CREATE TABLE (\w+)", str(SCHEMAS)))
 NAMES_A_TABLE = re.compile(r"\b(?:FROM|INTO|UPDATE|JOIN) (\w+)")
 # These speak InfluxQL, whose measurements `night` and `arrival` share their names with tables.

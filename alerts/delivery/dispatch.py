@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from alerts.alert import Alert
-from alerts.delivery.outbox import Delivery, Outbox
+from alerts.delivery.outbox import KEPT_MS, Delivery, Outbox
 from alerts.receivers.message import Message
 from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
@@ -60,7 +60,10 @@ def is_due(receiver: Notify, alert: Alert, now: int) -> bool:
     if receiver.escalate_after:
         return alert.status == "open" and now - alert.raised_ms >= receiver.escalate_after
     # A burst that came and went within one late batch of readings is still worth knowing of.
-    return alert.status == "open" or (alert.incident.kind == "burst" and not alert.resolved_by)
+    is_recent = now - alert.raised_ms < KEPT_MS  # or the record of its delivery may be gone
+    return alert.status == "open" or (
+        alert.incident.kind == "burst" and not alert.resolved_by and is_recent
+    )
 
 
 class Dispatcher:
@@ -113,7 +116,7 @@ class Dispatcher:
             self._outbox.add(receiver.id, message_for(self._site, alert), now)
         elif last.status != alert.status:
             # People are spared the acknowledgement; programs get every change.
-            if alert.status == "resolved" or receiver.type != "apprise":
+            if alert.status != "acknowledged" or receiver.type != "apprise":
                 self._outbox.add(receiver.id, message_for(self._site, alert), now + quiet_ms)
         elif receiver.type == "alertmanager" and alert.status != "resolved":
             if last.sent_ms and now - last.sent_ms >= REPEAT_MS:

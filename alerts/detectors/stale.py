@@ -47,6 +47,7 @@ class StaleDetector:
         self._watched = {device.id for devices in self._links.values() for device in devices}
         self._servers = {
             "spool",
+            "local copy",
             "InfluxDB" if site.influxdb else "embedded",
             site.mqtt and site.mqtt.url,
         }
@@ -62,6 +63,9 @@ class StaleDetector:
         running: Iterable[Incident],
     ) -> list[Incident]:
         """The incidents that are new or have ended. `running` are the open ones of `KINDS`."""
+        # A clock that has been set back must not excuse anyone until it gets there again.
+        self._started_ms = min(self._started_ms, now)
+        self._excused_ms = {name: min(at, now) for name, at in self._excused_ms.items()}
         servers = [status for status in statuses if status.kind in _SERVER_KINDS]
         failing = [status for status in servers if status.failing_since_ms]
         wrong = [
@@ -90,7 +94,9 @@ class StaleDetector:
             wrong += self._silent(link, unreported, heard, now, may_blame_link=gateway is None)
         working = {status.name for status in servers if not status.failing_since_ms}
         ended = [
-            incident for incident in open_now.values() if self._is_back(incident, heard, working)
+            incident
+            for incident in open_now.values()
+            if self._is_back(_by_now(incident, now), heard, working)
         ]
         new = [incident for incident in wrong if (incident.kind, incident.subject) not in open_now]
         return new + [replace(incident, ended_ms=now, cleared_ms=now) for incident in ended]
@@ -138,6 +144,11 @@ class StaleDetector:
         back = sum(_last_ms(heard, device.id) > incident.proved_ms for device in devices)
         # Some loggers may have another way to the broker than the gateway that is down.
         return not devices or back > (len(devices) / 2 if subject == "MQTT" else 0)
+
+
+def _by_now(incident: Incident, now: int) -> Incident:
+    """One that was proved while the clock was ahead."""
+    return replace(incident, proved_ms=now - MINUTE) if incident.proved_ms > now else incident
 
 
 def _last_ms(heard: Mapping[str, Heard], device: str) -> int:

@@ -98,6 +98,32 @@ class NightStore:
     def set_progress(self, dma: str, through: date) -> None:
         self._state.rows("REPLACE INTO night_progress VALUES (?, ?)", (dma, through.isoformat()))
 
+    def delete_unsound_after(self, dma: str, last: date) -> None:
+        """Delete what was made of nights that have not come yet, while the clock was ahead."""
+        self._state.rows(
+            "DELETE FROM night WHERE dma = ? AND date > ?"
+            " AND json_extract(CAST(figures AS TEXT), '$.quality') != 'good'",
+            (dma, last.isoformat()),
+        )
+
+    def dmas(self) -> list[str]:
+        """Those that have nights."""
+        sql = "SELECT dma FROM night_progress AS p WHERE EXISTS (SELECT 1 FROM night WHERE dma = p.dma)"
+        return [dma for (dma,) in self._state.rows(sql)]
+
+    def rename(self, old: str, new: str) -> None:
+        """Where both names have a night of one date, the new one's stays."""
+        with self._state.transaction() as connection:
+            connection.execute(
+                "UPDATE OR IGNORE night SET dma = ?2, published = 0, published_fields = NULL,"
+                " figures = CAST(json_set(CAST(figures AS TEXT), '$.dma', ?2) AS BLOB) WHERE dma = ?1",
+                (old, new),
+            )
+            connection.execute(
+                "UPDATE OR IGNORE night_progress SET dma = ?2 WHERE dma = ?1", (old, new)
+            )
+            connection.execute("DELETE FROM night_progress WHERE dma = ?", [old])
+
     def publish(self, influx: "InfluxStore", zone: tzinfo) -> None:
         """Write new and changed nights to InfluxDB, each at the local midnight of its date."""
         while rows := self._state.rows(

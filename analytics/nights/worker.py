@@ -79,6 +79,8 @@ class NightWorker:
             with self._state.transaction():
                 self.store.save(nights)
                 self.store.set_progress(dma.id, due)
+                if done and done > due + _ONE_DAY:
+                    self.store.delete_unsound_after(dma.id, due)
         return nights
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:

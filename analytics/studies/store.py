@@ -40,6 +40,9 @@ class StudyStore:
         """A DMA's newest study of each kind."""
         return list({study.kind: study for study in reversed(self.of(dma))}.values())
 
+    def rename(self, old: str, new: str) -> None:
+        self._state.rows("UPDATE OR IGNORE study SET dma = ?2 WHERE dma = ?1", (old, new))
+
     def shut_periods(self, dma: str) -> list[Span]:
         """The periods when the DMA's valves or taps were closed for a test."""
         sql = (

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from collector.files.channels import load_file
-from collector.files.importer import store_file
+from collector.files.importer import Origin, store_file
 from collector.files.options import ReadOptions
 from telemetry.clock import Clock
 from telemetry.data_folder.storage import Storage
@@ -65,7 +65,10 @@ class DropWatcher(Worker):
         size = path.stat().st_size
         try:
             loaded = load_file(path, self._site, self._options)
-            stored = store_file(self._storage, loaded, self._clock.now(), live=True)
+            stored = store_file(
+                self._storage, loaded, Origin("drop folder", path.name, self._clock.now())
+            )
+            self._storage.announce(stored.arrivals, self._clock.now())
         except InputError as error:
             self._board.failed("files", str(self._folder), str(error), down=False)
             outcome, remarks = "failed", [str(error)]

@@ -35,7 +35,7 @@ class _Receiver:
         self._last_stamp = 0
         self.is_ahead: bool | None = None
 
-    def decode(self, message: Message, readings: list[Reading]) -> Parsed | None:
+    def decode(self, message: Message, readings: list[Reading], now: int) -> Parsed | None:
         """Adds the good readings, and notes what is wrong with the rest."""
         try:
             if len(message.payload) > MOST_BYTES:
@@ -46,8 +46,8 @@ class _Receiver:
         if parsed is None:
             return None
         # Messages without a time that come in the same millisecond must not replace each other.
-        stamp = self._last_stamp = max(message.received_ms, self._last_stamp + 1)
-        latest_ms = message.received_ms + DAY
+        stamp = self._last_stamp = _after(self._last_stamp, message.received_ms)
+        latest_ms = max(message.received_ms + DAY, now)
         for name, time_ms, raw in parsed.samples:
             if time_ms is None and message.retained:
                 continue  # the broker repeats it at every start, and its age is unknown
@@ -77,6 +77,8 @@ class Decoder:
         `on_clock` gets the device and how far its clock is ahead in ms, or 0 once it is right.
         """
         self._on_clock = on_clock
+        self.earliest_now_ms = 0
+        """For old messages: no time up to this is in the future, as our own clock may have been behind."""
         self._on_problem = on_problem
         self.replies: list[tuple[str, bytes]] = []
         """What the formats ask to have published."""
@@ -131,7 +133,7 @@ class Decoder:
         wild = self._wildcards.iter_match(message.topic) if self._has_wild_receivers else ()
         for topic in (message.topic, *wild):
             for receiver in self._receivers.get(topic, ()):
-                if (parsed := receiver.decode(message, readings)) is None:
+                if (parsed := receiver.decode(message, readings, self.earliest_now_ms)) is None:
                     continue
                 claimed = True
                 self._check_clock(receiver, message, parsed)
@@ -155,6 +157,11 @@ class Decoder:
             if is_ahead != receiver.is_ahead:
                 receiver.is_ahead = is_ahead
                 self._on_clock(receiver.device_id, is_ahead * (newest_ms - message.received_ms))
+
+
+def _after(last_ms: int, received_ms: int) -> int:
+    """A stamp of its own for each message, unless the clock has been set back."""
+    return last_ms + 1 if 0 <= last_ms - received_ms < 10 * MINUTE else received_ms
 
 
 def _unshared(topic: str) -> str:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from alerts.alert import Alert
 
 app = typer.Typer()
-alerts = typer.Typer(help="List, acknowledge and resolve alerts.", no_args_is_help=True)
+alerts = typer.Typer(help="List, acknowledge, resolve and reopen alerts.", no_args_is_help=True)
 app.add_typer(alerts, name="alerts")
 
 AlertId = Annotated[str, typer.Argument(metavar="ID")]
@@ -56,6 +56,12 @@ def resolve(
 ) -> None:
     """Close an alert, saying what it was."""
     _confirm(o.alert_actions(*o.open_site_state(config), who).resolve(key, outcome, note))
+
+
+@alerts.command()
+def reopen(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
+    """Open a resolved alert again. Its receivers are told."""
+    _confirm(o.alert_actions(*o.open_site_state(config), who).reopen(key, note))
 
 
 @app.command()

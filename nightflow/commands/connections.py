@@ -1,4 +1,4 @@
-"""Tries each device, the broker and the store once, and says what to mend. It stores nothing."""
+"""Tries each device, the broker and the store once, and says what to mend. It stores no reading."""
 
 import asyncio
 import os
@@ -48,12 +48,15 @@ def _try_folder(site: Site) -> Finding:
 
 
 def _try_influx(settings: Influx) -> Finding:
+    from telemetry.stores.influx import during
     from telemetry.stores.influx_http import InfluxHttp
 
-    http = InfluxHttp(settings)
+    http, now = InfluxHttp(settings), Clock().now()
     try:
-        http.write([])  # creates the database, as the daemon would
-        list(http.query("SHOW MEASUREMENTS LIMIT 1"))
+        http.write([f"nightflow_check value=1 {now}"])
+        if not http.query(f"SELECT value FROM nightflow_check WHERE {during(now, now + 1)}"):
+            return Finding("InfluxDB", False, "it took a point, but does not give it back")
+        version = http.version() or "unknown"
     except StoreError as error:
         hint = ". Is it running, and are its url and firewall right?" * (
             "cannot reach" in str(error)
@@ -61,7 +64,11 @@ def _try_influx(settings: Influx) -> Finding:
         return Finding("InfluxDB", False, f"{error}{hint}")
     finally:
         http.close()
-    return Finding("InfluxDB", True, f"may write and read '{settings.bucket}'")
+    return Finding(
+        "InfluxDB",
+        True,
+        f"version {version}; wrote a point to '{settings.bucket}' and read it back",
+    )
 
 
 def _try_broker(site: Site, broker: Broker) -> list[Finding]:

@@ -1,5 +1,6 @@
 """Files in, readings and nights out."""
 
+import getpass
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -68,10 +69,11 @@ def import_files(
     """Store files, and recompute the nights they touch."""
     from analytics.nights.store import NightStore
     from collector.files.channels import load_file
-    from collector.files.importer import store_file
+    from collector.files.importer import Origin, store_file
     from collector.files.options import ReadOptions
     from nightflow.commands import terminal
     from nightflow.operations.engine import Engine
+    from nightflow.operations.site_changes import follow_site
     from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
     from telemetry.readings import Span
@@ -80,22 +82,35 @@ def import_files(
     options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
     changes: dict[str, Span] = {}
     failures = []
+    stored_files = []
     with Storage(site) as storage:
+        follow_site(site, storage, now)
         for file in files:
             try:
                 with terminal.progress_bar(file) as progress:
                     loaded = load_file(file, site, options, lambda share: progress(share / 2))
                     stored = store_file(
-                        storage, loaded, now, lambda share: progress(0.5 + share / 2)
+                        storage,
+                        loaded,
+                        Origin(getpass.getuser(), file.name, now),
+                        lambda share: progress(0.5 + share / 2),
                     )
             except InputError as error:
                 failures.append(str(error))
                 continue
             _warn(file, loaded.remarks.warnings)
             print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
+            print(
+                f"To take them out again: nightflow readings undo {stored.number} --config {config}"
+            )
             changes |= {name: span.joined(changes.get(name)) for name, span in stored.spans.items()}
+            stored_files.append(stored)
+        # A running daemon hears of them only now, so that it never judges a part of them.
+        with storage.state.transaction():
+            for stored in stored_files:
+                storage.announce(stored.arrivals, None)
         if changes:
-            nights = Engine(site, storage.store, storage.state).advance(now, changes)
+            nights = Engine(site, storage.source(site), storage.state).advance(now, changes)
             if storage.influx:
                 NightStore(storage.state).publish(storage.influx, site.zone)
             print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
@@ -111,6 +126,7 @@ def export(
     ] = None,
     since: o.Since = None,
     until: o.Until = None,
+    original: Annotated[bool, typer.Option("--original", help="Without any corrections.")] = False,
 ) -> None:
     """Print stored readings as CSV, in UTC and the inner units."""
     from nightflow.operations.export import export_readings
@@ -118,7 +134,9 @@ def export(
 
     site = o.open_site(config)
     with Storage(site) as storage:
-        export_readings(site, storage, channel, *o.period(site, since, until), sys.stdout)
+        export_readings(
+            site, storage, channel, *o.period(site, since, until), sys.stdout, original=original
+        )
 
 
 @app.command()
@@ -142,7 +160,9 @@ def nights(
     site = o.open_site(config)
     found = []
     with Storage(site) as storage:
-        night_worker = Engine(site, storage.store, storage.state).night_worker
+        if recompute:
+            storage.read_influx_afresh()
+        night_worker = Engine(site, storage.source(site), storage.state).night_worker
         for each in [site.dma(dma)] if dma else site.dmas:
             if recompute and (stored := night_worker.store.latest(each.id, last)):
                 night_worker.recompute(each, date.fromisoformat(stored[0].date), Clock().now())
@@ -171,7 +191,7 @@ def report(
     start, end = o.period(site, since, until)
     dmas = [site.dma(dma)] if dma else site.dmas
     with Storage(site) as storage:
-        queries = Queries(site, storage.state, storage.store, now)
+        queries = Queries(site, storage.state, storage.source(site), now)
         end = min(end, max((queries.last_reading_ms(each) for each in dmas), default=now))
         write_report(file, queries, dmas, start or end - 30 * DAY, end)
     print(f"Wrote {file}.")

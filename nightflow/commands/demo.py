@@ -88,7 +88,7 @@ def _load_history(town: Town, end_ms: int) -> None:
             pairs = zip(times.tolist(), town.values(name, times).tolist(), strict=True)
             store_readings(storage, [(name, channel.measure.quantity, *p) for p in pairs], end_ms)
         changes = storage.arrivals.unread("nights")
-        Engine(town.site, storage.store, storage.state).advance(end_ms, changes.spans)
+        Engine(town.site, storage.source(town.site), storage.state).advance(end_ms, changes.spans)
         for reader in READERS:
             storage.arrivals.mark_read(reader, changes.through)
 

@@ -1,12 +1,15 @@
 """Setting the daemon up and running it."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from nightflow.commands.options import SITE_FILE, Config, open_site
-from telemetry.errors import InputError
+from telemetry.errors import InputError, StoreError
+
+if TYPE_CHECKING:
+    from telemetry.site import Site
 
 app = typer.Typer()
 
@@ -56,6 +59,7 @@ def check(
             site_model(site)
         except MissingExtraError as error:
             print(f"The model was not checked: {error}")
+    _check_against_store(site)
     counts = {
         "device": site.devices,
         "channel": site.channels,
@@ -94,3 +98,15 @@ def run(
     from nightflow.daemon.process import serve
 
     serve(config, signals, sorted({each.value for each in role or ()}))
+
+
+def _check_against_store(site: "Site") -> None:
+    from nightflow.commands import terminal
+    from nightflow.operations.site_changes import check_against_store
+    from telemetry.data_folder.storage import peek
+
+    try:
+        for warning in check_against_store(site, *found) if (found := peek(site)) else ():
+            terminal.warn(warning)
+    except (StoreError, OSError) as error:
+        terminal.warn(f"what is stored was not checked: {error}")

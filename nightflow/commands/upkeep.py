@@ -116,11 +116,12 @@ def list_refused(
 def retry(config: o.Config = o.SITE_FILE) -> None:
     """Try it all again, after the site file has been mended."""
     from collector.retry import retry_refused
+    from telemetry.clock import Clock
     from telemetry.data_folder.spool import Spool
     from telemetry.data_folder.storage import SPOOL_FILE
 
     site = o.open_site(config, offline=True)
-    result = retry_refused(site, Spool(site.data_dir / SPOOL_FILE, site.storage))
+    result = retry_refused(site, Spool(site.data_dir / SPOOL_FILE, site.storage), Clock().now())
     print(f"{result.taken} taken, for the daemon to store; {result.still_refused} still refused.")
 
 
@@ -143,5 +144,7 @@ def restore(
     from telemetry.clock import Clock
     from telemetry.data_folder import backup
 
-    count = backup.restore(o.open_site(config), file, Clock().now())
+    site, now = o.open_site(config), Clock().now()
+    count = backup.restore(site, file, now)
     print(f"Restored {count:,} readings, and the alerts, nights and users of {file}.")
+    print("The daemon judges all that is newer again.")

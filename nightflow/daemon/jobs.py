@@ -1,5 +1,6 @@
 """The analysis and its alerts, as jobs on APScheduler."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -13,19 +14,25 @@ from alerts.delivery.dispatch import Dispatcher
 from alerts.detectors import health, stale
 from alerts.receivers.http import request
 from alerts.store import AlertStore
+from analytics.nights.record import Night
 from analytics.nights.store import NightStore
 from nightflow.daemon.successes import Successes
+from nightflow.daemon.upkeep import delete_what_is_old
 from nightflow.operations.engine import Engine
-from telemetry.clock import SECOND, Clock
+from telemetry.clock import DAY, END_OF_TIME, SECOND, Clock
+from telemetry.data_folder.arrivals import Changes
+from telemetry.data_folder.corrected import CorrectedSource
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.data_folder.storage import Storage
+from telemetry.data_folder.time_floor import TimeFloor
 from telemetry.errors import NightflowError, StoreError
 from telemetry.site import Site
 from telemetry.status import StatusBoard
-from telemetry.stores.embedded import EmbeddedStore
+from telemetry.stores.undaunted import Undaunted
 from telemetry.worker import Worker
 
 _MOST_DMAS_TOLD = 4
+_LONGEST_WAIT_S = 30
 
 
 class Jobs(Worker):
@@ -42,6 +49,7 @@ class Jobs(Worker):
         clock: Clock,
         is_healthy: Callable[[], bool],
         wait_for_calm: Callable[[], None],
+        floor: TimeFloor,
     ) -> None:
         super().__init__("analysis")
         self._site = site
@@ -52,7 +60,13 @@ class Jobs(Worker):
         self._wait_for_calm = wait_for_calm
         self.successes = Successes(board)
         reports = partial(self._report, "nights"), partial(self._report, "detect")
-        self._engine = Engine(site, storage.store, storage.state, reports=reports)
+        self._floor = floor
+        self._undaunted = Undaunted(storage.copy) if storage.copy else None
+        source = CorrectedSource(self._undaunted or storage.store, site, storage.corrections)
+        self._engine = Engine(site, source, storage.state, reports=reports)
+        # Nights give the detectors their N1, and rising leakage leaves out their bursts. So each
+        # waits for the one before it, and the order in which the jobs happen to run changes nothing.
+        self._unjudged_nights: list[tuple[int, dict[str, list[Night]]]] = []
         self._dispatcher = Dispatcher(site, storage.state)
         self._stale = stale.StaleDetector(site, board.started_ms)
         self._nights_are_done = False
@@ -65,11 +79,11 @@ class Jobs(Worker):
         self._every(2, self.find_stale)
         self._every(2, self.find_troubles)
         self._every(10, self.digest)
-        if influx := storage.influx:
+        if storage.influx:
             self._every(1, self.fetch_arrivals, is_ours=False)
             self._every(1, self.publish, is_ours=False)
-        if site.storage.retention or influx:
-            self._every(3600, self.retention, is_ours=False)
+            self._every(2, self.catch_up, is_ours=False)
+        self._every(3600, self.retention, is_ours=False)
         if site.heartbeat:
             self._every(site.heartbeat.every / SECOND, self.heartbeat, is_ours=False)
 
@@ -97,16 +111,19 @@ class Jobs(Worker):
             self._wait_for_calm()
             changes = arrivals.unread("watch", through)
             through = changes.through or through
+            self._wait_for_nights(changes)
             self._engine.detectors.take(changes.spans)
             if not self._engine.detectors.judge_some(self._clock.now()):
                 arrivals.mark_read("watch", through)
+                self._judge_nights()
                 return
 
     def nights(self) -> None:
         """Compute the nights that are due or changed."""
         self._wait_for_calm()
         changes = self._storage.arrivals.unread("nights")
-        self._engine.compute_nights(self._clock.now(), changes.spans)
+        if computed := self._engine.night_worker.run(self._clock.now(), changes.spans):
+            self._unjudged_nights.append((changes.through, computed))
         self._storage.arrivals.mark_read("nights", changes.through)
         self._nights_are_done = True
 
@@ -139,9 +156,11 @@ class Jobs(Worker):
     def fetch_arrivals(self) -> None:
         from telemetry.data_folder.arrival_relay import fetch_arrivals
 
-        if self._storage.influx:
+        if self._storage.influx and self._storage.copy:
             try:
-                fetch_arrivals(self._storage.influx, self._storage.state)
+                fetch_arrivals(
+                    self._storage.influx, self._storage.copy, self._storage.state, self._clock.now()
+                )
             except StoreError as error:
                 # As the store's failure, so that devices are not taken for silent meanwhile.
                 self._board.failed("store", "InfluxDB", str(error))
@@ -149,14 +168,18 @@ class Jobs(Worker):
             if self._storage.spool.depth() == 0:
                 self._board.working("store", "InfluxDB")
 
+    def catch_up(self) -> None:
+        if self._undaunted:
+            self._undaunted.catch_up(self._storage.arrivals.recall)
+
     def retention(self) -> None:
-        """Delete the relayed arrivals and the embedded store's readings that are too old."""
+        now = self._floor.at_most(self._clock.now())
+        delete_what_is_old(self._site, self._storage, now)
         if self._storage.influx:
             from telemetry.data_folder.arrival_relay import delete_old_arrivals
 
-            delete_old_arrivals(self._storage.influx, self._storage.state)
-        if self._site.storage.retention and isinstance(self._storage.store, EmbeddedStore):
-            self._storage.store.delete_before(self._clock.now() - self._site.storage.retention)
+            with suppress(StoreError):  # `store_down` tells of that
+                delete_old_arrivals(self._storage.influx, self._storage.state, now)
 
     def heartbeat(self) -> None:
         """Call the site's heartbeat URL, unless bursts cannot be found, or nobody can be told."""
@@ -165,6 +188,23 @@ class Jobs(Worker):
         is_blind = self.successes.overdue() or 0 < len(failing) == len(self._site.notify)
         if self._site.heartbeat and self._is_healthy() and not is_blind:
             request(self._site.heartbeat.url)
+
+    def _wait_for_nights(self, changes: Changes) -> None:
+        """Only for history. A failing job of nights must not hold the detectors up for long."""
+        if (
+            min((span.first_ms for span in changes.spans.values()), default=END_OF_TIME)
+            < self._clock.now() - 2 * DAY
+        ):
+            deadline = time.monotonic() + _LONGEST_WAIT_S
+            while self._storage.arrivals.place("nights") < changes.through:
+                if self.stopping.wait(0.1) or time.monotonic() > deadline:
+                    return
+
+    def _judge_nights(self) -> None:
+        through = self._storage.arrivals.place("watch")
+        while self._unjudged_nights and self._unjudged_nights[0][0] <= through:
+            self._engine.detectors.on_nights(self._clock.now(), self._unjudged_nights[0][1])
+            self._unjudged_nights.pop(0)
 
     def _statuses(self) -> health.Statuses:
         """A collector on the same data folder may be a process of its own."""

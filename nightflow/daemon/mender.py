@@ -12,7 +12,7 @@ from collector.intake import Intake
 from nightflow.operations.accounts import Accounts
 from telemetry.clock import DAY
 from telemetry.data_folder.state import STATE_FILE
-from telemetry.data_folder.storage import Storage
+from telemetry.data_folder.storage import COPY_FILE, Storage
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
 from telemetry.readings import Span
@@ -36,6 +36,8 @@ def report_damage(
     if kept.name.startswith(STATE_FILE):
         # A burst that is running may have been lost with its alert.
         storage.arrivals.recall(dict.fromkeys(site.channels, Span(now - LEARNING_DAYS * DAY, now)))
+    if kept.name.startswith(COPY_FILE):
+        storage.read_influx_afresh()
     incident = Incident("data_damaged", None, now, now, evidence, kept.name)
     AlertStore(storage.state).record([incident], now)
 

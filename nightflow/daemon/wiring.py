@@ -12,6 +12,7 @@ from alerts.evidence import fact
 from alerts.incident import Incident
 from alerts.receivers import sender_for
 from alerts.store import AlertStore
+from collector.copier import Copier
 from collector.files.drop_folder import DropWatcher
 from collector.forwarder import Forwarder
 from collector.intake import Intake
@@ -21,7 +22,9 @@ from collector.mqtt.subscriber import MqttSubscriber
 from nightflow.daemon.jobs import Jobs
 from nightflow.daemon.locator import Locator
 from nightflow.daemon.mender import Mender, report_damage
+from nightflow.daemon.timekeeper import Timekeeper
 from nightflow.operations.accounts import Accounts
+from nightflow.operations.site_changes import check_against_store, follow_site
 from nightflow.web.app import make_app
 from nightflow.web.server import WebServer
 from nightflow.web.services import Services
@@ -63,13 +66,19 @@ class Daemon:
                 stack.enter_context(locked(self.site.data_dir, role))
             self.storage = stack.enter_context(self._open_storage())
             self.intake = Intake(self.storage, self.board, self._report_damage)
+            self._follow(self.site)
+            if not {"analytics", "web"} & set(self.roles):
+                self.storage.copy = None  # the analysis fills its own
+            self.timekeeper = Timekeeper(self.site, self.storage, self.clock)
+            self.intake.wrong_now = self.timekeeper.wrong_now
             web = WebServer(self.site.web, make_app(self.services, has_console="web" in self.roles))
             stack.callback(lambda: self._stop(*reversed(self.workers)))
             self._start(StatusSaver(self.board, StatusStore(self.storage.state)))
+            self._start(self.timekeeper)
             self._start(Mender(self.storage, self.intake, self._report_damage))
             if "collector" in self.roles:
                 self._prepare_collection()
-                self._start(Forwarder(self.storage, self.intake, self.clock))
+                self._start_forwarding()
                 self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
                 self._start_mqtt()
             self._start_site_workers()
@@ -85,6 +94,7 @@ class Daemon:
         """Take a new site file. Connections and polls that it leaves unchanged go on."""
         if fixed := [k for k in _FIXED_WHILE_RUNNING if getattr(site, k) != getattr(self.site, k)]:
             raise InputError(f"a change to {' or '.join(fixed)} needs a restart")
+        self._follow(site)
         old, self.site = self.site, site
         self.storage.spool.limits = site.storage
         self._stop(
@@ -137,6 +147,21 @@ class Daemon:
             name = collector_id(self.site.data_dir)
             self.storage.announce = ArrivalSender(self.storage.influx, name, self.clock).record
 
+    def _start_forwarding(self) -> None:
+        copier = None
+        if self.storage.copy and "analytics" in self.roles:
+            self._start(copier := Copier(self.storage, self.storage.copy, self.intake, self.clock))
+        self._start(Forwarder(self.storage, self.intake, self.clock, copier))
+
+    def _follow(self, site: Site) -> None:
+        """Only the analysis has a site file that lists everything."""
+        with suppress(StoreError):  # no reason not to collect
+            if "analytics" not in self.roles:
+                check_against_store(site, self.storage.quantities(), self.storage.state)
+                return
+            for warning in follow_site(site, self.storage, self.clock.now()):
+                log.warning("%s", warning)
+
     def _start_mqtt(self) -> None:
         if broker := self.site.mqtt:
             session = broker.client_id or collector_id(self.site.data_dir)
@@ -156,7 +181,13 @@ class Daemon:
             if site.network and self._config:
                 self._start(Locator(self._config, self.storage.state, self.clock))
             self._start(
-                Jobs(site, *shared, lambda: not self.dead_workers(), self.intake.wait_for_calm)
+                Jobs(
+                    site,
+                    *shared,
+                    lambda: not self.dead_workers(),
+                    self.intake.wait_for_calm,
+                    self.timekeeper.floor,
+                )
             )
 
     def _start(self, worker: Worker) -> None:
@@ -176,7 +207,7 @@ class Daemon:
                 self.storage = Storage(self.site)
                 break
             except DamagedError as error:
-                if error.path is None or "collector" not in self.roles or len(damaged) == 3:
+                if error.path is None or "collector" not in self.roles or len(damaged) == 5:
                     raise
                 damaged.append((error, Mended(set_aside(error.path, "damaged"), None)))
         for error_met, mended in damaged:

@@ -29,6 +29,11 @@ class AlertActions:
         self._record(f"resolved alert {key} as {outcome}")
         return alert
 
+    def reopen(self, key: str, note: str) -> Alert:
+        alert = AlertStore(self._state).reopen(key, self._who, note, self._now)
+        self._record(f"reopened alert {key}")
+        return alert
+
     def add_note(self, key: str, note: str) -> Alert:
         alert = AlertStore(self._state).add_note(key, self._who, note, self._now)
         self._record(f"noted on alert {key}")

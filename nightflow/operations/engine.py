@@ -33,16 +33,6 @@ class Engine:
         )
         self.detectors = DetectorRunner(site, source, state, replaying=replaying, report=reports[1])
 
-    def compute_nights(self, now: int, changes: Mapping[str, Span]) -> int:
-        """Compute the nights that are due or changed, and look for rising leakage in them.
-
-        Returns how many nights were computed.
-        """
-        computed = self.night_worker.run(now, changes)
-        if computed:
-            self.detectors.on_nights(now, computed)
-        return sum(map(len, computed.values()))
-
     def advance(self, now: int, changes: Mapping[str, Span]) -> int:
         """Compute the nights, and run the detectors on all that has changed. Returns the nights' count.
 

@@ -35,6 +35,8 @@ def export_readings(
     start_ms: int,
     end_ms: int,
     out: TextIO,
+    *,
+    original: bool = False,
 ) -> None:
     """Write the period's readings as CSV: those in the store, and those still in the spool."""
     # The spool first: a reading that leaves it meanwhile is then found in the store.
@@ -60,6 +62,7 @@ def export_readings(
         for start in range(max(first, start_ms), min(last + 1, end_ms), _READ_MS):
             end = min(start + _READ_MS, end_ms)
             stored = storage.store.read([name], start, end)[name]
-            times, values = stored.updated(spooled.between(start, end))
+            whole = {name: stored.updated(spooled.between(start, end))}
+            times, values = (whole if original else storage.corrections.applied(whole))[name]
             rows = zip(times.tolist(), values.tolist(), strict=True)
             writer.writerows((iso(time_ms), cell, value, unit) for time_ms, value in rows)

@@ -31,7 +31,7 @@ def locate_burst(
         raise InputError("give a burst alert's id, or --dma and --onset")
     latest = storage.arrivals.latest(burst.dma.channels).values()
     until_ms = min(until_ms, max((last.time_ms + HOUR // 4 for last in latest), default=now))
-    series = storage.store.read(*readings_needed(site, model, burst, until_ms))
+    series = storage.source(site).read(*readings_needed(site, model, burst, until_ms))
     result = locate(site, model, series, burst, until_ms)
     if key:
         LocationStore(storage.state).save(key, result, now)

@@ -55,7 +55,7 @@ class StudyData:
             raise InputError("give the period with --from and --to")
         if until:
             end_ms = parse_time(until, zone)
-        elif span := overall(self.storage.store.span(name) for name in self.dma.meters):
+        elif span := overall(self.storage.source(self.site).span(name) for name in self.dma.meters):
             end_ms = min(span.last_ms, self.now)
         else:
             raise InputError(f"DMA {self.dma.id} has no readings")
@@ -73,7 +73,11 @@ class StudyData:
     def signals(self, period: Span) -> DmaSeries:
         first_ms = AlertStore(self.storage.state).sound_since(self.dma.id, period.first_ms)
         return read_dma(
-            self.storage.store, self.site, self.dma, Span(first_ms, period.last_ms), self.now
+            self.storage.source(self.site),
+            self.site,
+            self.dma,
+            Span(first_ms, period.last_ms),
+            self.now,
         )
 
     def mean_lps(self, period: Span, steps: StepFunction | None = None) -> float:
@@ -132,7 +136,9 @@ class StudyData:
             SilenceStore(self.storage.state).add(silence)
         self.studies.save(study, shut)
         if study.dma and (shut or study.kind == "n1"):
-            night_worker = Engine(self.site, self.storage.store, self.storage.state).night_worker
+            night_worker = Engine(
+                self.site, self.storage.source(self.site), self.storage.state
+            ).night_worker
             night_worker.recompute(
                 self.dma, date.fromisoformat(study.date) - timedelta(days=1), self.now
             )

@@ -61,12 +61,14 @@ def alert_page(context: Context, key: str) -> Response:
 def act(
     context: Context,
     key: str,
-    action: Annotated[Literal["acknowledge", "note", "resolve"], Form()],
+    action: Annotated[Literal["acknowledge", "note", "resolve", "reopen"], Form()],
     note: Text = "",
     outcome: Annotated[Outcome, Form()] = "other",
 ) -> Response:
     if action == "resolve":
         alert = context.actions.resolve(key, outcome, note)
+    elif action == "reopen":
+        alert = context.actions.reopen(key, note)
     else:
         alert = (context.actions.add_note if action == "note" else context.actions.acknowledge)(
             key, note

@@ -180,6 +180,11 @@ def resolve(context: Context, key: str, body: Resolution) -> Item:
     return context.actions.resolve(key, body.outcome, body.note).to_json(context.site)
 
 
+@router.post("/alerts/{key}/reopen")
+def reopen(context: Context, key: str, body: Note | None = None) -> Item:
+    return context.actions.reopen(key, body.note if body else "").to_json(context.site)
+
+
 @router.post("/alerts/{key}/notes")
 def add_note(context: Context, key: str, body: Note) -> Item:
     return context.actions.add_note(key, body.note).to_json(context.site)

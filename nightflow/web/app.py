@@ -8,7 +8,16 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 
 from nightflow.operations.accounts import Accounts
-from nightflow.web import alert_pages, api, assets, device_pages, dma_pages, login, upload
+from nightflow.web import (
+    alert_pages,
+    api,
+    api_changes,
+    assets,
+    device_pages,
+    dma_pages,
+    login,
+    upload,
+)
 from nightflow.web.context import RequestContext
 from nightflow.web.guard import Guard, require_csrf_token
 from nightflow.web.metrics import make_registry
@@ -18,7 +27,8 @@ from telemetry.errors import InputError, NightflowError, NotFoundError
 from telemetry.site.fields import is_loopback
 
 CONSOLE_ROUTES = [
-    part.router for part in (api, assets, login, dma_pages, alert_pages, device_pages, upload)
+    part.router
+    for part in (api, api_changes, assets, login, dma_pages, alert_pages, device_pages, upload)
 ]
 
 

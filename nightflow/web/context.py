@@ -7,6 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from nightflow.operations.accounts import User
 from nightflow.operations.alert_actions import AlertActions
+from nightflow.operations.reading_changes import ReadingChanges
 from nightflow.views.display import DEFAULT_UNITS, UNITS
 from nightflow.views.queries import Queries
 from nightflow.views.rendering import render
@@ -25,7 +26,10 @@ class RequestContext:
         self.user: User | None = request.state.user
         self.who = self.user.name if self.user else ""
         self.units = UNITS.get(request.cookies.get("units", ""), DEFAULT_UNITS)
-        self.queries = Queries(self.site, self.storage.state, self.storage.store, self.now)
+        self.queries = Queries(
+            self.site, self.storage.state, self.storage.source(self.site), self.now
+        )
+        self.changes = ReadingChanges(self.site, self.storage, self.who, self.now)
         self.actions = AlertActions(self.site, self.storage.state, self.who, self.now)
 
     def page(self, template: str, status: int = 200, **values: object) -> HTMLResponse:

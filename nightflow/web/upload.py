@@ -10,7 +10,7 @@ from fastapi import APIRouter, Form, Response, UploadFile
 from pydantic import BaseModel, Field
 
 from collector.files.channels import load_bytes
-from collector.files.importer import store_file
+from collector.files.importer import Origin, store_file
 from collector.files.options import ReadOptions
 from nightflow.operations.audit import AuditLog
 from nightflow.web.context import Context, RequestContext
@@ -72,7 +72,8 @@ def read_upload(context: Context, choices: Annotated[Choices, Form()]) -> Respon
         )
     stored = None
     if choices.action == "import":
-        stored = store_file(context.storage, loaded, context.now)
+        stored = store_file(context.storage, loaded, Origin(context.who, choices.name, context.now))
+        context.storage.announce(stored.arrivals, None)
         AuditLog(context.storage.state).add(
             context.now, context.who, f"imported {stored.readings} readings from {choices.name}"
         )

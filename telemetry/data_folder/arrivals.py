@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from telemetry.clock import HOUR
+from telemetry.clock import DAY, END_OF_TIME, HOUR
 from telemetry.database import Database
 from telemetry.readings import Reading, Span
 
 READERS = ("nights", "watch")
 _PAGE = 500
+# A longer wait is an outage, or a step of the clock.
+_LONGEST_HABIT_MS = 32 * DAY
 
 
 class Arrival(NamedTuple):
@@ -90,13 +92,18 @@ class ArrivalLog:
             connection.execute("INSERT INTO arrival (spans) VALUES (?)", [to_json(spans)])
             connection.executemany(
                 "INSERT INTO latest VALUES (?1, ?2, ?3) ON CONFLICT (channel)"
-                " DO UPDATE SET time_ms = ?2, value = ?3 WHERE ?2 >= time_ms",
-                [(channel, last, value) for channel, (_, last, value) in arrivals.items()],
+                " DO UPDATE SET time_ms = ?2, value = ?3 WHERE ?2 >= time_ms OR time_ms > ?4",
+                # One from the future, by a clock that was wrong, gives way.
+                [
+                    (name, last, value, (heard_ms or END_OF_TIME) + HOUR)
+                    for name, (_, last, value) in arrivals.items()
+                ],
             )
             if heard_ms:
                 connection.executemany(
                     "INSERT INTO heard VALUES (?1, ?2, ?2, 0) ON CONFLICT (device) DO UPDATE"
-                    " SET last_ms = ?2, gap_ms = max(?2 - last_ms, gap_ms * 19 / 20)",
+                    " SET last_ms = ?2, first_ms = min(first_ms, ?2),"
+                    f" gap_ms = max(iif(?2 - last_ms < {_LONGEST_HABIT_MS}, ?2 - last_ms, 0), gap_ms * 19 / 20)",
                     [(device, heard_ms) for device in {c.rpartition(".")[0] for c in arrivals}],
                 )
 
@@ -108,15 +115,20 @@ class ArrivalLog:
     def heard(self) -> dict[str, Heard]:
         return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
 
+    def place(self, reader: str) -> int:
+        """The last entry that this reader has marked as read."""
+        return int(
+            self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader]) or 0
+        )
+
     def unread(self, reader: str, after: int = 0) -> Changes:
         """The oldest changes that this reader has not marked as read, a page at a time.
 
         `after` passes over what the reader has in hand, but has not finished with.
         """
-        through = self._state.value("SELECT through FROM arrival_reader WHERE name = ?", [reader])
         rows = self._state.rows(
             "SELECT id, spans FROM arrival WHERE id > ? ORDER BY id LIMIT ?",
-            (max(through or 0, after), _PAGE),
+            (max(self.place(reader), after), _PAGE),
         )
         spans: dict[str, Span] = {}
         for _, packed in rows:
@@ -129,7 +141,11 @@ class ArrivalLog:
         if not through:
             return
         with self._state.transaction() as connection:
-            connection.execute("REPLACE INTO arrival_reader VALUES (?, ?)", (reader, through))
+            connection.execute(
+                # A restore may have set the numbers back meanwhile.
+                "REPLACE INTO arrival_reader SELECT ?, min(?, coalesce(max(id), 0)) FROM arrival",
+                (reader, through),
+            )
             connection.execute(
                 "DELETE FROM arrival WHERE id <="
                 " (SELECT min(through) * (count(*) = ?) FROM arrival_reader)",

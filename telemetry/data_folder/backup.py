@@ -3,25 +3,29 @@
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from telemetry.data_folder import spool, state
+from telemetry.clock import DAY
+from telemetry.data_folder import corrections, spool, state
 from telemetry.data_folder.arrivals import summarise
 from telemetry.data_folder.folder import NAME_FILE, ROLES, locked
-from telemetry.data_folder.storage import READINGS_FILE, SPOOL_FILE, Storage
+from telemetry.data_folder.storage import CORRECTIONS_FILE, READINGS_FILE, SPOOL_FILE, Storage
 from telemetry.database import DamagedError, Database, NewerFormatError, set_aside
 from telemetry.errors import InputError, NightflowError
+from telemetry.readings import Reading, Span
 from telemetry.site import Site
 from telemetry.stores import embedded
+from telemetry.stores.contract import absent
 
 # The spool first: a reading that leaves it meanwhile is then found among the readings.
 _FILES = {
     SPOOL_FILE: spool.MIGRATIONS,
     READINGS_FILE: embedded.MIGRATIONS,
     state.STATE_FILE: state.MIGRATIONS,
+    CORRECTIONS_FILE: corrections.MIGRATIONS,
 }
 
 
@@ -49,7 +53,8 @@ def back_up(site: Site, target: Path) -> None:
 def restore(site: Site, source: Path, now: int) -> int:
     """Add the backup's readings, and return its alerts, nights and users to how they were.
 
-    No reading is removed, and the state that is replaced is kept. Returns the readings' count.
+    No reading is removed or replaced, corrections stay, and the state that is replaced is kept.
+    All that is newer than the backup is left to be judged again. Returns the readings' count.
     """
     with _workspace(site.data_dir) as work:
         _unpack(source, work)
@@ -60,13 +65,19 @@ def restore(site: Site, source: Path, now: int) -> int:
         if (work / NAME_FILE).exists() and not (site.data_dir / NAME_FILE).exists():
             (work / NAME_FILE).rename(site.data_dir / NAME_FILE)
         with Storage(site) as storage, closing(embedded.EmbeddedStore(work / READINGS_FILE)) as old:
+            if not storage.corrections.latest(1):
+                _copy(
+                    work / CORRECTIONS_FILE,
+                    site.data_dir / CORRECTIONS_FILE,
+                    corrections.MIGRATIONS,
+                )
             count = number = 0
             while (part := old.chunks_after(number, 100_000))[0]:
-                storage.store.write(part[0])
+                _add_absent(storage, part[0])
                 count, number = count + len(part[0]), part[1]
             old_spool = spool.Spool(work / SPOOL_FILE, site.storage)
             while (backlog := old_spool.oldest(100_000)).through:
-                storage.store.write(backlog.readings)
+                _add_absent(storage, backlog.readings)
                 storage.arrivals.record(summarise(backlog.readings))
                 old_spool.release(backlog)
                 count += len(backlog.readings)
@@ -74,7 +85,28 @@ def restore(site: Site, source: Path, now: int) -> int:
             storage.spool.append(
                 (), [r for r in reversed(old_spool.refused().values()) if r not in known]
             )
+            storage.arrivals.recall(_to_judge_again(site, storage, now))
             return count
+
+
+def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
+    storage.store.write(new := absent(storage.store, readings))
+    if storage.copy:
+        storage.copy.write(new)
+
+
+def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
+    """From a day before each channel's last reading in the backup, or from a correction since."""
+    latest = storage.arrivals.latest(site.channels)
+    backup_ms = min(max((reading.time_ms for reading in latest.values()), default=0), now)
+    found = {
+        name: Span(min(reading.time_ms, backup_ms) - DAY, now) for name, reading in latest.items()
+    }
+    for change in storage.corrections.latest(-1):
+        if max(change.made_ms, change.undone_ms or 0) > backup_ms:
+            found |= {name: span.joined(found.get(name)) for name, span in change.spans.items()}
+    local = storage.copy.span_known_here if storage.copy else storage.store.span
+    return {name: span for name in site.channels if (span := found.get(name) or local(name))}
 
 
 @contextmanager

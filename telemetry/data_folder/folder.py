@@ -4,7 +4,7 @@ import fcntl
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -41,17 +41,22 @@ def collector_id(folder: Path) -> str:
     """
     path = folder / NAME_FILE
     if not path.exists() or not path.stat().st_size:
-        with path.open("w") as file:
-            file.write(f"nightflow-{secrets.token_hex(6)}")
-            file.flush()
-            os.fsync(file.fileno())
+        try:
+            with path.open("w") as file:
+                file.write(f"nightflow-{secrets.token_hex(6)}")
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise StoreError(f"cannot write in {folder}: {error.strerror}") from None
     return path.read_text(errors="ignore").strip()
 
 
 class Headroom:
     """Keeps a little of the disk, to give back for the alert when the rest is full."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, spare_bytes: Callable[[], int] = int) -> None:
+        """`spare_bytes` is room inside a database that could not be given back to the disk."""
+        self._spare_bytes = spare_bytes
         self._folder = folder
         self._reserve = folder / "reserve"
         self._is_held = False
@@ -64,7 +69,7 @@ class Headroom:
         with suppress(OSError):  # the write that follows will say what is wrong
             disk = shutil.disk_usage(self._folder)
             least = min(_LEAST_FREE_BYTES, disk.total // 5)
-            if disk.free < least:
+            if disk.free < least and (disk.free < least // 16 or self._spare_bytes() < least):
                 self._is_held = False
                 self._reserve.unlink(missing_ok=True)
                 raise StoreError(f"the disk of {self._folder} is full; collection waits")

@@ -1,20 +1,26 @@
 """Opens what a site keeps: its data folder and its store."""
 
+import os
 from collections.abc import Callable
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Self
 
 from telemetry.data_folder.arrivals import Arrival, ArrivalLog
+from telemetry.data_folder.corrected import CorrectedSource
+from telemetry.data_folder.corrections import Corrections
 from telemetry.data_folder.spool import Spool
-from telemetry.data_folder.state import STATE_FILE, open_state
-from telemetry.database import Database
+from telemetry.data_folder.state import MIGRATIONS, STATE_FILE, open_state
+from telemetry.database import Database, NewerFormatError
 from telemetry.site import Site
-from telemetry.stores.contract import Store
+from telemetry.stores.contract import Source, Store
 from telemetry.stores.embedded import EmbeddedStore
+from telemetry.stores.local_copy import LocalCopy
 
 if TYPE_CHECKING:
     from telemetry.stores.influx import InfluxStore
 
 SPOOL_FILE, READINGS_FILE = "spool.db", "readings.db"
+COPY_FILE, CORRECTIONS_FILE = "copy.db", "corrections.db"
 
 
 class Storage:
@@ -27,17 +33,36 @@ class Storage:
         self.announce: Callable[[dict[str, Arrival], int | None], None] = self.arrivals.record
         """Tells the analysis of new readings."""
         self.spool = Spool(site.data_dir / SPOOL_FILE, site.storage)
+        self.corrections = Corrections(site.data_dir / CORRECTIONS_FILE)
         self.influx: InfluxStore | None = None
+        self.copy: LocalCopy | None = None
         if site.influxdb:
             from telemetry.stores import influx  # its client takes 0.3 s to import
 
             self.influx = influx.InfluxStore(site.influxdb)
+            self.copy = LocalCopy(site.data_dir / COPY_FILE, self.influx)
+            self.influx.hints = self.copy.extents
         self.store: Store = self.influx or EmbeddedStore(site.data_dir / READINGS_FILE)
 
     @property
     def databases(self) -> list[Database]:
-        readings = [self.store.database] if isinstance(self.store, EmbeddedStore) else []
-        return [self.state, self.spool.database, *readings]
+        local = self.store if isinstance(self.store, EmbeddedStore) else self.copy
+        readings = [local.database] if local else []
+        return [self.state, self.spool.database, self.corrections.database, *readings]
+
+    def source(self, site: Site) -> Source:
+        """The readings as the analysis, the studies and the console use them."""
+        return CorrectedSource(self.copy or self.store, site, self.corrections)
+
+    def quantities(self) -> dict[str, str]:
+        """Each stored channel's, as far as this machine knows."""
+        if self.copy:
+            return {name: extent.quantity for name, extent in self.copy.extents().items()}
+        return self.store.quantities()
+
+    def read_influx_afresh(self) -> None:
+        if self.copy:
+            self.copy.start_afresh(list(self.spool.waiting()))
 
     def __enter__(self) -> Self:
         return self
@@ -47,5 +72,23 @@ class Storage:
 
     def close(self) -> None:
         self.store.close()
-        self.spool.database.close()
-        self.state.close()
+        for database in self.databases:
+            database.close()
+
+
+def peek(site: Site) -> tuple[dict[str, str], Database] | None:
+    """The stored channels' quantities and the state, with no file made or migrated.
+
+    None if there is no data folder of this user's. The state may have an older format.
+    """
+    path = site.data_dir / STATE_FILE
+    if not path.exists() or path.stat().st_uid != os.getuid():
+        return None
+    readings, quantities = site.data_dir / (COPY_FILE if site.influxdb else READINGS_FILE), {}
+    if readings.exists():
+        with closing(EmbeddedStore(readings)) as store:
+            quantities = store.quantities()
+    for count in range(1, len(MIGRATIONS)):
+        with suppress(NewerFormatError):
+            return quantities, Database(path, MIGRATIONS[:count])
+    return quantities, open_state(path)

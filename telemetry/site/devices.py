@@ -347,9 +347,17 @@ class MqttSource(Table):
 class Device(Table):
     id: Name
     """The device's name, unique among devices. Readings are stored under it, so a new name starts a
-    new history.
+    new history, unless the old one is in `formerly`.
 
     Example: "north-inlet"
+    """
+
+    formerly: list[Name] = Field(default_factory=list)
+    """The ids that it had, or those of the devices that it replaced. Their channels of the same
+    names are its history, up to its own first reading.
+
+    Unset: none
+    Example: ["old-inlet"]
     """
 
     modbus: ModbusSource | None = None

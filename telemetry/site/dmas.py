@@ -53,6 +53,13 @@ class Dma(Table):
     Example: "north"
     """
 
+    formerly: list[Name] = Field(default_factory=list)
+    """The ids that it had. Their nights, alerts, studies and silences become its own.
+
+    Unset: none
+    Example: ["sector-7"]
+    """
+
     inlets: list[str] = Field(min_length=1)
     """The flows or totals that enter the DMA. While any inlet, outlet or tank has no reading, the
     net inflow is unknown.

@@ -30,6 +30,7 @@ Kind = Literal[
     "delivery_failing",
     "broker_forgot",
     "clock_wrong",
+    "clock_behind",
 ]
 Severity = Literal["minor", "major", "critical"]
 ReceiverType = Literal["webhook", "alertmanager", "mqtt", "apprise"]

@@ -69,6 +69,13 @@ def _repeated_ids(document: dict[str, Any], kind: str) -> Iterator[Mistake]:
             if name in seen:
                 yield Mistake((kind, index, "id"), f"another {kind} has this id")
             seen.add(name)
+    for index, table in tables(document, kind):
+        for name in _names(table.get("formerly")):
+            if name in seen:
+                yield Mistake(
+                    (kind, index, "formerly"), f"'{name}' is still, or also was, the id of a {kind}"
+                )
+            seen.add(name)
 
 
 def _channel_quantities(document: dict[str, Any]) -> dict[str, str | None]:

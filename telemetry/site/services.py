@@ -84,7 +84,7 @@ class Influx(Table):
     """
 
     bucket: Name
-    """The bucket or database, created if missing. The server must allow that.
+    """The bucket or database. InfluxDB 1 and 3 create it if it is missing; in 2, create it first.
 
     Example: "water"
     """

@@ -1,9 +1,9 @@
 """What every store of readings offers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
-from telemetry.readings import Reading, Series, Span
+from telemetry.readings import Reading, Series, Span, by_channel
 
 
 class Rejection(NamedTuple):
@@ -11,6 +11,22 @@ class Rejection(NamedTuple):
 
     reading: Reading
     reason: str
+
+
+class Extent(NamedTuple):
+    """What a store holds of a channel. The quantity is that of its last reading."""
+
+    quantity: str
+    span: Span
+
+
+def merged(*parts: Iterable[tuple[str, Extent]]) -> dict[str, Extent]:
+    found: dict[str, Extent] = {}
+    for name, extent in (each for part in parts for each in part):
+        other = found.get(name, extent)
+        last = max(extent, other, key=lambda each: each.span.last_ms)
+        found[name] = Extent(last.quantity, extent.span.joined(other.span))
+    return found
 
 
 class Source(Protocol):
@@ -36,3 +52,12 @@ class Store(Source, Protocol):
         """The quantity of each channel that has readings."""
 
     def close(self) -> None: ...
+
+
+def absent(source: Source, readings: Sequence[Reading]) -> list[Reading]:
+    """Those of these readings at whose times the source has none."""
+    present = {
+        name: set(source.read([name], min(values), max(values) + 1)[name].times.tolist())
+        for name, values in by_channel(readings).items()
+    }
+    return [reading for reading in readings if reading[2] not in present[reading[0]]]

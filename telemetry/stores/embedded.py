@@ -30,6 +30,7 @@ MIGRATIONS = [
 _PAIR = struct.Struct("<qd")
 _PAIRS = np.dtype([("time", "<i8"), ("value", "<f8")])
 _CHUNK = 60  # four full chunks fill a page
+_CHUNKS_A_DELETE = 1000  # a megabyte, which a nearly full disk still has for the log
 _CHUNK_BYTES = _CHUNK * _PAIR.size
 _OVERLAPPING = """
     FROM chunk WHERE channel = ?1 AND first_ms <= ?3 AND first_ms >= coalesce(
@@ -41,8 +42,8 @@ _LAST = "FROM chunk WHERE channel = ? ORDER BY first_ms DESC LIMIT 1"
 class EmbeddedStore:
     """Keeps readings in a SQLite file of its own. Owns the tables `channel` and `chunk`."""
 
-    def __init__(self, path: Path) -> None:
-        self.database = Database(path, MIGRATIONS)
+    def __init__(self, path: Path, migrations: Sequence[str] = MIGRATIONS) -> None:
+        self.database = Database(path, migrations)
 
     def write(self, readings: Sequence[Reading]) -> list[Rejection]:
         quantities = {reading[0]: reading[1] for reading in readings}
@@ -84,11 +85,20 @@ class EmbeddedStore:
         ]
         return readings, rows[-1][0] if rows else number
 
-    def delete_before(self, time_ms: int) -> None:
-        """Delete the chunks that end before this time. One that spans it stays whole."""
-        for (channel,) in self.database.rows("SELECT id FROM channel"):
-            sql = "DELETE FROM chunk WHERE channel = ?1 AND first_ms < ?2 AND last_ms < ?2"
-            self.database.rows(sql, (channel, time_ms))
+    def delete_before(self, time_ms: int, only: str | None = None) -> None:
+        """Delete the chunks that end before this time, a few at once. One that spans it stays whole."""
+        sql = (
+            "DELETE FROM chunk WHERE rowid IN (SELECT rowid FROM chunk"
+            " WHERE channel = ?1 AND first_ms < ?2 AND last_ms < ?2 LIMIT ?3) RETURNING 1"
+        )
+        for (channel,) in (
+            [(self._id(only),)] if only else self.database.rows("SELECT id FROM channel")
+        ):
+            while (
+                len(self.database.rows(sql, (channel, time_ms, _CHUNKS_A_DELETE)))
+                == _CHUNKS_A_DELETE
+            ):
+                pass
 
     def close(self) -> None:
         self.database.close()

@@ -1,13 +1,16 @@
-"""The two HTTP endpoints that InfluxDB 1, 2 and 3 share: `/write` and `/query`."""
+"""InfluxDB's `/write` and `/query`, used only in the ways that versions 1, 2 and 3 all allow.
+
+So a query is one statement, sent as a form, with its values written into it.
+"""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
-from pydantic_core import from_json
 from urllib3.exceptions import HTTPError
 
 from telemetry.errors import StoreError
@@ -15,6 +18,23 @@ from telemetry.site.services import Influx
 
 # A 400 without one of these may come from a proxy or a wrong setting, and is tried again.
 _POINT_FAULTS = ("partial write", "unable to parse", "conflict", "retention", "line protocol")
+
+_FORM = "application/x-www-form-urlencoded"
+_NO_DATABASE = re.compile(r"database\b.*not found", re.IGNORECASE)
+_NOT_OFFERED = re.compile(r"not implemented|not supported|unsupported", re.IGNORECASE)
+
+
+def literal(text: str) -> str:
+    """Text as a value in InfluxQL."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("\n", "\\n") + "'"
+
+
+class TooLongError(StoreError):
+    """Version 3 Core answers only for about three days at a time."""
+
+
+class NotOfferedError(StoreError):
+    """This version lacks the statement."""
 
 
 class PointsRefusedError(StoreError):
@@ -50,44 +70,57 @@ class InfluxHttp:
             self._write(lines)
         except MissingDatabaseError:
             name = self._settings.bucket.replace('"', r"\"")
-            list(self.query(f'CREATE DATABASE "{name}"'))
+            self.query(f'CREATE DATABASE "{name}"')
             self._write(lines)
 
-    def query(self, text: str, bound: Mapping[str, object] = {}) -> Iterator[dict[str, Any]]:
-        """Run InfluxQL and yield each series of the answer, a long one in several parts.
+    def query(self, text: str) -> list[dict[str, Any]]:
+        """Run one statement of InfluxQL and return each series of the answer, a long one in parts."""
+        fields = [("db", self._settings.bucket), ("q", text), ("epoch", "ms"), ("chunked", "true")]
+        try:
+            with self._request("POST", "/query", _FORM, post_params=fields) as response:
+                results = list(_results(response.data.decode(errors="replace")))
+            for result in results:
+                if error := result.get("error"):
+                    raise self._refusal(error) or StoreError(f"InfluxDB refused a query: {error}")
+        except MissingDatabaseError:
+            return []  # nothing has been written yet
+        return [series for result in results for series in result.get("series", ())]
 
-        Nothing is sent until the result is iterated.
-        """
-        parameters = {"q": text, "params": json.dumps(bound), "epoch": "ms", "chunked": "true"}
-        with self._post("/query", parameters, "") as response:
-            for line in response:
-                for result in _results(line):
-                    error = result.get("error")
-                    if error and error.startswith("database not found"):
-                        return  # nothing has been written yet
-                    if error:
-                        raise StoreError(f"InfluxDB refused a query: {error}")
-                    yield from result.get("series", ())
+    def delete(self, what: str) -> None:
+        """Run `DELETE FROM what`, on the versions that can."""
+        with suppress(NotOfferedError):
+            self.query(f"DELETE FROM {what}")
+
+    def version(self) -> str | None:
+        with suppress(StoreError), self._request("GET", "/ping", "text/plain") as response:
+            named = re.search(r'"version": ?"([^"]+)"', response.data.decode(errors="replace"))
+            return response.headers.get("X-Influxdb-Version") or (named[1] if named else None)
+        return None
 
     def close(self) -> None:
         self._client.close()
 
     def _write(self, lines: Sequence[str]) -> None:
-        with self._post("/write", {"precision": "ms"}, "\n".join(lines)) as response:
+        parameters, body = (
+            [("db", self._settings.bucket), ("precision", "ms")],
+            "\n".join(lines).encode(),
+        )
+        with self._request(
+            "POST", "/write", "text/plain", query_params=parameters, body=body
+        ) as response:
             if response.status != 204:
                 raise StoreError(f"{self._settings.url} answered a write unlike InfluxDB")
 
     @contextmanager
-    def _post(self, path: str, parameters: dict[str, str], body: str) -> Iterator[Any]:
+    def _request(self, method: str, path: str, kind: str, **parts: object) -> Iterator[Any]:
         try:
             response = self._client.api_client.call_api(
                 path,
-                "POST",
-                query_params=[("db", self._settings.bucket), *parameters.items()],
-                header_params={"Content-Type": "text/plain", "Accept": "application/json"},
-                body=body.encode(),
+                method,
+                header_params={"Content-Type": kind, "Accept": "application/json"},
                 _return_http_data_only=True,
                 _preload_content=False,
+                **parts,
             )
             try:
                 yield response
@@ -108,16 +141,37 @@ class InfluxHttp:
                 f"InfluxDB denied access ({error.status}): check the token, or username and"
                 f" password, and that the database '{self._settings.bucket}' exists"
             )
-        if error.status == 404 and "not found" in detail and "database" in detail:
-            return MissingDatabaseError(f"InfluxDB has no database '{self._settings.bucket}'")
         about_points = error.status in (400, 422) and any(f in detail for f in _POINT_FAULTS)
         if about_points or error.status == 413:
             return PointsRefusedError(f"InfluxDB refused it: {detail}")
-        return StoreError(f"InfluxDB answered {error.status}: {detail}")
+        return self._refusal(detail) or StoreError(f"InfluxDB answered {error.status}: {detail}")
+
+    def _refusal(self, detail: str) -> StoreError | None:
+        bucket = self._settings.bucket
+        if "no dbrp mapping" in detail:
+            return StoreError(
+                f"InfluxDB 2 has no bucket '{bucket}': influx bucket create --name '{bucket}'"
+            )
+        if _NO_DATABASE.search(detail):
+            return MissingDatabaseError(f"InfluxDB has no database '{bucket}'")
+        if "file limit" in detail:
+            return TooLongError(f"InfluxDB refused a query: {detail}")
+        return (
+            NotOfferedError(f"InfluxDB lacks this: {detail}")
+            if _NOT_OFFERED.search(detail)
+            else None
+        )
 
 
-def _results(line: bytes) -> list[dict[str, Any]]:
+def _results(answer: str) -> Iterator[dict[str, Any]]:
+    """The chunks of an answer may or may not stand on lines of their own."""
+    decoder, at = json.JSONDecoder(), 0
     try:
-        return list(from_json(line)["results"]) if line.strip() else []
+        while at < len(answer):
+            if answer[at].isspace():
+                at += 1
+            else:
+                chunk, at = decoder.raw_decode(answer, at)
+                yield from chunk["results"]
     except (ValueError, KeyError, TypeError):
         raise StoreError("the answer to a query is not InfluxDB's; check the url") from None

@@ -22,7 +22,7 @@ def readings(name, count):
 def test_only_the_rows_of_the_lost_page_are_lost(tmp_path, part, most_lost):
     with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
         store.write(readings("a.q", 30_000) + readings("b.q", 30_000))
-    zero_page(path, pages_of(path, part)[1])
+    zero_page(path, pages_of(path, part)[2])
     with closing(EmbeddedStore(path)) as store, closing(EmbeddedStore(path)) as other:
         with pytest.raises(DamagedError):
             store.read(["a.q", "b.q"], 0, 2 * T)
@@ -35,7 +35,7 @@ def test_only_the_rows_of_the_lost_page_are_lost(tmp_path, part, most_lost):
         assert mend(other.database) is None
 
 
-@pytest.mark.parametrize("page", [2, 9, 20, 21])
+@pytest.mark.parametrize("page", [3, 9, 20, 21])
 def test_a_spool_gives_up_what_can_still_be_made_out(tmp_path, page):
     spool, sent = Spool(path := tmp_path / "spool.db", Limits()), readings("a.q", 6000)
     for start in range(0, len(sent), 1000):
@@ -49,3 +49,20 @@ def test_a_spool_gives_up_what_can_still_be_made_out(tmp_path, page):
     assert len(set(sent) - set(spool.waiting())) < 200
     assert set(spool.waiting()) <= set(sent)
     spool.database.close()
+
+
+@pytest.mark.parametrize("page", range(2, 14))
+def test_no_page_costs_more_than_it_holds(tmp_path, page):
+    with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
+        store.write(readings("a.q", 3000))
+        roots = {
+            root
+            for (root,) in store.database.rows(
+                "SELECT rootpage FROM sqlite_master WHERE type = 'table'"
+            )
+        }
+    zero_page(path, page)
+    with closing(EmbeddedStore(path)) as store:
+        assert mend(store.database).kept.exists()
+        assert store.database.value("PRAGMA integrity_check") == "ok"
+        assert len(store.read(["a.q"], 0, 2 * T)["a.q"].times) >= (0 if page in roots else 2760)

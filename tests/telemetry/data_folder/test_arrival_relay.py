@@ -21,8 +21,9 @@ def test_only_arrivals_that_were_read_long_ago_are_deleted(tmp_path, influxd):
 
         arrive(T - 30 * DAY)
         arrive(T)
-        fetch_arrivals(storage.influx, storage.state)
+        for _ in range(9):
+            fetch_arrivals(storage.influx, storage.copy, storage.state, T)
         arrive(T + 1)
-        delete_old_arrivals(storage.influx, storage.state)
+        delete_old_arrivals(storage.influx, storage.state, T)
     assert [row["time"] for row in influxd.query("SELECT * FROM arrival")] == [T, T + 1]
     assert len(influxd.query("SELECT * FROM reading")) == 3

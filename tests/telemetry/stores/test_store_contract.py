@@ -1,25 +1,31 @@
-"""Both stores pass the same tests."""
+"""Both stores pass the same tests, and so does each version of InfluxDB, by its stand-in."""
 
 import random
+from contextlib import ExitStack, closing
 
 import pytest
 
-from telemetry.clock import END_OF_TIME
+from telemetry.clock import DAY, END_OF_TIME, Clock
 from telemetry.site.services import Influx
 from telemetry.stores.embedded import EmbeddedStore
 from telemetry.stores.influx import InfluxStore
+from tests.support.influx_versions import VERSIONS, StandIn
 
-T = 1_700_000_000_000
+T = Clock().now() - 20 * DAY
 
 
-@pytest.fixture(params=["embedded", "influx"])
+@pytest.fixture(params=["embedded", "influx", *VERSIONS])
 def store(request, tmp_path):
-    if request.param == "embedded":
-        store = EmbeddedStore(tmp_path / "readings.db")
-    else:
-        store = InfluxStore(Influx(url=request.getfixturevalue("influxd").url, bucket="water"))
-    yield store
-    store.close()
+    with ExitStack() as stack:
+        if request.param == "embedded":
+            yield stack.enter_context(closing(EmbeddedStore(tmp_path / "readings.db")))
+            return
+        server = request.getfixturevalue("influxd")
+        if request.param == "2.7":
+            server.query("CREATE DATABASE water")
+        if request.param in VERSIONS:
+            server = stack.enter_context(StandIn(server, request.param))
+        yield stack.enter_context(closing(InfluxStore(Influx(url=server.url, bucket="water"))))
 
 
 def stored(store, channel, start=0, end=END_OF_TIME):

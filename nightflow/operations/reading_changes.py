@@ -1,0 +1,112 @@
+"""Excluding and rescaling readings, and undoing that or an import, by command or API."""
+
+import math
+from datetime import tzinfo
+from typing import Any
+
+from alerts.detectors.burst import tracker
+from alerts.store import AlertStore
+from nightflow.operations.audit import AuditLog
+from telemetry.clock import DAY, HOUR, iso, parse_time
+from telemetry.data_folder.corrected import former_channels
+from telemetry.data_folder.corrections import Change
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import InputError, suggest
+from telemetry.readings import Span, overall
+from telemetry.site import Site
+
+_FROM_READINGS = (
+    *tracker.KINDS,
+    "rising_leakage",
+    "reverse_flow",
+    "no_supply",
+    "low_pressure",
+    "high_pressure",
+    "on_off_inflow",
+)
+
+
+def change_json(change: Change, zone: tzinfo) -> dict[str, Any]:
+    whole = overall(change.spans.values())
+    return {
+        "id": change.number,
+        "kind": change.kind,
+        "channels": list(change.spans),
+        "start": whole and iso(whole.first_ms, zone),
+        "end": whole and iso(whole.last_ms + (change.kind != "import"), zone),
+        "factor": change.factor,
+        "made_at": iso(change.made_ms, zone),
+        "by": change.who,
+        "note": change.note,
+        "undone_at": change.undone_ms and iso(change.undone_ms, zone),
+    }
+
+
+class ReadingChanges:
+    """Changes readings in one person's name, and has their nights and alerts worked out again."""
+
+    def __init__(self, site: Site, storage: Storage, who: str, now: int) -> None:
+        self._site = site
+        self._storage = storage
+        self._who = who
+        self._now = now
+
+    def correct(
+        self, channel: str, start: str, end: str, factor: float | None, note: str
+    ) -> Change:
+        """Multiply the readings from `start` up to `end` by `factor`, or with none exclude them."""
+        known = {
+            *self._site.channels,
+            *(n for old in former_channels(self._site).values() for n in old),
+        }
+        if channel not in known:
+            raise InputError(f"there is no channel '{channel}'{suggest(channel, known)}")
+        start_ms, end_ms = (parse_time(text, self._site.zone) for text in (start, end))
+        if start_ms >= end_ms:
+            raise InputError("the period must end after it starts")
+        if factor is not None and not (math.isfinite(factor) and 1e-9 <= abs(factor) <= 1e9):
+            raise InputError("the factor must be a number other than 0, such as 10, 0.001 or -1")
+        stored = (self._storage.copy or self._storage.store).read([channel], start_ms, end_ms)
+        if not len(stored[channel].times):
+            raise InputError(f"'{channel}' has no readings from {start} to {end}")
+        span = Span(start_ms, end_ms - 1)
+        change = self._storage.corrections.add(channel, span, factor, self._who, note, self._now)
+        return self._followed(change, f"made change {change.number}: {change.kind} {channel}")
+
+    def undo(self, number: int) -> Change:
+        return self._followed(
+            self._storage.corrections.undo(number, self._now), f"undid change {number}"
+        )
+
+    def touched(self, change: Change) -> dict[str, Span]:
+        """The periods to analyse again, by the channels' present names.
+
+        They reach a day further, as the return from a wrong level looks like a change too.
+        """
+        present = {old: name for name, olds in former_channels(self._site).items() for old in olds}
+        return {
+            present.get(name, name): Span(
+                span.first_ms - 2 * HOUR, min(span.last_ms + DAY, self._now)
+            )
+            for name, span in change.spans.items()
+        }
+
+    def _followed(self, change: Change, what: str) -> Change:
+        """Alerts that rest on the period are withdrawn. Those that still hold are found again."""
+        state, spans = self._storage.state, self.touched(change)
+        with state.transaction():
+            for dma in self._site.dmas:
+                if own := overall(spans.get(name) for name in dma.channels):
+                    for incident in AlertStore(state).incidents(dma.id, own.first_ms):
+                        rests_on_it = (
+                            incident.proved_ms >= own.first_ms and incident.onset_ms < own.last_ms
+                        )
+                        if (
+                            rests_on_it
+                            and incident.kind in _FROM_READINGS
+                            and incident.dma == dma.id
+                        ):
+                            AlertStore(state).withdraw(incident, self._now)
+            self._storage.arrivals.recall(spans)
+            AuditLog(state).add(self._now, self._who, what)
+        return change

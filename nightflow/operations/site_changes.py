@@ -1,0 +1,67 @@
+"""Sets a site file against what is stored: what has been renamed, has gone, or may not change."""
+
+from collections.abc import Mapping
+
+from alerts.alert import NATURES
+from alerts.silences import SilenceStore
+from alerts.store import AlertStore
+from analytics.nights.store import NightStore
+from analytics.studies.store import StudyStore
+from telemetry.data_folder.corrected import former_channels
+from telemetry.data_folder.storage import Storage
+from telemetry.database import Database
+from telemetry.errors import InputError
+from telemetry.site import Site
+
+_MOST_NAMED = 10
+
+
+def check_against_store(site: Site, stored: Mapping[str, str], state: Database) -> list[str]:
+    """Warnings that name the stored ids which the site file lacks.
+
+    `stored` has each channel's quantity. Raises `InputError` if a channel now measures something else than its history.
+    """
+    formers, mistakes = former_channels(site), []
+    for name, channel in site.channels.items():
+        for old in (name, *formers.get(name, ())):
+            if stored.get(old, now := channel.measure.quantity) != now:
+                advice = "Give the channel a new name, which starts a new history"
+                mistakes.append(
+                    f"'{old}' is stored as a {stored[old]}, and '{name}' would now be a {now}. {advice}"
+                )
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+    channels = {*site.channels, *(old for olds in formers.values() for old in olds)}
+    dmas = {name for dma in site.dmas for name in (dma.id, *dma.formerly)}
+    gone = {
+        "readings of": sorted(set(stored) - channels),
+        "nights of": sorted(set(NightStore(state).dmas()) - dmas),
+    }
+    return [
+        f"there are stored {what} {', '.join(names[:_MOST_NAMED])}{' and more' * (len(names) > _MOST_NAMED)},"
+        " which the site file lacks. If one was renamed or replaced, put its old id in `formerly`"
+        for what, names in gone.items()
+        if names
+    ]
+
+
+def follow_site(site: Site, storage: Storage, now: int) -> list[str]:
+    """Check the site, move what renamed DMAs have stored, and close alerts whose subject has gone."""
+    warnings, state = check_against_store(site, storage.quantities(), storage.state), storage.state
+    alerts = AlertStore(state)
+    with state.transaction():
+        for dma in site.dmas:
+            for old in dma.formerly:
+                for store in (NightStore(state), StudyStore(state), SilenceStore(state), alerts):
+                    store.rename(old, dma.id)
+        for incident in alerts.running(list(NATURES)):
+            own = site.dma_by_id.get(incident.dma or "")
+            subjects = {
+                "meter_fault": own.channels if own else (),
+                "boundary_valve": site.dma_by_id,
+            }
+            if incident.dma and not own:
+                alerts.close(incident, incident.dma, now)
+            elif incident.kind in subjects and incident.subject not in subjects[incident.kind]:
+                alerts.close(incident, incident.subject or "", now)
+    return warnings

@@ -1,0 +1,53 @@
+"""The time that it is at least, whatever the clock says."""
+
+import time
+from contextlib import suppress
+
+from telemetry.clock import DAY, HOUR, SECOND
+from telemetry.data_folder.settings import SettingStore
+from telemetry.database import Database
+from telemetry.errors import StoreError
+
+_NAME = "time floor"
+# Nobody leaves a clock wrong for so long, so what is left of the lag is time that the daemon was stopped.
+_TRUSTED_AFTER_MS = 14 * DAY
+
+
+class TimeFloor:
+    """Follows the clock, but never back, and no faster than time passes while the daemon runs.
+
+    It leaps to the clock once that has kept its lead for two weeks. What is deleted by age goes by this.
+    """
+
+    def __init__(self, state: Database, first_ms: int) -> None:
+        """`first_ms` is where it starts, in a data folder that has none yet."""
+        self._settings = SettingStore(state)
+        self._floor_ms, self._lead_ms, self._led_for_ms = first_ms, 0, 0
+        with suppress(StoreError):
+            if saved := self._settings.get(_NAME):
+                self._floor_ms, self._lead_ms, self._led_for_ms = map(int, saved.split())
+        self._at = time.monotonic()
+
+    def advance(self, now: int) -> None:
+        passed_ms, self._at = int((time.monotonic() - self._at) * SECOND), time.monotonic()
+        self._floor_ms = max(self._floor_ms, min(now, self._floor_ms + passed_ms))
+        if abs(now - self._floor_ms - self._lead_ms) > 3 * DAY:
+            self._lead_ms, self._led_for_ms = now - self._floor_ms, 0
+        self._led_for_ms += passed_ms
+        if self._led_for_ms > _TRUSTED_AFTER_MS:
+            self._floor_ms, self._lead_ms, self._led_for_ms = max(self._floor_ms, now), 0, 0
+
+    def save(self) -> None:
+        self._settings.set(_NAME, f"{self._floor_ms} {self._lead_ms} {self._led_for_ms}")
+
+    def accept(self, now: int) -> None:
+        """Take the clock as right."""
+        self._floor_ms = now
+        self.save()
+
+    def at_most(self, now: int) -> int:
+        return min(now, self._floor_ms)
+
+    def behind_ms(self, now: int) -> int:
+        """How far the clock is surely behind; zero if by under an hour."""
+        return behind_ms if (behind_ms := self._floor_ms - now) > HOUR else 0

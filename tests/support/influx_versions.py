@@ -1,0 +1,92 @@
+"""Stands before the real influxd, and behaves as the source of later versions says that they do."""
+
+import json
+import re
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import urllib3
+
+VERSIONS = ("1.12", "2.7", "3.4", "3.10")
+_THREE_DAYS_NS = 3 * 86400 * 10**9
+
+
+class StandIn:
+    def __init__(self, influxd, version):
+        self.influxd, self.version, stand_in = influxd, version, self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+                url = urlsplit(self.path)
+                answer = getattr(stand_in, url.path.strip("/"))
+                status, text = answer(
+                    dict(parse_qsl(url.query)), body, self.headers["Content-Type"]
+                )
+                self.send_response(status)
+                self.send_header("X-Influxdb-Version", version)
+                self.end_headers()
+                self.wfile.write(text.encode())
+
+            do_GET = do_POST
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+    def ping(self, *_):
+        return 204, ""
+
+    def write(self, fields, body, _):
+        if self.version >= "3":
+            if not body:
+                return 400, "the request has no body"
+            self.influxd.query(f'CREATE DATABASE "{fields["db"]}"')
+        url = f"{self.influxd.url}/write?db={fields['db']}&precision={fields['precision']}"
+        answer = urllib3.request("POST", url, body=body.encode())
+        text = re.sub(r"(dropped=\d+)", r"\1 for database: water", answer.data.decode())
+        if self.version == "2.7" and answer.status == 404:
+            return 404, '{"code":"not found","message":"no dbrp mapping found"}'
+        return 422 if self.version == "2.7" and "partial" in text else answer.status, text
+
+    def query(self, fields, body, kind):
+        fields |= dict(parse_qsl(body))
+        statement = fields["q"]
+        if self.version >= "2" and statement.startswith("CREATE"):
+            return 400, "not implemented: CREATE DATABASE"
+        if self.version >= "3":
+            if self.version == "3.10" and kind == "text/plain":
+                return 415, "unsupported content type"
+            if self.version == "3.4":
+                fields.pop("params", None)
+                if ";" in re.sub(r"'(\\.|[^'])*'", "", statement):
+                    return 400, "must provide only one InfluxQl statement per query"
+            if statement.startswith("DELETE"):
+                return 400, "This feature is not implemented: DELETE"
+            if statement.startswith("SELECT") and not _is_short(statement):
+                return 500, "Query would scan 432 Parquet files, exceeding the file limit."
+            fields["chunk_size"] = "50"
+        answer = urllib3.request("POST", f"{self.influxd.url}/query", fields=fields)
+        text = answer.data.decode()
+        if self.version >= "3" and "database not found" in text:
+            return 404, json.dumps({"error": f"Database {fields['db']} not found"})
+        return answer.status, text.replace("}\n", "}") if self.version == "3.10" else text
+
+
+def _is_short(statement):
+    """There are no files of the future."""
+    start, end = (re.search(rf"time {sign} (\d+)", statement) for sign in (">=", "<"))
+    end_ns = min(int(end[1]) if end else time.time_ns(), time.time_ns())
+    return bool(start) and end_ns - int(start[1]) < _THREE_DAYS_NS
