@@ -106,7 +106,7 @@ class Alert:
         if (cost := self.cost_per_day(site)) is not None:
             text += f", costing {f'{cost:,.0f} {site.costs.currency}'.strip()} a day"
         text += f". {in_english(incident.evidence)}"
-        if incident.ended_ms:
+        if incident.ended_ms and not (incident.kind == "sudden_flow" and incident.linked):
             text += f" It ended at {readable(incident.ended_ms, site.zone)}."
         if self.volume_m3 is not None and incident.kind == "burst":
             text += f" About {self.volume_m3:,.0f} m3 were lost."

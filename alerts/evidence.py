@@ -20,6 +20,8 @@ ENGLISH = {
     "was_demand": "It has since risen and fallen with the use of the day, so it was demand and no leak.",
     "drop": "For {days} days the night flow has been {flow_lps:.1f} L/s below the {normal_lps:.1f} of the"
     " weeks before, and no repair is known. A meter may be failing, or a boundary may be open.",
+    "returned": "The inflow is only back at the level from which it fell. If that fall was a repair, this"
+    " is a new leak of the same size.",
     "drop_settled": "The lower level is now taken as normal.",
     "climb": "Over {weeks} weeks the night flow climbed from {from_lps:.1f} to {to_lps:.1f} L/s.",
     "on_off": "The inflow is either nil or full, as when a pump fills a tank. It shows neither leakage nor"

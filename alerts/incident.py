@@ -53,7 +53,7 @@ class Incident:
 
     def volume_m3(self, until_ms: int) -> float | None:
         """Its flow × the time that it was seen to run, up to its end or to `until_ms` if sooner."""
-        if self.flow_lps is None or self.kind == "flow_drop":
+        if self.flow_lps is None or self.kind in ("flow_drop", "sudden_flow"):
             return None
         # Readings may be this far behind. What lies further beyond the last one is a gap.
         end_ms = min(self.until_ms, until_ms, (self.seen_ms or END_OF_TIME) + HOUR)

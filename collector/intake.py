@@ -17,7 +17,7 @@ from telemetry.readings import Reading
 from telemetry.salvage import Mended
 from telemetry.status import StatusBoard
 
-_BEHIND = "this machine's clock was behind"
+BEHIND = "this machine's clock was behind"
 _FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
 
 
@@ -56,7 +56,7 @@ class Intake:
             readings = [reading for reading in readings if abs(reading[2] - now) >= HOUR]
             refusals = [
                 *refusals,
-                *(Refusal(now, "store", r[0], _BEHIND, to_json(r)) for r in ours),
+                *(Refusal(now, "store", r[0], BEHIND, to_json(r)) for r in ours),
             ]
         with self._lock:
             try:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pydantic_core import from_json
 
+from collector.intake import BEHIND
 from collector.modbus.registers import reader
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
@@ -20,19 +21,24 @@ class Retried(NamedTuple):
     still_refused: int
 
 
-def retry_refused(site: Site, spool: Spool, now: int) -> Retried:
-    """Decode all that was refused again, oldest first, and spool the readings it now gives."""
+def retry_refused(site: Site, spool: Spool, now: int, *, is_accepted: bool = False) -> Retried:
+    """Decode all that was refused again, oldest first, and spool the readings it now gives.
+
+    What was stamped by a clock that seemed behind is taken only if that clock `is_accepted`.
+    """
     decoder, taken = Decoder(site, lambda *_: None), 0
     decoder.earliest_now_ms = now
     refusals = spool.refused()
     for number, refusal in reversed(refusals.items()):
-        readings, reason = _again(site, decoder, refusal)
+        readings, reason = _again(site, decoder, refusal, clock_was_right=is_accepted)
         spool.retry(number, readings, reason)
         taken += reason is None
     return Retried(taken, len(refusals) - taken)
 
 
-def _again(site: Site, decoder: Decoder, refusal: Refusal) -> tuple[list[Reading], str | None]:
+def _again(
+    site: Site, decoder: Decoder, refusal: Refusal, *, clock_was_right: bool
+) -> tuple[list[Reading], str | None]:
     if refusal.source in ("mqtt", "retained"):
         decoder.forget()  # a later Sparkplug birth does not explain an earlier alias
         message = Message(
@@ -41,6 +47,8 @@ def _again(site: Site, decoder: Decoder, refusal: Refusal) -> tuple[list[Reading
         readings, refused = decoder.decode([message])
         return readings, refused[0].reason if refused else None
     if refusal.source == "store":
+        if refusal.reason == BEHIND and not clock_was_right:
+            return [], refusal.reason
         return [tuple(from_json(refusal.payload))], None
     channel, words = site.channels.get(refusal.origin), from_json(refusal.payload)
     if channel is None or channel.type is None or channel.words != len(words):

@@ -115,13 +115,22 @@ def list_refused(
 @refused.command()
 def retry(config: o.Config = o.SITE_FILE) -> None:
     """Try it all again, after the site file has been mended."""
+    from alerts.store import AlertStore
     from collector.retry import retry_refused
     from telemetry.clock import Clock
     from telemetry.data_folder.spool import Spool
     from telemetry.data_folder.storage import SPOOL_FILE
 
-    site = o.open_site(config, offline=True)
-    result = retry_refused(site, Spool(site.data_dir / SPOOL_FILE, site.storage), Clock().now())
+    site, state = o.open_site_state(config)
+    spool, behind = (
+        Spool(site.data_dir / SPOOL_FILE, site.storage),
+        AlertStore(state).search(kind="clock_behind"),
+    )
+    # If the alert ended by itself, the clock was set, and so it had been wrong.
+    is_accepted = bool(behind) and all(
+        a.resolved_by and (a.resolved_ms or 0) < a.incident.until_ms for a in behind
+    )
+    result = retry_refused(site, spool, Clock().now(), is_accepted=is_accepted)
     print(f"{result.taken} taken, for the daemon to store; {result.still_refused} still refused.")
 
 

@@ -17,6 +17,7 @@ from analytics.losses.night_use import night_use_lps
 from analytics.signals.robust import is_known, medians, zeroed
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Flags, Floats, Times
+from telemetry.site.model import WEEKDAYS
 
 STEP_KINDS = ("burst", "boundary_valve")
 REFERENCE_DAYS = 5
@@ -29,6 +30,8 @@ FIRM_AFTER_MS = 3 * DAY
 
 # The first hours' flow is about this share off the later figure.
 _KNOWN_FLOW_DOUBT = 0.3
+# What pressure explains is only as sure as N1 and the logger.
+_LARGE_EFFECT_SHARE = 0.05
 # Homes use about this share of their mean use in the quietest hours.
 _NIGHT_USE_SHARE = 0.2
 # A weekly habit stands out from the other days, and comes back to within about this share.
@@ -83,11 +86,13 @@ class Day:
     pressure_change_m: Floats
     shape: Floats
     holiday_shift: Floats
-    """How the inflow would differ if a working day were a holiday that nobody told us of."""
+    """How the inflow would differ if a working day were a holiday, or a holiday were worked."""
     levels: Floats
     """`level` for all the days learnt from and this one, a row for each."""
-    has_known_flow: Flags
-    """For each of those rows."""
+    is_adjusted: Flags
+    """For each of those rows: whether a known flow, or much for pressure, has been taken off."""
+    like_days: int
+    """How many working days it has learnt from, or rest days if it is one."""
 
     @property
     def per_hour(self) -> int:
@@ -155,10 +160,12 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
     flow -= extra + effect
 
-    rest = np.array(site.rest_days(history.first_day + timedelta(days=first), len(flow)))
+    first_day = history.first_day + timedelta(days=first)
+    rest = np.array(site.rest_days(first_day, len(flow)))
     # A brief alert may have been demand. Taking its flow off would bend the day's shape.
     brief = [k for k in known if k.end_ms <= min(k.start_ms + FIRM_AFTER_MS, starts[-1, 0])]
-    baseline = learn(np.where(_known_lps(brief, starts)[0] != 0, np.nan, flow)[:-1], rest[:-1])
+    learnt = np.where(_known_lps(brief, starts)[0] != 0, np.nan, flow)[:-1]
+    baseline = learn(learnt, rest[:-1])
     if baseline is None:
         return None
     seen, shapes = slice(-DAYS_SEEN, None), baseline.shapes[rest.astype(int)]
@@ -166,6 +173,9 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
     habit = _weekly_habit(levels + extra)
     doubt = (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2 + (_HABIT_DOUBT * habit) ** 2
     shape, level = shapes[seen], levels[seen]
+    weekdays = (first_day.weekday() + np.arange(len(rest))) % 7
+    is_weekend = np.array([name in site.weekend for name in WEEKDAYS])[weekdays]
+    other_kind = (is_weekend | ~rest).astype(int)
     above_night = np.maximum(zeroed(shape), 0)
     return Day(
         baseline,
@@ -184,9 +194,11 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
         effect[seen].ravel(),
         change[seen].ravel(),
         shape.ravel(),
-        (baseline.shapes[1] - shape).ravel(),
+        (baseline.shapes[other_kind[seen]] - shape).ravel(),
         levels,
-        abs(extra).sum(axis=1) > 0,
+        (abs(extra).sum(axis=1) > 0)
+        | (abs(effect).mean(axis=1) > _LARGE_EFFECT_SHARE * baseline.mean),
+        days_with_readings(learnt[rest[:-1] == rest[-1]]),
     )
 
 

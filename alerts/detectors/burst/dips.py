@@ -14,8 +14,12 @@ _PLATEAU_NIGHTS = 10
 _LEAST_PLATEAU_NIGHTS = 7
 # A fall counts when it is this many times the usual change from night to night.
 _CHANGES = 6
-MATCH = 0.35
+# A fall takes at most so many nights. A slower one is the season.
+_FALLING_NIGHTS = 4
+MATCH = 0.15
 """A rise within this share of a fall's size undoes it."""
+# Of a sharp rise, most comes within hours. A return that takes days is no step.
+_SHARP_HOURS, _SHARP_SHARE = 12, 0.6
 
 
 class Dip(NamedTuple):
@@ -27,38 +31,62 @@ class Dip(NamedTuple):
 
 
 def find_dips(day: Day) -> list[Dip]:
-    """The falls before today that took two nights at most, and held for three."""
+    """The falls before today that took four nights at most, and held for three."""
     nights = day.night_levels[:-1]
-    # A known flow that is put too high would look like a fall.
-    rows = np.flatnonzero(is_known(nights) & ~day.has_known_flow[:-1])
+    # An adjustment that is too large would look like a fall.
+    rows = np.flatnonzero(is_known(nights) & ~day.is_adjusted[:-1])
     nights = nights[rows]
     if len(nights) < _LEAST_PLATEAU_NIGHTS + LASTING_NIGHTS:
         return []
     least = max(_CHANGES * median(abs(np.diff(nights))), float(least_flow_lps(day, 0.0)))
     dips: list[Dip] = []
-    for at in (np.flatnonzero(nights[:-2] - nights[2:] > least) + 2).tolist():
+    for at in (
+        np.flatnonzero(nights[:-_FALLING_NIGHTS] - nights[_FALLING_NIGHTS:] > least)
+        + _FALLING_NIGHTS
+    ).tolist():
         if not _LEAST_PLATEAU_NIGHTS <= at <= len(nights) - LASTING_NIGHTS:
             continue
         old = median(nights[max(at - _PLATEAU_NIGHTS, 0) : at])
         low = nights[at : at + LASTING_NIGHTS]
         fall = old - median(low)
-        is_new = not dips or rows[at] > dips[-1].row + 1
-        if fall > least and old - low.max() > (1 - MATCH) * fall and is_new:
-            dips.append(Dip(int(rows[at]), old, fall))
+        if fall > least and old - low.max() > fall / 2:
+            if not dips or rows[at] >= dips[-1].row + _FALLING_NIGHTS:
+                dips.append(Dip(int(rows[at]), old, fall))
+            else:
+                dips[-1] = dips[-1]._replace(fall_lps=max(dips[-1].fall_lps, fall))
     return dips
 
 
 def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
     """The part of a rise that no return from these dips explains; None if that is nothing.
 
-    A rise that stops well short of the old level is a new leak after a repair, and stays whole.
+    A sharp rise that stops short of the old level is a new leak after a repair, and stays whole.
+    So does one that doubles the inflow, which is too much to overlook.
     """
     level = rise.normal_lps + rise.flow_lps
-    for dip in dips:
-        if rise.normal_lps < dip.old_lps and level > dip.old_lps - MATCH * dip.fall_lps:
-            # As the reference days fill with the old level, less of a dip remains to return from.
-            beyond = level - dip.old_lps
-            if beyond < max(MATCH * dip.fall_lps, float(least_flow_lps(day, 0.0))):
-                return None
-            rise = rise._replace(normal_lps=dip.old_lps, flow_lps=beyond)
+    for dip in dips if rise.flow_lps < day.baseline.mean else ():
+        beyond, slack = level - dip.old_lps, slack_lps(day, dip)
+        if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise)):
+            continue
+        if beyond < max(slack, float(least_flow_lps(day, 0.0))):
+            return None
+        rise = rise._replace(normal_lps=dip.old_lps, flow_lps=beyond)
     return rise
+
+
+def slack_lps(day: Day, dip: Dip) -> float:
+    """How near to the old level is back at it."""
+    return max(MATCH * dip.fall_lps, float(least_flow_lps(day, 48.0)))
+
+
+def _is_sharp(day: Day, rise: Rise) -> bool:
+    slots = _SHARP_HOURS * day.per_hour
+    before, after, latest = (
+        day.mean(day.level, max(start, 0), end)
+        for start, end in (
+            (rise.onset - slots, rise.onset),
+            (rise.onset, min(rise.onset + slots, rise.end)),
+            (max(rise.end - slots // 4, rise.onset), rise.end),
+        )
+    )
+    return not after - before < _SHARP_SHARE * (latest - rise.normal_lps)

@@ -1,9 +1,16 @@
 """Lasting falls of the inflow that no repair explains, and the returns from them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from alerts.detectors.burst.day import Day
-from alerts.detectors.burst.dips import LASTING_NIGHTS, MATCH, Dip, above_old_level, find_dips
+from alerts.detectors.burst.day import NIGHT_HOURS, Day
+from alerts.detectors.burst.dips import (
+    LASTING_NIGHTS,
+    Dip,
+    above_old_level,
+    find_dips,
+    slack_lps,
+)
 from alerts.detectors.burst.mirror import mirrored_lps
 from alerts.detectors.burst.rise import Rise, beyond_demand_lps
 from alerts.detectors.inputs import DetectorInput
@@ -15,9 +22,11 @@ from telemetry.clock import DAY
 # Smaller falls are remembered, for the return from them, but are not worth anyone's time.
 _LEAST_SHARE = 0.15
 # By then it is the DMA's level, and a rise from it is a burst.
-_NORMAL_AFTER_MS = 60 * DAY
+_NORMAL_AFTER_MS = 45 * DAY
 # The days that a rise is measured from hold the dip for a while after it has ended.
 _LINGERS_MS = 7 * DAY
+# A return that takes longer than this is too slow to be taken for bursts.
+_RETURNS_WITHIN_MS = 7 * DAY
 
 
 class Drops:
@@ -34,9 +43,12 @@ class Drops:
         for drop in self._own():
             if drop.ended_ms or drop.proved_ms >= now_ms:
                 continue
-            if level > (drop.normal_lps or 0) - MATCH * (drop.flow_lps or 0):
+            if level > (drop.normal_lps or 0) - slack_lps(day, Dip(0, 0, drop.flow_lps or 0)):
                 self._incidents[drop.id] = replace(
-                    drop, ended_ms=midnight_ms - DAY, cleared_ms=now_ms
+                    drop,
+                    evidence=with_facts(drop.evidence, fact("returned")),
+                    ended_ms=midnight_ms - DAY,
+                    cleared_ms=now_ms,
                 )
             elif midnight_ms > drop.onset_ms + _NORMAL_AFTER_MS:
                 evidence = with_facts(drop.evidence, fact("drop_settled"))
@@ -45,13 +57,25 @@ class Drops:
                 )
         for dip in find_dips(day):
             if (
-                dip.row == len(day.levels) - 1 - LASTING_NIGHTS
+                dip.row >= len(day.levels) - 3 - LASTING_NIGHTS
                 and dip.fall_lps > _LEAST_SHARE * day.baseline.mean
             ):
                 self._open(day, dip, now_ms)
 
-    def is_return(self, day: Day, rise: Rise) -> bool:
-        return above_old_level(day, rise, self._dips(day)) is None
+    def steps_of_a_return(self, day: Day, bursts: Sequence[Incident]) -> list[Incident]:
+        """The recent bursts, if with them all last night's flow only reached the level before a dip."""
+        start, end = (day.first_slot - (24 - hour) * day.per_hour for hour in NIGHT_HOURS)
+        night_ms = int(day.starts[start])
+        recent = [
+            b for b in bursts if not b.ended_ms and 0 < night_ms - b.proved_ms < _RETURNS_WITHIN_MS
+        ]
+        flow_lps = sum(burst.flow_lps or 0 for burst in recent)
+        level = median(day.level[start:end]) + flow_lps
+        for dip in self._dips(day) if 0 < flow_lps < day.baseline.mean else ():
+            slack = slack_lps(day, dip)
+            if abs(level - dip.old_lps) < slack < dip.old_lps - (recent[0].normal_lps or 0):
+                return recent
+        return []
 
     def beyond_a_return(self, day: Day, rise: Rise) -> Rise | None:
         """The part of a rise that is no return to an earlier level; None if that is nothing."""
@@ -74,9 +98,9 @@ class Drops:
 
     def _open(self, day: Day, dip: Dip, now_ms: int) -> None:
         end, change = day.first_slot, day.level - dip.old_lps
-        onset = day.change_point(-change, end - (LASTING_NIGHTS + 3) * 24 * day.per_hour, end)
+        onset = day.change_point(-change, end - (LASTING_NIGHTS + 4) * 24 * day.per_hour, end)
         onset_ms = int(day.starts[onset])
-        if any(abs(drop.onset_ms - onset_ms) < 4 * DAY for drop in self._own()):
+        if any(abs(drop.onset_ms - onset_ms) < 5 * DAY for drop in self._own()):
             return
         # Visitors who leave take the day's flow down far more than the night's.
         if beyond_demand_lps(day, -change, onset, end) < dip.fall_lps / 2 and not self._is_a_meters(

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from alerts.detectors.burst.day import REFERENCE_DAYS, Day
-from alerts.detectors.burst.drops import Drops
 from alerts.detectors.burst.rise import Rise
 from alerts.detectors.burst.sudden import find_jumps, find_return, readings_of
 from alerts.evidence import fact, with_facts
@@ -22,7 +21,6 @@ def follow(
     caution: float,
     known: Sequence[Incident],
     bursts: Sequence[Incident],
-    drops: Drops,
 ) -> list[Incident]:
     """The `known` sudden flow that still runs, and this day's new ones, each with its end if it has one."""
     readings = readings_of(signals, day, caution)
@@ -48,18 +46,12 @@ def follow(
         # What an open burst already tells of is no news. Its flow is in what was expected.
         if any(abs(onset_ms - i.onset_ms) < HOUR and i.proved_ms < end_ms for i in bursts):
             continue
-        slot = day.slot_at(onset_ms)
-        if not drops.is_return(
-            day, Rise(slot, slot + 1, day.baseline.level + jump.before_lps, jump.flow_lps)
-        ):
-            inflow = float(readings.inflow[jump.first : jump.first + 2].mean())
-            evidence = [fact("jump", inflow_lps=inflow, expected_lps=inflow - jump.flow_lps)]
-            sudden = Incident(
-                "sudden_flow", signals.dma.id, onset_ms, signals.known_at(end_ms), evidence
-            )
-            found.append(
-                followed(replace(sudden, flow_lps=jump.flow_lps, normal_lps=jump.before_lps))
-            )
+        inflow = float(readings.inflow[jump.first : jump.first + 2].mean())
+        evidence = [fact("jump", inflow_lps=inflow, expected_lps=inflow - jump.flow_lps)]
+        sudden = Incident(
+            "sudden_flow", signals.dma.id, onset_ms, signals.known_at(end_ms), evidence
+        )
+        found.append(followed(replace(sudden, flow_lps=jump.flow_lps, normal_lps=jump.before_lps)))
     return found
 
 
@@ -97,3 +89,9 @@ def handed_over(sudden: Incident, burst: Incident) -> Incident:
     """The sudden flow, ended by the alert that takes its place."""
     evidence, end_ms = with_facts(sudden.evidence, fact("stayed")), burst.proved_ms
     return replace(sudden, evidence=evidence, linked=burst.id, ended_ms=end_ms, cleared_ms=end_ms)
+
+
+def returned(sudden: Incident, end_ms: int) -> Incident:
+    """The sudden flow, ended as it has only undone a fall."""
+    evidence = with_facts(sudden.evidence, fact("returned"))
+    return replace(sudden, evidence=evidence, ended_ms=end_ms, cleared_ms=end_ms)

@@ -6,18 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from alerts.detectors.burst.day import FIRM_AFTER_MS, Day
+from alerts.detectors.burst.repair import fell_at
 from alerts.detectors.burst.rise import VISITORS_GROWTH, beyond_demand_lps, least_flow_lps
 from alerts.incident import Incident
 from analytics.signals.robust import is_known
 
 # Withdrawing a real burst costs more than keeping a false one, so little of it may be left.
 _LEFT_SHARE = 0.3
+_GONE_SHARE = 0.25
 
 
 def measured(day: Day, burst: Incident, end: int, others: Sequence[Incident]) -> Incident:
-    """With its mean flow up to slot `end`, or until it was firm or another began."""
+    """With its mean flow up to slot `end`, or until it stopped, was firm or another began."""
+    stopped = fell_at(day, burst.normal_lps or 0, burst, end)
+    if day.mean(day.excess_with(burst), stopped, end) < _GONE_SHARE * (burst.flow_lps or 0):
+        end_ms = max(int(day.starts[stopped]), burst.proved_ms)
+    else:
+        end_ms = day.end_ms(end)
     later = [other.onset_ms for other in others if other.onset_ms > burst.onset_ms]
-    end_ms = min(day.end_ms(end), burst.onset_ms + FIRM_AFTER_MS, *later)
+    end_ms = min(end_ms, burst.onset_ms + FIRM_AFTER_MS, *later)
     flow = day.mean(day.excess_with(burst), day.slot_at(burst.onset_ms), day.slot_at(end_ms))
     return replace(
         burst, flow_lps=flow if flow > 0 else burst.flow_lps, measured_ms=day.end_ms(end)

@@ -1,5 +1,6 @@
 """An open boundary valve: what one DMA gains, its neighbour loses."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from alerts.detectors.burst.day import Day, known_flows, prepare_day
 from alerts.detectors.burst.windows import THRESHOLD, standard_error
 from alerts.detectors.inputs import Neighbour
+from alerts.incident import Incident
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Floats
 from telemetry.site import Dma, Site
@@ -18,6 +20,7 @@ _BEFORE_HOURS = 72
 # Calling a burst a valve costs more than the reverse. So the two must also move in step: by the
 # hour, or if it was slow by the quarter of a day, their sum may move only this share of the rise.
 _IN_STEP = 0.3
+_EARLIER_NIGHTS = 5
 
 
 def neighbours_of(site: Site, dma: Dma) -> list[str]:
@@ -59,7 +62,9 @@ def mirrored_lps(
         return fall if fall / gained > _LEAST_MATCH / 1.4 else None
     if not (abs(fall) > _CLEAR * error and _LEAST_MATCH < fall / gained < 1 / _LEAST_MATCH):
         return None
-    if np.count_nonzero(weight) < 0.6 * len(weight):
+    if np.count_nonzero(weight) < 0.6 * len(weight) or (
+        fall > 0 and _is_a_repair(day, start, stop, fall, others)
+    ):
         return None
     block_ms = HOUR * int(np.clip((end_ms - own.starts[onset]) // (4 * HOUR), 1, 6))
     edges = np.arange(end_ms, own.starts[onset] - 4 * block_ms - 1, -block_ms)[::-1].tolist()
@@ -69,3 +74,15 @@ def mirrored_lps(
         for a, b in pairwise(edges)
     ]
     return fall if np.nanmean(np.square(apart)) ** 0.5 < _IN_STEP * abs(gained) else None
+
+
+def _is_a_repair(
+    day: Day, start: int, stop: int, fall_lps: float, known: Sequence[Incident]
+) -> bool:
+    """The fall is as large as an open burst, or only reaches a level that was usual some weeks ago."""
+    running = (i for i in known if i.kind == "burst" and i.until_ms > day.starts[start] - DAY)
+    if any(_LEAST_MATCH < (i.flow_lps or 0) / fall_lps < 1 / _LEAST_MATCH for i in running):
+        return True
+    earlier = day.night_levels[: -1 - (len(day.starts) - start) // (24 * day.per_hour)]
+    reached = day.mean(day.level, (start + stop) // 2, stop)
+    return bool((abs(earlier - reached) < (1 - _LEAST_MATCH) * fall_lps).sum() >= _EARLIER_NIGHTS)

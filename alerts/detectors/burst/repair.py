@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from alerts.detectors.burst.day import Day
-from alerts.detectors.burst.rise import least_flow_lps
+from alerts.detectors.burst.rise import beyond_demand_lps, least_flow_lps
+from alerts.detectors.burst.windows import N1_DOUBT
 from alerts.incident import Incident
 from analytics.signals.robust import is_known, median, running_sums, zeroed
 from telemetry.clock import DAY
 
 _SEASON_MOVES_AFTER_MS = 7 * DAY
 _MOST_COMBINED = 6
+_LEAST_STEP = 0.4
 # With several open, the fall must have come to rest, to within this share, before its size can tell.
 _AT_REST = 0.2
 
@@ -33,7 +35,9 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
     A whole day is asked for, so that a warm spell is one alert and not one each afternoon.
     """
     slots = 24 * day.per_hour
-    sums = running_sums(day.weight, zeroed(day.level) * day.weight, day.weight > 0)
+    # What a higher pressure explains may not be there at all, and then it is no fall.
+    unadjusted = zeroed(day.level) + np.maximum(day.pressure_effect, 0) * N1_DOUBT
+    sums = running_sums(day.weight, unadjusted * day.weight, day.weight > 0)
     ends = np.arange(max(after, day.first_slot) + 1, len(day.weight) + 1)
     weight, total, known = sums[:, ends] - sums[:, ends - slots]
     usual_known = is_known(day.baseline.shapes[0]).sum()
@@ -51,14 +55,21 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
         )
         found += [(int(end), -incident.onset_ms, normal, incident) for end in ends[gone]]
     for end, _, normal, incident in sorted(found, key=lambda item: item[:2]):
-        at = _fell_at(day, normal, incident, end)
+        at = fell_at(day, normal, incident, end)
+        if any(day.starts[end - slots] < other.proved_ms < day.end_ms(end) for other in running):
+            continue  # a younger one may be what has stopped, and its day is not over
+        # Customers who use less take little off the night.
+        if beyond_demand_lps(day, normal - day.level, end - slots, end) < _LEAST_STEP * (
+            incident.flow_lps or 0
+        ):
+            continue
         older = [other for other in running if other.proved_ms <= day.starts[end - slots]]
         if len(older) == 1:
             return Repair(older, at, end)
         earlier, later = (
             normal - median(day.level[e - slots // 2 : e]) for e in (end - slots // 2, end)
         )
-        if (
+        if later > (incident.flow_lps or 0) / 4 and (
             abs(later - earlier) < _AT_REST * abs(later)
             or normal - day.mean(day.level, end - 2 * slots, end - slots) > later / 2
         ):
@@ -67,7 +78,7 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
     return None
 
 
-def _fell_at(day: Day, normal_lps: float, incident: Incident, end: int) -> int:
+def fell_at(day: Day, normal_lps: float, incident: Incident, end: int) -> int:
     """The slot from which the level has been down by half the burst's flow."""
     first = min(day.slot_at(incident.proved_ms), end - 1)
     below = (

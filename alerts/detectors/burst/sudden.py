@@ -71,6 +71,10 @@ def _allowed_lps(day: Day) -> Floats:
     yesterday = slice(day.first_slot - 24 * day.per_hour, day.first_slot)
     growth = median((day.level - day.baseline.level)[yesterday] / (day.use[yesterday] + 1e-9))
     climb = np.maximum(day.use - np.roll(day.use, day.per_hour), 0)
+    if day.like_days < 2:
+        # Its peaks may come hours earlier or later than those of the other kind of day.
+        shifted = [np.roll(day.use, hours * day.per_hour) for hours in range(-4, 5)]
+        return np.asarray(np.max(shifted, axis=0) - day.use + _STEEPER * climb)
     allowed: Floats = _HABIT_FACTOR * day.habit + (_STEEPER + np.fmax(growth, 0)) * climb
     return allowed
 
@@ -80,7 +84,13 @@ def find_jumps(readings: Readings) -> Iterator[Jump]:
     starts, ends, _, excess, limit = readings
     high = excess > limit
     for first in np.flatnonzero(high[:-1] & high[1:] & (ends[:-1] == starts[1:])).tolist():
-        before = median(excess[starts.searchsorted(starts[first] - HOUR) : first])
+        # After a gap, the last readings before it stand for that hour.
+        since_ms = (
+            starts[first] - HOUR
+            if first and ends[first - 1] == starts[first]
+            else ends[first - 1] - HOUR
+        )
+        before = median(excess[starts.searchsorted(since_ms) : first])
         if (excess[first : first + 2] - before > limit[first : first + 2]).all():
             yield Jump(first, before, float(excess[first : first + 2].mean() - max(before, 0)))
 

@@ -79,13 +79,15 @@ class _Tracker:
         bursts = self._own()
         running = [i for i in bursts if not i.ended_ms and i.proved_ms <= day.starts[-1]]
         repair = find_repair(day, running, after) if running else None
-        sudden = jumps.follow(
-            self._signals, day, self._caution, self._own("sudden_flow"), bursts, self._drops
-        )
+        sudden = jumps.follow(self._signals, day, self._caution, self._own("sudden_flow"), bursts)
         rises = tiers.rises(day, self._dma, after, bursts, sudden)
         rise = next(filter(None, (self._drops.beyond_a_return(day, r) for r in rises)), None)
         event = repair if repair and not (rise and rise.end < repair.end) else rise
         event_ms = self._signals.known_at(day.end_ms(event.end)) if event else None
+        for at, jump in enumerate(sudden):
+            stayed = next(jumps.lasting(day, [jump], after), None)
+            if stayed and not self._drops.beyond_a_return(day, stayed):
+                sudden[at] = jumps.returned(jump, self._signals.known_at(day.end_ms(stayed.end)))
         self.incidents |= {i.id: i for i in jumps.as_of(sudden, event_ms)}
         return event
 
@@ -116,13 +118,13 @@ class _Tracker:
     def _end(self, day: Day, repair: Repair) -> None:
         cleared_ms = self._signals.known_at(day.end_ms(repair.end))
         for burst in repair.incidents:
-            at = max(repair.at, day.slot_at(burst.proved_ms))
+            at = max(repair.at, day.slot_at(burst.proved_ms), 1)
             measured = measuring.counted(day, measuring.measured(day, burst, at, self._own()), at)
             ended_ms = max(int(day.starts[repair.at]), burst.proved_ms)
             self.incidents[burst.id] = replace(measured, ended_ms=ended_ms, cleared_ms=cleared_ms)
 
     def _at_midnight(self, day: Day) -> bool:
-        """Measures the young bursts again, and withdraws those that were demand. True if any was."""
+        """Measures the young bursts again, and withdraws those that were none. True if any was."""
         midnight_ms = int(day.starts[day.first_slot])
         young = [
             i
@@ -130,20 +132,26 @@ class _Tracker:
             if not i.ended_ms
             and max(i.proved_ms, i.measured_ms or 0) < midnight_ms < i.onset_ms + FIRM_AFTER_MS
         ]
-        for burst in young:
+        returns = self._drops.steps_of_a_return(day, self._own("burst"))
+        for burst in returns:
+            self._withdraw(burst, "returned", midnight_ms)
+        for burst in (burst for burst in young if burst not in returns):
             if measuring.was_demand(day, burst):
-                self.incidents[burst.id] = replace(
-                    burst,
-                    evidence=with_facts(burst.evidence, fact("was_demand")),
-                    flow_lps=None,
-                    ended_ms=midnight_ms,
-                    cleared_ms=self._signals.known_at(midnight_ms),
-                )
+                self._withdraw(burst, "was_demand", midnight_ms)
             else:
                 self.incidents[burst.id] = measuring.measured(
                     day, burst, day.first_slot, self._own()
                 )
-        return bool(young)
+        return bool(young or returns)
+
+    def _withdraw(self, burst: Incident, reason: str, time_ms: int) -> None:
+        evidence, known_ms = (
+            with_facts(burst.evidence, fact(reason)),
+            self._signals.known_at(time_ms),
+        )
+        self.incidents[burst.id] = replace(
+            burst, evidence=evidence, flow_lps=None, ended_ms=time_ms, cleared_ms=known_ms
+        )
 
     def _follow_up(self, day: Day) -> None:
         """Corrects the bursts that were valves, and counts the gaps of those that still run."""

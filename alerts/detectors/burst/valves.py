@@ -33,7 +33,11 @@ def as_valve(
     for neighbour in given.neighbours():
         name, onset = neighbour[0].dma.id, day.slot_at(burst.onset_ms)
         is_open = is_connected(known, name, burst.onset_ms)
-        if fall := mirrored_lps(day, change, neighbour, onset, end, is_open=is_open):
+        # The valves that this run has found are not stored yet.
+        valves = {i.id: i for i in (*neighbour[1], *known) if name in (i.dma, i.subject)}
+        if fall := mirrored_lps(
+            day, change, (neighbour[0], list(valves.values())), onset, end, is_open=is_open
+        ):
             evidence = with_facts(
                 burst.evidence, fact("neighbour_fell", neighbour=name, flow_lps=fall)
             )

@@ -104,3 +104,12 @@ def test_the_smallest_findable_burst_is_found_and_a_third_of_it_is_not(figure, w
 
     assert count_found(smallest) >= 4
     assert count_found(smallest / 3) <= 2
+
+
+def test_a_flood_that_began_in_a_gap_is_told_at_the_second_reading_after_it():
+    def gap(series):
+        kept = abs(series["inlet.flow"].times - ONSET) >= 2 * HOUR
+        series["inlet.flow"] = Series(*(part[kept] for part in series["inlet.flow"]))
+
+    sudden, _ = run(make_town(Burst(ONSET, 30), text=FLOW_ONLY), days=24, change=gap)
+    assert sudden.raised_ms == ONSET + 2 * HOUR + 15 * MINUTE

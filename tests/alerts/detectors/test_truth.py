@@ -179,3 +179,57 @@ def test_day_by_day_they_are_the_alerts_of_a_replay(restarts):
     replayed = replay(site, series).alerts
     assert kinds(replayed) == ["flow_drop", "burst"]
     assert facts(followed(site, series, times, restarts=restarts)) == facts(replayed)
+
+
+@pytest.mark.parametrize("days", [2, 4])
+def test_a_slow_return_leaves_nothing_open(days):
+    site, series = spoilt((0, 10, -5))
+    times, flow = series["inlet.flow"]
+    flow -= (
+        5
+        * np.clip(1 - (times - ONSET - 10 * DAY) / (days * DAY), 0, 1)
+        * (times >= ONSET + 10 * DAY)
+    )
+    assert {(a.status, a.volume_m3) for a in replay(site, series).alerts} == {("resolved", None)}
+
+
+def test_a_flood_is_a_burst_even_if_it_only_undoes_a_fall():
+    alerts = replay(*spoilt((-30, 30, 40), (30, 99, 40), days=56)).alerts
+    assert kinds(alerts) == ["flow_drop", "sudden_flow", "burst"]
+
+
+@pytest.mark.parametrize("hours", [2, 5])
+def test_the_end_of_a_flood_does_not_close_the_burst_under_it(hours):
+    site, series = spoilt((0, 99, 6), days=34)
+    during(series, "inlet.flow", ONSET + 5 * DAY + 5 * HOUR, hours * HOUR)[:] += 21
+    first, _, flood = replay(site, series).alerts
+    assert (first.status, flood.status) == ("open", "resolved")
+    assert flood.volume_m3 == pytest.approx(21 * 3.6 * hours, rel=0.2)
+
+
+def test_customers_who_use_less_repair_no_burst():
+    site, series = spoilt((0, 99, 4), days=36)
+    times, flow = series["inlet.flow"]
+    flow -= 0.5 * use_of(spoilt(days=36)[1]) * (times > ONSET + 4 * DAY)
+    assert replay(site, series).alerts[0].status == "open"
+
+
+@pytest.mark.parametrize("first", ["inlet.flow", "in2.flow"])
+def test_a_repair_next_door_makes_no_valve_of_a_burst(first):
+    series = history(town := make_town(text=NORTH + SOUTH), START, START + 36 * DAY)
+    (second,) = {"inlet.flow", "in2.flow"} - {first}
+    during(series, first, ONSET, 7 * DAY)[:] += 5
+    during(series, second, ONSET + 7 * DAY - 3 * HOUR, 99 * DAY)[:] += 5
+    alerts = replay(town.site, series).alerts
+    assert [(a.incident.kind, a.status) for a in alerts] == [
+        ("burst", "resolved"),
+        ("burst", "open"),
+    ]
+
+
+def test_the_first_weekends_are_no_flood():
+    site, series = spoilt(days=15)
+    times, flow = series["inlet.flow"]
+    is_weekend = (times - START) // DAY % 7 >= 5
+    flow[is_weekend] = np.roll(flow, 12)[is_weekend]
+    assert replay(site, series).alerts == []

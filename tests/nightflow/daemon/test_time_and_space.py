@@ -83,9 +83,8 @@ def test_a_clock_that_goes_back_spoils_no_history_and_no_baseline(tmp_path, mosq
                 ("clock_behind", "resolved") in [(m["kind"], m["status"]) for m in webhook.received]
             )
         )
-    assert "999.0" not in {row["value"] for row in exported(config)}
-    nightflow("refused", "retry", "-c", config)
-    assert len(exported(config)) == len(series.times)
+    assert "1 taken" in nightflow("refused", "retry", "-c", config).stdout
+    assert [float(row["value"]) for row in exported(config)] == pytest.approx(series.values)
 
 
 def test_a_clock_that_was_ahead_at_the_first_start_holds_nothing_back(tmp_path):
