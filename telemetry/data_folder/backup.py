@@ -8,7 +8,6 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from telemetry.clock import DAY
 from telemetry.data_folder import corrections, spool, state
 from telemetry.data_folder.arrivals import summarise
 from telemetry.data_folder.folder import NAME_FILE, ROLES, locked
@@ -96,17 +95,21 @@ def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
 
 
 def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
-    """From a day before each channel's last reading in the backup, or from a correction since."""
-    latest = storage.arrivals.latest(site.channels)
+    """The readings after each channel's last in the backup, and those corrected since."""
+    latest, found = storage.arrivals.latest(site.channels), {}
+    for name in site.channels:
+        stored = (storage.copy.span_known_here if storage.copy else storage.store.span)(name)
+        if stored and name not in latest:
+            found[name] = stored
+        elif stored and stored.last_ms > latest[name].time_ms:
+            found[name] = Span(latest[name].time_ms, stored.last_ms)
     backup_ms = min(max((reading.time_ms for reading in latest.values()), default=0), now)
-    found = {
-        name: Span(min(reading.time_ms, backup_ms) - DAY, now) for name, reading in latest.items()
-    }
     for change in storage.corrections.latest(-1):
-        if max(change.made_ms, change.undone_ms or 0) > backup_ms:
+        # An import that stands has added readings, and is found above if they are newer.
+        changed_ms = change.undone_ms or (0 if change.kind == "import" else change.made_ms)
+        if changed_ms > backup_ms:
             found |= {name: span.joined(found.get(name)) for name, span in change.spans.items()}
-    local = storage.copy.span_known_here if storage.copy else storage.store.span
-    return {name: span for name in site.channels if (span := found.get(name) or local(name))}
+    return found
 
 
 @contextmanager
