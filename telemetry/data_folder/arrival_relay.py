@@ -2,6 +2,7 @@
 
 import threading
 from itertools import islice
+from typing import Any
 
 from pydantic_core import from_json, to_json
 
@@ -11,7 +12,7 @@ from telemetry.data_folder.settings import SettingStore
 from telemetry.database import Database
 from telemetry.readings import Span
 from telemetry.stores.influx import SLICE_MS, InfluxStore, during
-from telemetry.stores.influx_http import literal
+from telemetry.stores.influx_http import TooLongError, literal
 from telemetry.stores.line_protocol import point_line
 from telemetry.stores.local_copy import LocalCopy
 
@@ -61,14 +62,14 @@ def fetch_arrivals(influx: InfluxStore, copy: LocalCopy, state: Database, now: i
     """Move what the collectors have announced into the local copy and this process's own log."""
     for collector in _collectors(influx):
         place = f"arrivals from {collector}"
-        read_ms = SettingStore(state).get(place) or now - _KEPT_MS
-        # Far behind, it goes a slice at a time. Otherwise the end is open, for a clock that is ahead.
-        end_ms = read_ms + SLICE_MS if read_ms + SLICE_MS < now - HOUR else END_OF_TIME
-        found = influx.http.query(
-            f"SELECT channels, heard_ms FROM arrival WHERE collector = {literal(collector)}"
-            f" AND {during(read_ms + 1, end_ms)} LIMIT {_POINTS_A_READ}"
-        )
-        points = [point for series in found for point in series["values"]]
+        read_ms, end_ms = SettingStore(state).get(place) or 0, END_OF_TIME
+        try:
+            points = _points(influx, collector, read_ms, end_ms)
+        except TooLongError:
+            # Far behind, version 3 gives a slice at a time.
+            read_ms = read_ms or now - _KEPT_MS
+            end_ms = min(read_ms + SLICE_MS, now - HOUR)
+            points = _points(influx, collector, read_ms, end_ms)
         for time_ms, channels, heard_ms in points:
             arrivals = {name: Arrival(*values) for name, values in from_json(channels).items()}
             copy.pull({name: Span(*arrival[:2]) for name, arrival in arrivals.items()})
@@ -84,6 +85,14 @@ def delete_old_arrivals(influx: InfluxStore, state: Database, now: int) -> None:
         if read_ms := SettingStore(state).get(f"arrivals from {collector}"):
             old = during(0, min(read_ms, now) - _KEPT_MS)
             influx.http.delete(f"arrival WHERE collector = {literal(collector)} AND {old}")
+
+
+def _points(influx: InfluxStore, collector: str, after_ms: int, end_ms: int) -> list[Any]:
+    found = influx.http.query(
+        f"SELECT channels, heard_ms FROM arrival WHERE collector = {literal(collector)}"
+        f" AND {during(after_ms + 1, end_ms)} LIMIT {_POINTS_A_READ}"
+    )
+    return [point for series in found for point in series["values"]]
 
 
 def _collectors(influx: InfluxStore) -> list[str]:

@@ -21,8 +21,8 @@ def test_only_arrivals_that_were_read_long_ago_are_deleted(tmp_path, influxd):
 
         arrive(T - 30 * DAY)
         arrive(T)
-        for _ in range(9):
-            fetch_arrivals(storage.influx, storage.copy, storage.state, T)
+        fetch_arrivals(storage.influx, storage.copy, storage.state, T)
+        assert storage.arrivals.unread("watch").spans["a.b"].first_ms <= T - 30 * DAY
         arrive(T + 1)
         delete_old_arrivals(storage.influx, storage.state, T)
     assert [row["time"] for row in influxd.query("SELECT * FROM arrival")] == [T, T + 1]
