@@ -194,9 +194,10 @@ class DetectorRunner:
         silences = list(SilenceStore(self._state).since(since_ms - _PAST_MS).values())
         changed: dict[str, Incident] = {}
         neighbours = cache(lambda: list(self._neighbours(dma, since_ms, now)))
+        context = context_of(self._site, dma, self._histories[dma.id], self._nights)
         for detect in DETECTORS:
             incidents = list((known | changed).values())
-            context = self._context(dma, excluded_periods(dma, incidents, silences))
+            context = context._replace(excluded=excluded_periods(dma, incidents, silences))
             given = DetectorInput(context, signals, since_ms, incidents, neighbours)
             changed |= {incident.id: incident for incident in detect(given)}
         row = len(context.history.tables["flow"]) - 1
@@ -209,9 +210,6 @@ class DetectorRunner:
             heard = ArrivalLog(self._state).heard().get(dma.inlets[0].rpartition(".")[0])
             live = heard is not None and heard.last_ms > now - HOUR
             self._alerts.record(changed.values(), None if self._replaying else now, live=live)
-
-    def _context(self, dma: Dma, excluded: Sequence[Span] = ()) -> DmaContext:
-        return context_of(self._site, dma, self._histories[dma.id], self._nights, excluded)
 
     def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[Neighbour]:
         for name in neighbours_of(self._site, dma):

@@ -1,13 +1,13 @@
 """The stored alerts, and every step in their lives."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
 from alerts.alert import Alert, Outcome
-from alerts.evidence import fact, with_facts
+from alerts.evidence import Fact, fact, with_facts
 from alerts.incident import Incident
 from telemetry.clock import DAY
 from telemetry.database import Database
@@ -91,33 +91,12 @@ class AlertStore:
 
     def withdraw(self, incident: Incident, now: int) -> None:
         """Take an alert back, as the readings behind it have been corrected."""
-        with self._state.transaction():
-            alert = self.get(incident.id)
-            ended_ms, evidence = (
-                incident.ended_ms or now,
-                with_facts(incident.evidence, fact("withdrawn")),
-            )
-            incident = replace(
-                alert.incident,
-                evidence=evidence,
-                flow_lps=None,
-                ended_ms=ended_ms,
-                cleared_ms=now,
-                withdrawn=True,
-            )
-            alert = replace(alert, incident=incident, resolved_ms=alert.resolved_ms or now)
-            self._save(alert, Event(now, "withdrawn", "", ""))
+        changes = {"flow_lps": None, "ended_ms": incident.ended_ms or now, "withdrawn": True}
+        self._end(incident, fact("withdrawn"), "withdrawn", now, changes)
 
     def close(self, incident: Incident, name: str, now: int) -> None:
         """End an incident, as the site file no longer has the DMA or channel of this name."""
-        with self._state.transaction():
-            alert, evidence = (
-                self.get(incident.id),
-                with_facts(incident.evidence, fact("subject_gone", name=name)),
-            )
-            incident = replace(alert.incident, evidence=evidence, ended_ms=now, cleared_ms=now)
-            alert = replace(alert, incident=incident, resolved_ms=alert.resolved_ms or now)
-            self._save(alert, Event(now, "closed", "", ""))
+        self._end(incident, fact("subject_gone", name=name), "closed", now, {"ended_ms": now})
 
     def rename(self, old: str, new: str) -> None:
         with self._state.transaction():
@@ -216,6 +195,16 @@ class AlertStore:
         rows = self._state.rows(f"SELECT record FROM alert WHERE {condition}", parameters)
         records = (from_json(record) for (record,) in rows)
         return [Alert(**r | {"incident": Incident(**r["incident"])}) for r in records]
+
+    def _end(
+        self, incident: Incident, why: Fact, action: str, now: int, changes: Mapping[str, Any]
+    ) -> None:
+        """Resolve an alert for a reason outside its readings, with these `changes` to its incident."""
+        with self._state.transaction():
+            alert, evidence = self.get(incident.id), with_facts(incident.evidence, why)
+            ended = replace(alert.incident, evidence=evidence, cleared_ms=now, **changes)
+            alert = replace(alert, incident=ended, resolved_ms=alert.resolved_ms or now)
+            self._save(alert, Event(now, action, "", ""))
 
     def _revise(self, alert: Alert, incident: Incident, now: int | None) -> None:
         if alert.incident.withdrawn:

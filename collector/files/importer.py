@@ -42,9 +42,9 @@ def store_file(
     """
     new = _not_in_the_future(loaded, origin.now)
     arrivals = {name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in new.items()}
-    source, old = storage.copy or storage.store, dict[str, Series]()
+    old: dict[str, Series] = {}
     for name, arrival in arrivals.items():
-        old |= source.read([name], arrival.first_ms, arrival.last_ms + 1)
+        old |= storage.originals.read([name], arrival.first_ms, arrival.last_ms + 1)
     old = storage.corrections.applied(old, imports_only=True)
     name_as_text = origin.name.encode(errors="backslashreplace").decode()
     number = storage.corrections.add_import(new, old, origin.who, name_as_text, origin.now)

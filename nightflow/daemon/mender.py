@@ -31,9 +31,9 @@ def report_damage(
     code = "set_aside" if tables is None else "mended"
     evidence = [fact(code, error=str(error), path=str(kept), tables=", ".join(tables or ()))]
     log.error(in_english(evidence))
-    if kept.name.startswith(STATE_FILE) and (tables is None or "user" in tables):
-        Accounts(storage.state).note_loss()
     if kept.name.startswith(STATE_FILE):
+        if tables is None or "user" in tables:
+            Accounts(storage.state).note_loss()
         # A burst that is running may have been lost with its alert.
         storage.arrivals.recall(dict.fromkeys(site.channels, Span(now - LEARNING_DAYS * DAY, now)))
     if kept.name.startswith(COPY_FILE):

@@ -30,7 +30,7 @@ class Timekeeper(Worker):
         copy, first_ms = storage.copy, clock.now()
         self._read = copy.read_what_is_here if copy else storage.store.read
         with suppress(StoreError):
-            spans = map(copy.span_known_here if copy else storage.store.span, self._channels)
+            spans = map(storage.span_known_here, self._channels)
             first_ms = min(first_ms, max((s.last_ms for s in spans if s), default=first_ms))
         self.floor = TimeFloor(storage.state, first_ms)
         self._is_behind = False

@@ -136,7 +136,7 @@ class Daemon:
 
     def failing_jobs(self) -> list[str]:
         jobs = self.workers.get("analysis")
-        return [str(part) for part in jobs.successes.overdue()] if isinstance(jobs, Jobs) else []
+        return list(jobs.successes.overdue()) if isinstance(jobs, Jobs) else []
 
     def _prepare_collection(self) -> None:
         with suppress(StoreError):  # what failed in an earlier run says nothing of this one

@@ -66,7 +66,7 @@ class ReadingChanges:
             raise InputError("the period must end after it starts")
         if factor is not None and not (math.isfinite(factor) and 1e-9 <= abs(factor) <= 1e9):
             raise InputError("the factor must be a number other than 0, such as 10, 0.001 or -1")
-        stored = (self._storage.copy or self._storage.store).read([channel], start_ms, end_ms)
+        stored = self._storage.originals.read([channel], start_ms, end_ms)
         if not len(stored[channel].times):
             raise InputError(f"'{channel}' has no readings from {start} to {end}")
         span = Span(start_ms, end_ms - 1)

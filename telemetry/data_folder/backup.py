@@ -98,7 +98,7 @@ def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
     """The readings after each channel's last in the backup, and those corrected since."""
     latest, found = storage.arrivals.latest(site.channels), {}
     for name in site.channels:
-        stored = (storage.copy.span_known_here if storage.copy else storage.store.span)(name)
+        stored = storage.span_known_here(name)
         if stored and name not in latest:
             found[name] = stored
         elif stored and stored.last_ms > latest[name].time_ms:

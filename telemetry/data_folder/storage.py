@@ -11,6 +11,7 @@ from telemetry.data_folder.corrections import Corrections
 from telemetry.data_folder.spool import Spool
 from telemetry.data_folder.state import MIGRATIONS, STATE_FILE, open_state
 from telemetry.database import Database, NewerFormatError
+from telemetry.readings import Span
 from telemetry.site import Site
 from telemetry.stores.contract import Source, Store
 from telemetry.stores.embedded import EmbeddedStore
@@ -50,9 +51,18 @@ class Storage:
         readings = [local.database] if local else []
         return [self.state, self.spool.database, self.corrections.database, *readings]
 
+    @property
+    def originals(self) -> Source:
+        """The stored readings without corrections, through the local copy if there is one."""
+        return self.copy or self.store
+
+    def span_known_here(self, channel: str) -> Span | None:
+        """A channel's first and last reading. With a local copy, no server is asked."""
+        return self.copy.span_known_here(channel) if self.copy else self.store.span(channel)
+
     def source(self, site: Site) -> Source:
         """The readings as the analysis, the studies and the console use them."""
-        return CorrectedSource(self.copy or self.store, site, self.corrections)
+        return CorrectedSource(self.originals, site, self.corrections)
 
     def quantities(self) -> dict[str, str]:
         """Each stored channel's, as far as this machine knows."""

@@ -2,18 +2,19 @@
 
 import json
 import re
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 import urllib3
+
+from tests.support.servers import HttpServer
 
 VERSIONS = ("1.12", "2.7", "3.4", "3.10")
 _THREE_DAYS_NS = 3 * 86400 * 10**9
 
 
-class StandIn:
+class StandIn(HttpServer):
     def __init__(self, influxd, version):
         self.influxd, self.version, stand_in = influxd, version, self
 
@@ -35,16 +36,7 @@ class StandIn:
             def log_message(self, *_):
                 pass
 
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+        super().__init__(Handler)
 
     def ping(self, *_):
         return 204, ""

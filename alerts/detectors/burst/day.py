@@ -122,6 +122,10 @@ class Day:
         total = weight.sum()
         return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
 
+    def level_before(self, slot: int) -> float:
+        """The mean level of the reference days that end at this slot."""
+        return self.mean(self.level, max(slot - REFERENCE_DAYS * 24 * self.per_hour, 0), slot)
+
     def excess_with(self, incident: Incident) -> Floats:
         """The level above that before an incident, with the incident's flow put back."""
         own_lps = (incident.flow_lps or 0) * (self.starts >= incident.onset_ms)

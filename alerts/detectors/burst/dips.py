@@ -16,7 +16,7 @@ _LEAST_PLATEAU_NIGHTS = 7
 _CHANGES = 6
 # A fall takes at most so many nights. A slower one is the season.
 _FALLING_NIGHTS = 4
-MATCH = 0.15
+_MATCH = 0.15
 """A rise within this share of a fall's size undoes it."""
 # Of a sharp rise, most comes within hours. A return that takes days is no step.
 _SHARP_HOURS, _SHARP_SHARE = 12, 0.6
@@ -65,7 +65,7 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
     """
     level = rise.normal_lps + rise.flow_lps
     for dip in dips if rise.flow_lps < day.baseline.mean else ():
-        beyond, slack = level - dip.old_lps, slack_lps(day, dip)
+        beyond, slack = level - dip.old_lps, slack_lps(day, dip.fall_lps)
         if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise)):
             continue
         if beyond < max(slack, float(least_flow_lps(day, 0.0))):
@@ -74,9 +74,9 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
     return rise
 
 
-def slack_lps(day: Day, dip: Dip) -> float:
-    """How near to the old level is back at it."""
-    return max(MATCH * dip.fall_lps, float(least_flow_lps(day, 48.0)))
+def slack_lps(day: Day, fall_lps: float) -> float:
+    """After such a fall, how near to the old level is back at it."""
+    return max(_MATCH * fall_lps, float(least_flow_lps(day, 48.0)))
 
 
 def _is_sharp(day: Day, rise: Rise) -> bool:

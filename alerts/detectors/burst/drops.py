@@ -43,7 +43,7 @@ class Drops:
         for drop in self._own():
             if drop.ended_ms or drop.proved_ms >= now_ms:
                 continue
-            if level > (drop.normal_lps or 0) - slack_lps(day, Dip(0, 0, drop.flow_lps or 0)):
+            if level > (drop.normal_lps or 0) - slack_lps(day, drop.flow_lps or 0):
                 self._incidents[drop.id] = replace(
                     drop,
                     evidence=with_facts(drop.evidence, fact("returned")),
@@ -72,7 +72,7 @@ class Drops:
         flow_lps = sum(burst.flow_lps or 0 for burst in recent)
         level = median(day.level[start:end]) + flow_lps
         for dip in self._dips(day) if 0 < flow_lps < day.baseline.mean else ():
-            slack = slack_lps(day, dip)
+            slack = slack_lps(day, dip.fall_lps)
             if abs(level - dip.old_lps) < slack < dip.old_lps - (recent[0].normal_lps or 0):
                 return recent
         return []

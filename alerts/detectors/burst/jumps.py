@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from alerts.detectors.burst.day import REFERENCE_DAYS, Day
+from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.rise import Rise
 from alerts.detectors.burst.sudden import find_jumps, find_return, readings_of
 from alerts.evidence import fact, with_facts
@@ -24,7 +24,7 @@ def follow(
 ) -> list[Incident]:
     """The `known` sudden flow that still runs, and this day's new ones, each with its end if it has one."""
     readings = readings_of(signals, day, caution)
-    midnight_ms, found = int(day.starts[day.first_slot]), []
+    midnight_ms = int(day.starts[day.first_slot])
 
     def followed(sudden: Incident) -> Incident:
         back = find_return(readings, sudden.onset_ms, sudden.normal_lps or 0, sudden.flow_lps or 0)
@@ -79,7 +79,7 @@ def lasting(day: Day, sudden: Sequence[Incident], after: int) -> Iterator[Rise]:
             0,
         )
         if end and incident.until_ms >= day.end_ms(end):
-            normal = day.mean(day.level, max(onset - REFERENCE_DAYS * 24 * day.per_hour, 0), onset)
+            normal = day.level_before(onset)
             flow = day.mean(day.level, onset, end) - normal
             if flow > 0:
                 yield Rise(onset, end, normal, flow)

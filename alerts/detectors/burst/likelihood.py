@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alerts.detectors.burst.day import REFERENCE_DAYS, Day
+from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.forecast import HOURS, Whitened, whiten
 from alerts.detectors.burst.rise import Rise, is_like_a_leak, least_flow_lps
 from alerts.detectors.burst.windows import N1_DOUBT
@@ -46,7 +46,7 @@ def likely_rises(day: Day, after: int, caution: float, wariness: float) -> Itera
 def _may_hold_a_rise(day: Day, caution: float) -> bool:
     """Most days have no two hours that are high enough, and are spared the forecast."""
     first, slots = day.first_slot - HOURS * day.per_hour, 2 * day.per_hour
-    normal = day.mean(day.level, first - REFERENCE_DAYS * 24 * day.per_hour, first)
+    normal = day.level_before(first)
     means = np.convolve(zeroed(day.level[first:] - normal), np.full(slots, 1 / slots))
     return bool(means.max() > 0.9 * caution * least_flow_lps(day, 0.0))
 
@@ -86,7 +86,7 @@ def _sigma(day: Day, white: Whitened) -> Floats:
 
 def _measured(day: Day, start: int, end: int, caution: float) -> Rise | None:
     """The rise, if it stands above the days before it too, and is like a leak."""
-    normal = day.mean(day.level, start - REFERENCE_DAYS * 24 * day.per_hour, start)
+    normal = day.level_before(start)
     flow = day.mean(day.level, start, end) - normal
     jump = day.mean(day.level, start, end) - median(day.level[start - 2 * day.per_hour : start])
     rise = Rise(start, end, normal, flow)

@@ -55,7 +55,6 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
         )
         found += [(int(end), -incident.onset_ms, normal, incident) for end in ends[gone]]
     for end, _, normal, incident in sorted(found, key=lambda item: item[:2]):
-        at = fell_at(day, normal, incident, end)
         if any(day.starts[end - slots] < other.proved_ms < day.end_ms(end) for other in running):
             continue  # a younger one may be what has stopped, and its day is not over
         # Customers who use less take little off the night.
@@ -65,7 +64,7 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
             continue
         older = [other for other in running if other.proved_ms <= day.starts[end - slots]]
         if len(older) == 1:
-            return Repair(older, at, end)
+            return Repair(older, fell_at(day, normal, incident, end), end)
         earlier, later = (
             normal - median(day.level[e - slots // 2 : e]) for e in (end - slots // 2, end)
         )
@@ -74,7 +73,7 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
             or normal - day.mean(day.level, end - 2 * slots, end - slots) > later / 2
         ):
             fall = float(np.nan_to_num(normal - day.mean(day.level, end - slots, end)))
-            return Repair(_fitting(older, fall), at, end)
+            return Repair(_fitting(older, fall), fell_at(day, normal, incident, end), end)
     return None
 
 
