@@ -73,6 +73,23 @@ def planted_delays(site, series, clean, share, growing_h, seed):
     ]
 
 
+def findable_found(site, series, clean, seed):
+    """For both figures: whether bursts as small as the DMA states that day are found in time."""
+    chance, found = np.random.default_rng(seed), {"findable_3h_lps": [], "findable_2d_lps": []}
+    for dma in site.dmas:
+        name, own = dma.inlets[0], series[dma.inlets[0]]
+        for onset in draw_onsets(own.times, chance):
+            times, flow = own.between(onset - UNTOUCHED_MS, onset + IN_TIME_MS)
+            before = {name: own.between(onset - UNTOUCHED_MS, onset)}
+            stated = replay(site, before).progress[dma.id]
+            for figure, hours in zip(found, (3, 48), strict=True):
+                if (lps := getattr(stated, figure)) and np.isnan(delay_h(clean[dma.id], onset)):
+                    alerts = replay(site, {name: Series(times, flow + lps * (times >= onset))})
+                    told = raised(alerts.alerts, site, ("burst", "sudden_flow"))[dma.id]
+                    found[figure].append(delay_h(told, onset) <= hours)
+    return found
+
+
 def real_series(path, zone):
     loaded = load_file(path, zone, ReadOptions())
     site, untouched = loaded.site, replay(loaded.site, loaded.series).alerts
@@ -92,6 +109,12 @@ def real_series(path, zone):
             )
             delays = [delay for some in pool.map(run, SEEDS) for delay in some]
             report(f"{share:.0%} bursts" + f", growing for {hours} h" * bool(hours), delays)
+        runs = list(
+            pool.map(partial(findable_found, site, loaded.series, raised(untouched, site)), SEEDS)
+        )
+    for figure in runs[0]:
+        found = [each for run in runs for each in run[figure]]
+        print(f"bursts of {figure}: {np.mean(found):.0%} of {len(found)} found in time")
 
 
 def overlapping_leaks():

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from alerts.detectors.burst.baseline import Baseline, learn
-from alerts.detectors.burst.pressure import dry_or_refilling, leak_response, long_stops
+from alerts.detectors.burst.pressure import (
+    believed_share,
+    dry_or_refilling,
+    leak_response,
+    long_stops,
+)
 from alerts.detectors.inputs import DmaContext
 from alerts.history import LEARNING_DAYS, days_with_readings
 from alerts.incident import Incident
@@ -155,6 +160,18 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
                 starts < span.last_ms
             )
     flow = np.where(left_out, np.nan, inflow)
+    first_day = history.first_day + timedelta(days=first)
+    # People are up through New Year's night, and four weeks hold nothing like it.
+    if (
+        0
+        <= (
+            new_year := (
+                date((first_day + timedelta(days=LEARNING_DAYS)).year, 1, 1) - first_day
+            ).days
+        )
+        < len(flow)
+    ):
+        flow[new_year, : NIGHT_HOURS[1] * HOUR // history.slot_ms] = np.nan
     extra, unsure = _known_lps(known, starts)
     effect = change = np.zeros(flow.shape)
     use_lps = night_use_lps(dma.night_use)
@@ -162,9 +179,9 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
         pressure[np.isnan(flow)] = np.nan
         if response := leak_response(flow[-15:-1], pressure[-15:-1], use_lps, context.n1(row)):
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
+            effect = np.minimum(effect, effect * believed_share(flow - extra, effect))
     flow -= extra + effect
 
-    first_day = history.first_day + timedelta(days=first)
     rest = np.array(site.rest_days(first_day, len(flow)))
     # A brief alert may have been demand. Taking its flow off would bend the day's shape.
     brief = [k for k in known if k.end_ms <= min(k.start_ms + FIRM_AFTER_MS, starts[-1, 0])]

@@ -19,7 +19,7 @@ _FALLING_NIGHTS = 4
 _MATCH = 0.15
 """A rise within this share of a fall's size undoes it."""
 # Of a sharp rise, most comes within hours. A return that takes days is no step.
-_SHARP_HOURS, _SHARP_SHARE = 12, 0.6
+_SHARP_HOURS, _SHARP_SHARE = 12, 0.75
 
 
 class Dip(NamedTuple):
@@ -66,7 +66,7 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
     level = rise.normal_lps + rise.flow_lps
     for dip in dips if rise.flow_lps < day.baseline.mean else ():
         beyond, slack = level - dip.old_lps, slack_lps(day, dip.fall_lps)
-        if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise)):
+        if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise, dip)):
             continue
         if beyond < max(slack, float(least_flow_lps(day, 0.0))):
             return None
@@ -79,7 +79,7 @@ def slack_lps(day: Day, fall_lps: float) -> float:
     return max(_MATCH * fall_lps, float(least_flow_lps(day, 48.0)))
 
 
-def _is_sharp(day: Day, rise: Rise) -> bool:
+def _is_sharp(day: Day, rise: Rise, dip: Dip) -> bool:
     slots = _SHARP_HOURS * day.per_hour
     before, after, latest = (
         day.mean(day.level, max(start, 0), end)
@@ -89,4 +89,5 @@ def _is_sharp(day: Day, rise: Rise) -> bool:
             (max(rise.end - slots // 4, rise.onset), rise.end),
         )
     )
-    return not after - before < _SHARP_SHARE * (latest - rise.normal_lps)
+    low_lps = min(rise.normal_lps, dip.old_lps - dip.fall_lps)
+    return not after - before < _SHARP_SHARE * (max(after, latest) - low_lps)

@@ -12,6 +12,8 @@ from telemetry.clock import DAY, HOUR
 from telemetry.readings import Flags, Floats, Span
 
 _REFILL_HOURS = 2
+# A smaller effect of pressure, as a share of the inflow, is lost in a day's noise.
+_TESTABLE_SHARE = 0.03
 # Longer than the dry hours of a daily rota, whose refilling is part of the day's shape.
 _LONG_STOP_MS = 21 * HOUR
 
@@ -55,6 +57,23 @@ def leak_response(
     quietest = int(np.nanargmin(candidates))
     leakage = max(float(usual_flow[quietest]) - night_use_lps, 0)
     return LeakResponse(leakage, float(usual_m[quietest]), n1, usual_m)
+
+
+def believed_share(flow: Floats, effect: Floats) -> float:
+    """How much of a higher pressure's effect to believe today, by whether the flow followed it yesterday.
+
+    An only logger that creeps up has no fellow to contradict it, and would excuse any burst.
+    """
+    quiet = medians(flow[-15:-1]) <= median(medians(flow[-15:-1]))
+    claimed, seen = (
+        median(days[-1]) - median(days[:-1].ravel())
+        for days in (
+            table[-15:-1, quiet] - medians(table[-15:-1, quiet]) for table in (effect, flow)
+        )
+    )
+    if claimed > _TESTABLE_SHARE * median(flow[-15:-1].ravel()) and seen < claimed / 2:
+        return max(seen / claimed, 0.0)
+    return 1.0
 
 
 def dry_or_refilling(flow: Floats, pressure_m: Floats) -> Flags:

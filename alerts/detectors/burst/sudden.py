@@ -1,4 +1,4 @@
-"""The fast tier: two readings in a row far above both the usual flow and the hour before."""
+"""The fast tier: two readings in a row far above both the usual flow and the hours before."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,6 +22,9 @@ _LEAST_LPS = 0.5
 _HABIT_FACTOR = 2
 # Any day's use may climb half as steeply again as usual.
 _STEEPER = 0.5
+# How far back a jump is measured from, how many limits it must then pass, and by what share of its
+# usual climb since then the use may have grown. A main that tears open slowly has no hour that stands out.
+_LOOKS = ((HOUR, 1.0, 0.0), (4 * HOUR, 2.0, 1.5))
 # A meter that is polled faster is looked at once a minute, so that a surge of seconds is nothing.
 _FASTEST_MS = MINUTE
 
@@ -81,18 +84,17 @@ def _allowed_lps(day: Day) -> Floats:
 
 def find_jumps(readings: Readings) -> Iterator[Jump]:
     """Each pair of readings in a row that has jumped, in order of time."""
-    starts, ends, _, excess, limit = readings
-    high = excess > limit
+    starts, ends, inflow, excess, limit = readings
+    high, expected = excess > limit, inflow - excess
     for first in np.flatnonzero(high[:-1] & high[1:] & (ends[:-1] == starts[1:])).tolist():
-        # After a gap, the last readings before it stand for that hour.
-        since_ms = (
-            starts[first] - HOUR
-            if first and ends[first - 1] == starts[first]
-            else ends[first - 1] - HOUR
-        )
-        before = median(excess[starts.searchsorted(since_ms) : first])
-        if (excess[first : first + 2] - before > limit[first : first + 2]).all():
-            yield Jump(first, before, float(excess[first : first + 2].mean() - max(before, 0)))
+        pair = slice(first, first + 2)
+        for back_ms, limits, growth in _LOOKS:
+            # After a gap, the last readings before it stand for that time.
+            back = slice(starts.searchsorted(ends[first - 1] - back_ms), first)
+            before, climb = median(excess[back]), expected[pair] - median(expected[back])
+            if (excess[pair] - before > limits * limit[pair] + growth * np.maximum(climb, 0)).all():
+                yield Jump(first, before, float(excess[pair].mean() - max(before, 0)))
+                break
 
 
 def find_return(

@@ -21,6 +21,8 @@ _LONGEST_WINDOW_MS = 2 * DAY
 # Unsettled demand comes in spells. An alert that passes within five days is a sign of one, and the
 # two slower tiers then ask twice the evidence. Without this, real DMAs give 70% more alerts.
 _PASSING_MS, _SPELL_MS, _WARINESS = 5 * DAY, 9 * DAY, 2.0
+# Flushing, a fire or a filled tank is over sooner, and starts no spell.
+_BRIEF_MS = 4 * HOUR
 
 
 def rises(
@@ -56,6 +58,8 @@ def rises(
 
 def _is_unsettling(day: Day, burst: Incident) -> bool:
     """A burst that still runs is so only until its flow is firm."""
+    if burst.until_ms - burst.onset_ms < _BRIEF_MS:
+        return False
     has_passed = burst.until_ms - burst.onset_ms < _PASSING_MS
     last_ms = burst.proved_ms + (_SPELL_MS if has_passed else FIRM_AFTER_MS)
     return burst.proved_ms < day.end_ms(len(day.starts)) < last_ms + DAY

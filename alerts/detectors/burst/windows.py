@@ -19,6 +19,8 @@ THRESHOLD = 7.5
 _WINDOW_HOURS = (2, 3, 4, 6, 8, 10, 12, 15, 18, 24, 30, 36, 48)
 # One wild slot must not outweigh many ordinary ones. It counts up to so many σ + share of the mean.
 _MOST_SIGMAS, _MOST_SHARE = 2.5, 0.1
+# The slots of an hour share much of their error: four of them are worth about 2.2 separate ones.
+_OVERLAP = 0.44
 # The correlation between the errors of hours that lie far apart.
 _SHARED_ERROR = 0.004
 # N1 may be this far off, and with it what pressure explains.
@@ -29,8 +31,8 @@ _TINY = 1e-30
 
 
 def standard_error(day: Day, weight: Floats | float, slots: Floats | int) -> Floats:
-    """The standard error of a mean of slots. Those within an hour share much of their error."""
-    overlap = day.per_hour**0.5 * (1 + _SHARED_ERROR * slots / day.per_hour)
+    """The standard error of a mean of slots."""
+    overlap = day.per_hour**_OVERLAP * (1 + _SHARED_ERROR * slots / day.per_hour)
     error: Floats = np.sqrt(overlap / np.maximum(weight, _TINY))
     return error
 

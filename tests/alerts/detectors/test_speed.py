@@ -113,3 +113,13 @@ def test_a_flood_that_began_in_a_gap_is_told_at_the_second_reading_after_it():
 
     sudden, _ = run(make_town(Burst(ONSET, 30), text=FLOW_ONLY), days=24, change=gap)
     assert sudden.raised_ms == ONSET + 2 * HOUR + 15 * MINUTE
+
+
+def test_a_main_that_tears_open_over_three_hours_is_told_as_a_sudden_flow():
+    def tear(series):
+        times, flow = series["inlet.flow"]
+        flow += 42 * np.clip((times - ONSET) / (3 * HOUR), 0, 1)
+
+    first = run(make_town(text=FLOW_ONLY), days=24, step_ms=5 * MINUTE, change=tear)[0]
+    assert first.incident.kind == "sudden_flow"
+    assert first.raised_ms < ONSET + 2 * HOUR + 15 * MINUTE

@@ -9,7 +9,7 @@ from alerts.store import AlertStore
 from nightflow.operations.engine import Engine
 from nightflow.operations.replay import replay
 from simulators.town import Setting
-from telemetry.clock import DAY, HOUR
+from telemetry.clock import DAY, HOUR, local_ms
 from telemetry.data_folder.state import open_state
 from telemetry.readings import Series, Span
 from telemetry.stores.memory import MemorySource
@@ -233,3 +233,37 @@ def test_the_first_weekends_are_no_flood():
     is_weekend = (times - START) // DAY % 7 >= 5
     flow[is_weekend] = np.roll(flow, 12)[is_weekend]
     assert replay(site, series).alerts == []
+
+
+@pytest.mark.parametrize("metres_a_day", [18, 25])
+def test_an_only_logger_that_creeps_up_does_not_hide_a_burst(metres_a_day):
+    site, series = spoilt((1, 99, 6), days=27, text=NORTH)
+    times, pressure = series["azp.pressure"]
+    pressure += metres_a_day * np.maximum(times - ONSET + DAY, 0) / DAY
+    (burst,) = [a for a in replay(site, series).alerts if a.incident.kind == "burst"]
+    assert burst.raised_ms < ONSET + 2 * DAY
+    assert burst.status == "open"
+
+
+@pytest.mark.parametrize("days", [3, 4, 5])
+def test_a_return_that_takes_days_is_no_burst(days):
+    (town := make_town(text=FLOW_ONLY)).zones["north"].noise = 0.08
+    series = history(town, START, START + 44 * DAY, HOUR)
+    times, flow = series["inlet.flow"]
+    flow -= 6 * (times > ONSET) * np.clip((ONSET + 14 * DAY - times) / (days * DAY), 0, 1)
+    assert kinds(replay(town.site, series).alerts) == ["flow_drop"]
+
+
+def test_new_years_night_is_no_burst():
+    town = make_town(text=FLOW_ONLY)
+    midnight = local_ms(date(2027, 1, 1), 0, town.site.zone)
+    series = history(town, midnight - 25 * DAY, midnight + 2 * DAY)
+    during(series, "inlet.flow", midnight, 4 * HOUR)[:] += 5
+    assert replay(town.site, series).alerts == []
+
+
+def test_flushing_for_two_hours_does_not_slow_the_alert_of_a_later_burst():
+    def raised_ms(*earlier):
+        return replay(*spoilt(*earlier, (4, 99, 1.6), days=30)).alerts[-1].raised_ms
+
+    assert raised_ms((0, 1 / 12, 25)) == pytest.approx(raised_ms(), abs=HOUR)
