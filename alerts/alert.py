@@ -39,6 +39,7 @@ NATURES: dict[Kind, Nature] = {
     "delivery_failing": Nature("major", "Alerts are not reaching {subject}"),
     "broker_forgot": Nature("major", "The broker has lost its queue"),
     "clock_behind": Nature("critical", "This machine's clock has gone back"),
+    "clock_ahead": Nature("critical", "This machine's clock has leapt ahead"),
     "clock_wrong": Nature("major", "The clock of {subject} is wrong"),
     "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
     "flow_drop": Nature("minor", "The inflow of {dma} has fallen"),

@@ -49,6 +49,7 @@ ENGLISH = {
     "many_stopped": "{count} of its {of} devices have stopped reporting.",
     "last_error": "The last error: {error}.",
     "mended": "{error}. It has been mended, but may have lost rows of: {tables}. A copy is kept as {path}.",
+    "lost_readings": "{channel} has lost readings from {first} to {last}.",
     "overdue": "It has had no success for five minutes, so bursts may go untold.",
     "session_gone": "It no longer had this collector's session. What loggers sent while nightflow was not"
     " connected is lost, unless they send it again.",
@@ -56,6 +57,10 @@ ENGLISH = {
     " and hides bursts. Set its clock or its time zone, and exclude the readings since then.",
     "clock_behind": "It is at least {days:.1f} days behind. New readings are kept aside, and no burst can be"
     " found. Set the clock, or resolve this alert if it is right; then run `nightflow refused retry`.",
+    "clock_leapt": "It shows a time {days:.0f} days after the last that nightflow saw. If that is wrong, set"
+    " it, and exclude the readings that it has stamped. If it is right, resolve this alert: DMAs that have"
+    " no readings of those days must be learnt anew.",
+    "clock_doubt": "The clock of one of the DMA's devices is wrong, which alone can look like this.",
     "withdrawn": "It was withdrawn, as the readings behind it have been corrected.",
     "subject_gone": "It was closed, as the site file no longer has {name}.",
     "clocks_ahead": "{count} devices send times that lie in its future.",

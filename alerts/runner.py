@@ -1,6 +1,7 @@
 """Feeds each DMA's new readings and nights to the detectors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 
@@ -11,6 +12,7 @@ from alerts.detectors.burst.mirror import neighbours_of
 from alerts.detectors.burst.reach import Reach, reach_of
 from alerts.detectors.burst.rise import CAUTION
 from alerts.detectors.inputs import Detector, DetectorInput, DmaContext, Neighbour
+from alerts.evidence import fact, with_facts
 from alerts.history import LEARNING_DAYS, History, days_with_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
@@ -102,6 +104,8 @@ class DetectorRunner:
         self._other_paces: dict[str, tuple[int, int]] = {}
         self._reaches: dict[str, tuple[date, Reach | None]] = {}
         self._isolation = Isolation(report)
+        self.surely_now: Callable[[int], int] = lambda now: now
+        """The time by which alerts are dated, and are news, if the clock may be far ahead."""
         self._queue = JudgingQueue(site, self._histories)
 
     def take(self, changes: Mapping[str, Span]) -> None:
@@ -169,7 +173,7 @@ class DetectorRunner:
                 excluded_periods(dma, known, silences),
             )
             found = rising_leakage.detect(self._site, dma, nights, fresh[0].date, known, excluded)
-            self._alerts.record(found, None if self._replaying else now)
+            self._alerts.record(found, None if self._replaying else self.surely_now(now))
 
     def _refresh(self, dma: Dma, since_ms: int, now: int) -> DmaSeries:
         history = self._histories.get(dma.id)
@@ -207,9 +211,23 @@ class DetectorRunner:
             day = prepare_day(context, row, known_flows(dma.id, (known | changed).values()))
             self._reaches[dma.id] = today, reach_of(day, CAUTION[dma.sensitivity]) if day else None
         if changed:
+            self._note_wrong_clocks(changed, known)
             heard = ArrivalLog(self._state).heard().get(dma.inlets[0].rpartition(".")[0])
             live = heard is not None and heard.last_ms > now - HOUR
-            self._alerts.record(changed.values(), None if self._replaying else now, live=live)
+            self._alerts.record(
+                changed.values(), None if self._replaying else self.surely_now(now), live=live
+            )
+
+    def _note_wrong_clocks(
+        self, changed: dict[str, Incident], known: Mapping[str, Incident]
+    ) -> None:
+        clocks = [i for i in known.values() if i.kind == "clock_wrong"]
+        for key, new in changed.items():
+            if key not in known and new.kind in tracker.KINDS:
+                if any(i.onset_ms <= new.proved_ms <= i.until_ms for i in clocks):
+                    changed[key] = replace(
+                        new, evidence=with_facts(new.evidence, fact("clock_doubt"))
+                    )
 
     def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[Neighbour]:
         for name in neighbours_of(self._site, dma):

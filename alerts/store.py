@@ -1,15 +1,15 @@
 """The stored alerts, and every step in their lives."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import fields, replace
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic_core import from_json, to_json
 
 from alerts.alert import Alert, Outcome
 from alerts.evidence import Fact, fact, with_facts
 from alerts.incident import Incident
-from telemetry.clock import DAY
+from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
 from telemetry.errors import InputError, NotFoundError
 from telemetry.readings import Span
@@ -17,6 +17,10 @@ from telemetry.readings import Span
 MOST_NOTE_CHARACTERS = 4000
 _NEWS_MS = 2 * DAY
 _NEWS_WHILE_LIVE_MS = 7 * DAY
+# A burst that is found again after a correction may have its onset this far off.
+_SAME_ONSET_MS = DAY
+
+_Record = TypeVar("_Record", Alert, Incident)
 
 
 class Event(NamedTuple):
@@ -42,7 +46,7 @@ class AlertStore:
         if not (incidents := list(incidents)):
             return
         with self._state.transaction():
-            for incident in incidents:
+            for incident in self._under_known_ids(incidents):
                 if known := self._where("id = ?", [incident.id]):
                     self._revise(known[0], incident, now)
                     continue
@@ -110,6 +114,17 @@ class AlertStore:
                     else replace(incident, subject=new)
                 )
                 self._save(replace(alert, incident=incident), None)
+
+    def bring_back(self, now: int) -> None:
+        """Date to now what was raised or ended while the clock was ahead."""
+        later = "status IN ('open', 'acknowledged', 'resolved') AND raised_ms > ?"
+        for key in (alert.id for alert in self._where(later, [now + HOUR])):
+            with self._state.transaction():
+                alert = self.get(key)
+                incident = _not_after(replace(alert.incident, first_id=key), now)
+                self._save(_not_after(replace(alert, incident=incident), now), None)
+                sql = "UPDATE alert_event SET time_ms = min(time_ms, ?) WHERE alert = ?"
+                self._state.rows(sql, (now, key))
 
     def add_note(self, key: str, who: str, note: str, now: int) -> Alert:
         if not note.strip():
@@ -191,6 +206,28 @@ class AlertStore:
             "UPDATE alert SET unsettled = 0 WHERE id = ? AND status = ?", (alert.id, alert.status)
         )
 
+    def _under_known_ids(self, incidents: list[Incident]) -> list[Incident]:
+        """One that was withdrawn and is found again keeps its id, and what people did about it."""
+        ids: dict[str | None, str] = {}
+        for new in incidents:
+            twins = [
+                alert
+                for alert in self._where(
+                    "dma = ? AND kind = ? AND subject IS ? AND raised_ms > ?",
+                    (new.dma, new.kind, new.subject, new.onset_ms - _SAME_ONSET_MS),
+                )
+                if alert.id not in ids.values()
+                and abs(alert.incident.onset_ms - new.onset_ms)
+                <= _SAME_ONSET_MS * alert.incident.withdrawn
+                and all(alert.id != other.id for other in incidents)
+            ]
+            if twins and not self._where("id = ?", [new.id]):
+                ids[new.id] = min(twins, key=lambda a: abs(a.incident.onset_ms - new.onset_ms)).id
+        return [
+            replace(i, first_id=ids.get(i.id, i.first_id), linked=ids.get(i.linked, i.linked))
+            for i in incidents
+        ]
+
     def _where(self, condition: str, parameters: Sequence[object] = ()) -> list[Alert]:
         rows = self._state.rows(f"SELECT record FROM alert WHERE {condition}", parameters)
         records = (from_json(record) for (record,) in rows)
@@ -244,6 +281,12 @@ class AlertStore:
             (alert.id, *columns, incident.ended_ms, alert.news, to_json(alert)),
         )
         return alert
+
+
+def _not_after(record: _Record, now: int) -> _Record:
+    times = {f.name: getattr(record, f.name) for f in fields(record) if f.name.endswith("_ms")}
+    late: dict[str, Any] = {name: now for name, at in times.items() if at and at > now}
+    return replace(record, **late)
 
 
 def _as_known(alert: Alert) -> Incident:

@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import urllib3
 
 from simulators.instruments import Town
 from simulators.town import Burst
@@ -75,9 +76,11 @@ class Trial:
         self.set_clock(self.now)
         past = {name: series.between(0, self.now) for name, series in self.series.items()}
         self.command("import", write_csv(folder / "past.csv", self.site, past)).wait()
-        self.backup = None
+        self.backup, self.story = None, {}
         self.start()
         stack.callback(lambda: self.daemon.kill())
+        # Until the first subscription, the broker keeps nothing for the daemon.
+        assert urllib3.request("GET", f"{self.site.web.address}/healthz").status == 200
 
     def _plant(self, town):
         """In each DMA, a burst of two days every five to seven."""
@@ -146,7 +149,9 @@ class Trial:
         self.influxd.start()
 
     def clock_step(self):
-        self.send(self.chance.choice([730 * DAY, -40 * DAY, 5 * HOUR, -5 * HOUR]))
+        step_ms = self.chance.choice([730 * DAY, -40 * DAY, 5 * HOUR, -5 * HOUR])
+        self.story[self.now] += f" {step_ms // HOUR:+} h"
+        self.send(step_ms)
         if self.chance.random() < 0.5:
             self.daemon.send_signal(signal.SIGHUP)  # which also runs the retention
         time.sleep(1)
@@ -176,7 +181,8 @@ class Trial:
         ] * self.has_small_disk
         counts = Counter()
         while self.now < self.end_ms:
-            (event := self.chance.choice(events))()
+            self.story[self.now] = (event := self.chance.choice(events)).__name__
+            event()
             counts[event.__name__] += 1
             self.pause()
         time.sleep(10)
@@ -189,7 +195,9 @@ class Trial:
             (row["channel"], ms(row["time"])): float(row["value"]) for row in exported(self.config)
         }
         sent = [(n, t, v) for n, s in self.series.items() for t, v in zip(*s, strict=True)]
-        lost = sum(not np.isclose(stored.get((name, t), np.nan), value) for name, t, value in sent)
+        lost = [
+            t for name, t, value in sent if not np.isclose(stored.get((name, t), np.nan), value)
+        ]
         told = [m for m in self.webhook.received if m["kind"] == "burst"]
         untold = [
             onset
@@ -198,9 +206,13 @@ class Trial:
         ]
         notices = [ms(m["onset"]) for m in self.webhook.received if m["kind"] in NOTICES]
         silent = [t for t in untold if not any(0 <= at - t < LASTS_MS for at in notices)]
+        for what, times in (("lost", lost), ("untold", untold)):
+            for start in sorted({t - (t - self.end_ms) % EVENT_MS for t in times}):
+                around = [self.story.get(start + n * EVENT_MS) for n in range(-1, 3)]
+                print(f"  {what} at {iso(start)}, in the second of: {around}")
         return Counter(
             readings=len(sent),
-            lost=lost,
+            lost=len(lost),
             bursts=len(self.bursts),
             untold=len(untold),
             untold_without_notice=len(silent),

@@ -3,7 +3,9 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
+from itertools import compress
+from operator import not_
 
 from pydantic_core import to_json
 
@@ -45,15 +47,26 @@ class Intake:
         self._on_damage = on_damage
         self._lock = threading.RLock()
 
-    def commit(self, source: str, readings: Sequence[Reading], refusals: Sequence[Refusal]) -> bool:
+    def commit(
+        self,
+        source: str,
+        readings: Sequence[Reading],
+        refusals: Sequence[Refusal],
+        timed: Container[str] = (),
+    ) -> bool:
         """Write readings and refusals to the spool, and return whether that worked.
 
-        If not, nothing was written: keep all of it and try again.
+        If not, nothing was written: keep all of it and try again. The `timed` devices stamp their
+        own readings.
         """
         if (now := self.wrong_now()) is not None:
             # Readings that we have stamped would be mixed into the past, and replace some of it.
-            ours = [reading for reading in readings if abs(reading[2] - now) < HOUR]
-            readings = [reading for reading in readings if abs(reading[2] - now) >= HOUR]
+            is_ours = [
+                abs(time_ms - now) < HOUR and name.rpartition(".")[0] not in timed
+                for name, _, time_ms, _ in readings
+            ]
+            ours = list(compress(readings, is_ours))
+            readings = list(compress(readings, map(not_, is_ours)))
             refusals = [
                 *refusals,
                 *(Refusal(now, "store", r[0], BEHIND, to_json(r)) for r in ours),

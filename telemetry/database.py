@@ -4,8 +4,8 @@ import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ class DamagedError(StoreError):
 
     def __init__(self, path: Path | None, detail: object) -> None:
         super().__init__(f"{path} is damaged: {detail}")
-        self.path = path
+        self.path, self.detail = path, detail
 
 
 class NewerFormatError(NightflowError):
@@ -49,14 +49,17 @@ class Database:
     """A SQLite database, brought up to the current format, with a connection for each thread.
 
     `migrations[n]` is the script that takes format n to n + 1. No path means memory.
+    `rescues` has, for a table, a query that gives its rows from an index, should its own pages be lost.
     """
 
-    def __init__(self, path: Path | None, migrations: Sequence[str]) -> None:
+    def __init__(
+        self, path: Path | None, migrations: Sequence[str], rescues: Mapping[str, str] | None = None
+    ) -> None:
         self.path = path
         self._migrations = migrations
         self._local = threading.local()
-        self.damage: DamagedError | None = None
-        """The damage that any thread last met, until it is mended."""
+        self._damage: DamagedError | None = None
+        self.rescues = rescues or {}
         if path:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True, mode=0o750)
@@ -99,6 +102,36 @@ class Database:
                 connection.rollback()
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from error
+
+    @property
+    def damage(self) -> DamagedError | None:
+        """The damage that any thread or process last met, until it is mended."""
+        if self._damage or not self.path:
+            return self._damage
+        with suppress(OSError):
+            return DamagedError(self.path, Path(f"{self.path}.damage").read_text(errors="replace"))
+        return None
+
+    def damaged(self, detail: object) -> DamagedError:
+        """Note damage beside the file, where the daemon looks for it. Returns the error to raise."""
+        self._damage = DamagedError(self.path, detail)
+        with suppress(OSError):
+            if self.path:
+                Path(f"{self.path}.damage").write_text(str(detail)[:200])
+        return self._damage
+
+    def forget_damage(self) -> None:
+        self._damage = None
+        with suppress(OSError):
+            Path(f"{self.path}.damage").unlink()
+
+    def check(self) -> DamagedError | None:
+        """Read the whole file, and note any damage."""
+        try:
+            verdict = self.value("SELECT * FROM pragma_quick_check(1) LIMIT 1")
+        except DamagedError as error:
+            return error
+        return None if verdict == "ok" else self.damaged(verdict.splitlines()[-1])
 
     def spare_bytes(self) -> int:
         """The room inside the file that deleted rows have left."""
@@ -159,8 +192,7 @@ class Database:
 
     def _explained(self, error: sqlite3.DatabaseError) -> StoreError:
         if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-            self.damage = DamagedError(self.path, error)
-            return self.damage
+            return self.damaged(error)
         return StoreError(f"cannot use {self.path}: {error}")
 
     def _migrate(self, migrations: Sequence[str]) -> None:

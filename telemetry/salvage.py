@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from telemetry.database import DamagedError, Database, name_aside
 from telemetry.errors import StoreError
+from telemetry.orphans import orphaned_rows
 
 # More rows than lie under one inner page of a table.
 _MOST_SKIPPED = 200_000
@@ -26,7 +27,6 @@ class Mended(NamedTuple):
 
 def mend(database: Database) -> Mended | None:
     """None if the file proves sound, as when another process has just mended it."""
-    database.damage = None
     try:
         return _rebuild_damaged_tables(database)
     except DamagedError:
@@ -34,7 +34,7 @@ def mend(database: Database) -> Mended | None:
         kept = database.renew()
         return Mended(kept, _carry_over(kept, database))
     finally:
-        database.damage = None
+        database.forget_damage()
 
 
 def _rebuild_damaged_tables(database: Database) -> Mended | None:
@@ -53,6 +53,7 @@ def _rebuild_damaged_tables(database: Database) -> Mended | None:
         kept = _keep_copy(reader, path)
         for table in tables:
             _rebuild(writer, reader, table, [sql for name, sql in schema if name == table])
+        _add_what_was_cut_off(writer, kept, tables, database)
     # This takes back the struck tables' pages, and mends the lists of pages. A full disk puts it off.
     try:
         database.rows("VACUUM")
@@ -74,7 +75,26 @@ def _carry_over(damaged: Path, database: Database) -> list[str] | None:
         tables = [name for (name,) in schema if not name.startswith("sqlite_")]
         for table in tables:
             _copy_rows(writer, reader, table)
-        return [table for table in tables if not _is_sound(reader, f'("{table}")')]
+        unsound = [table for table in tables if not _is_sound(reader, f'("{table}")')]
+        reader.close()
+        _add_what_was_cut_off(writer, damaged, unsound, database)
+        return unsound
+
+
+def _add_what_was_cut_off(
+    writer: sqlite3.Connection, kept: Path, tables: list[str], database: Database
+) -> None:
+    for table, rows in orphaned_rows(kept, [t for t in tables if _has_rowid(writer, t)]):
+        columns = writer.execute(f'PRAGMA table_info("{table}")').fetchall()
+        keys = [at for at, _, kind, _, _, is_key in columns if is_key and kind == "INTEGER"]
+        if len(keys) == 1 == sum(bool(column[5]) for column in columns):
+            # Such a key is the row's number, and is not stored beside it.
+            rows = [(*row[: keys[0] + 1], row[0], *row[keys[0] + 2 :]) for row in rows]
+        writer.executemany(_insert(writer, table)[1], rows)
+    with closing(sqlite3.connect(kept)) as reader:
+        for table in set(tables) & set(database.rescues):
+            rescued = _up_to_a_hole(reader, database.rescues[table])
+            writer.executemany(_insert(writer, table)[1], rescued)
 
 
 def _is_sound(reader: sqlite3.Connection, part: str) -> bool:
@@ -109,18 +129,23 @@ def _rebuild(
     _copy_rows(writer, reader, table)
 
 
+def _has_rowid(writer: sqlite3.Connection, table: str) -> bool:
+    found = writer.execute("SELECT sql FROM sqlite_master WHERE name = ?", [table]).fetchone()
+    return "WITHOUT ROWID" not in found[0]
+
+
+def _insert(writer: sqlite3.Connection, table: str) -> tuple[str, str]:
+    """The names of a table's columns, and the statement that adds a row unless it is there."""
+    columns = ["rowid"] * _has_rowid(writer, table)
+    columns += [f'"{row[1]}"' for row in writer.execute(f'PRAGMA table_info("{table}")')]
+    names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+    return names, f'INSERT OR IGNORE INTO "{table}" ({names}) VALUES ({marks})'
+
+
 def _copy_rows(writer: sqlite3.Connection, reader: sqlite3.Connection, table: str) -> None:
-    columns = [f'"{row[1]}"' for row in writer.execute(f'PRAGMA table_info("{table}")')]
-    has_rowid = (
-        "WITHOUT ROWID"
-        not in writer.execute("SELECT sql FROM sqlite_master WHERE name = ?", [table]).fetchone()[0]
-    )
-    names = ", ".join(["rowid"] * has_rowid + columns)
-    select = f'SELECT {names} FROM "{table}" NOT INDEXED'
-    writer.executemany(
-        f'INSERT OR IGNORE INTO "{table}" ({names}) VALUES ({", ".join("?" * (has_rowid + len(columns)))})',
-        _around_holes(reader, select) if has_rowid else _up_to_a_hole(reader, select),
-    )
+    names, insert = _insert(writer, table)
+    read = _around_holes if _has_rowid(writer, table) else _up_to_a_hole
+    writer.executemany(insert, read(reader, f'SELECT {names} FROM "{table}" NOT INDEXED'))
 
 
 def _up_to_a_hole(reader: sqlite3.Connection, select: str, *bound: int) -> Iterator[Any]:

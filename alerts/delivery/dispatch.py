@@ -9,6 +9,7 @@ from alerts.receivers.message import Message
 from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND, to_datetime
+from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.database import Database
 from telemetry.site import Site
 from telemetry.site.notify import Notify, Severity
@@ -78,10 +79,12 @@ class Dispatcher:
         self._alerts = AlertStore(state)
         self._outbox = Outbox(state)
         self._reviewed_ms = 0
+        self._arrivals = ArrivalLog(state)
+        self._withdrawn_at: dict[str, int] = {}
 
     def run(self, now: int) -> None:
         """Queue messages for changed alerts, and every few seconds review the unresolved ones."""
-        alerts = self._alerts.unsettled()
+        alerts = [alert for alert in self._alerts.unsettled() if not self._may_come_back(alert)]
         changed = {alert.id for alert in alerts}
         if abs(now - self._reviewed_ms) >= _REVIEW_MS:
             alerts += self._alerts.settled_and_active()
@@ -97,6 +100,15 @@ class Dispatcher:
                         self._tell(receiver, alert, told.get(receiver.id), silences, now)
                 if alert.id in changed:
                     self._alerts.settle(alert)
+
+    def _may_come_back(self, alert: Alert) -> bool:
+        """Nobody is told of a withdrawal until the corrected readings have been judged."""
+        if alert.incident.withdrawn:
+            entry = self._withdrawn_at.setdefault(alert.id, self._arrivals.newest())
+            if self._arrivals.place("watch") < min(entry, self._arrivals.newest()):
+                return True
+        self._withdrawn_at.pop(alert.id, None)
+        return False
 
     def _tell(
         self,

@@ -27,7 +27,7 @@ def detect(
     overdue: Mapping[str, str],
     running: Iterable[Incident],
 ) -> list[Incident]:
-    """The incidents that are new or have ended. `overdue` has the last error of each job or DMA."""
+    """The incidents that are new, revised or ended. `overdue` has the last error of each job or DMA."""
     wrong = [
         *(
             Incident(
@@ -57,7 +57,13 @@ def detect(
     still = {(incident.kind, incident.subject) for incident in wrong}
     ended = [i for key, i in open_now.items() if key not in still and _is_over(site, i, statuses)]
     new = [incident for incident in wrong if (incident.kind, incident.subject) not in open_now]
-    return new + [replace(incident, ended_ms=now, cleared_ms=now) for incident in ended]
+    leads = [
+        replace(old, evidence=i.evidence)
+        for i in wrong
+        if i.kind == "clock_wrong" and (old := open_now.get((i.kind, i.subject)))
+        if old.evidence != i.evidence
+    ]
+    return new + leads + [replace(incident, ended_ms=now, cleared_ms=now) for incident in ended]
 
 
 def failing_receivers(site: Site, now: int, statuses: Statuses) -> list[Status]:

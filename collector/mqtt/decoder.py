@@ -33,7 +33,8 @@ class _Receiver:
             for name, channel in device.channels.items()
         }
         self._last_stamp = 0
-        self.is_ahead: bool | None = None
+        self.ahead_ms: int | None = None
+        """As last reported, and 0 for a clock that is right. None until it has sent a time."""
 
     def decode(self, message: Message, readings: list[Reading], now: int) -> Parsed | None:
         """Adds the good readings, and notes what is wrong with the rest."""
@@ -80,6 +81,8 @@ class Decoder:
         self.earliest_now_ms = 0
         """For old messages: no time up to this is in the future, as our own clock may have been behind."""
         self._on_problem = on_problem
+        self.timed: set[str] = set()
+        """The devices that have sent times of their own."""
         self.replies: list[tuple[str, bytes]] = []
         """What the formats ask to have published."""
         self._receivers: dict[str, list[_Receiver]] = defaultdict(list)
@@ -153,10 +156,12 @@ class Decoder:
         """A clock that is behind cannot be told from a logger that sends late."""
         newest_ms = max([sample[1] or 0 for sample in parsed.samples], default=0)
         if newest_ms and not message.retained:
-            is_ahead = newest_ms - message.received_ms > _MOST_AHEAD_MS
-            if is_ahead != receiver.is_ahead:
-                receiver.is_ahead = is_ahead
-                self._on_clock(receiver.device_id, is_ahead * (newest_ms - message.received_ms))
+            lead_ms = newest_ms - message.received_ms
+            lead_ms = lead_ms if lead_ms > _MOST_AHEAD_MS else 0
+            if receiver.ahead_ms is None or abs(lead_ms - receiver.ahead_ms) > _MOST_AHEAD_MS:
+                receiver.ahead_ms = lead_ms
+                self.timed.add(receiver.device_id)
+                self._on_clock(receiver.device_id, lead_ms)
 
 
 def _after(last_ms: int, received_ms: int) -> int:

@@ -116,7 +116,7 @@ class MqttSubscriber(Worker):
             self._refusals += refusals
             self._messages.clear()
         if self._readings or self._refusals:
-            if not self._intake.commit("mqtt", self._readings, self._refusals):
+            if not self._intake.commit("mqtt", self._readings, self._refusals, self._decoder.timed):
                 return False
             self._readings, self._refusals = [], []
         for number in self._unacknowledged:

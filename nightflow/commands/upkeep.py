@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from nightflow.commands import options as o
-from telemetry.errors import InputError, suggest
+from telemetry.errors import InputError, NightflowError, suggest
 
 app = typer.Typer()
 refused = typer.Typer(help="List and retry what could not be stored.", no_args_is_help=True)
@@ -141,8 +141,13 @@ def backup(
     """Copy the data folder into one file. The daemon may be running."""
     from telemetry.data_folder.backup import back_up
 
-    back_up(o.open_site(config, offline=True), file)
+    damage = back_up(o.open_site(config, offline=True), file)
     print(f"Wrote {file}. It holds neither the site file nor what is in InfluxDB.")
+    if damage:
+        advice = (
+            "The backup holds what could be read, so keep the earlier ones. The daemon will mend it"
+        )
+        raise NightflowError("\n".join(f"{error}. {advice}" for error in damage))
 
 
 @app.command()
@@ -150,10 +155,14 @@ def restore(
     file: Annotated[Path, typer.Argument(help="A backup.")], config: o.Config = o.SITE_FILE
 ) -> None:
     """Bring a backup back. No reading is removed."""
+    from nightflow.commands import terminal
+    from nightflow.operations.site_changes import follow_site
     from telemetry.clock import Clock
     from telemetry.data_folder import backup
 
     site, now = o.open_site(config), Clock().now()
-    count = backup.restore(site, file, now)
+    count, warnings = backup.restore(site, file, now, lambda own: follow_site(site, own, now))
+    for warning in warnings:
+        terminal.warn(warning)
     print(f"Restored {count:,} readings, and the alerts, nights and users of {file}.")
     print("The daemon judges all that is newer again.")

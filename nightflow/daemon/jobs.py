@@ -3,11 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
 from functools import partial
-
-from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers.blocking import BlockingScheduler
 
 from alerts.delivery.digest import queue_digests
 from alerts.delivery.dispatch import Dispatcher
@@ -16,12 +12,13 @@ from alerts.receivers.http import request
 from alerts.store import AlertStore
 from analytics.nights.record import Night
 from analytics.nights.store import NightStore
+from nightflow.daemon.schedule import Schedule
 from nightflow.daemon.successes import Successes
 from nightflow.daemon.upkeep import delete_what_is_old
 from nightflow.operations.engine import Engine
 from telemetry.clock import DAY, END_OF_TIME, SECOND, Clock
 from telemetry.data_folder.arrivals import Changes
-from telemetry.data_folder.corrected import CorrectedSource
+from telemetry.data_folder.corrected import CorrectedSource, former_channels
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.data_folder.storage import Storage
 from telemetry.data_folder.time_floor import TimeFloor
@@ -31,7 +28,6 @@ from telemetry.status import StatusBoard
 from telemetry.stores.undaunted import Undaunted
 from telemetry.worker import Worker
 
-_MOST_DMAS_TOLD = 4
 _LONGEST_WAIT_S = 30
 
 
@@ -58,21 +54,26 @@ class Jobs(Worker):
         self._clock = clock
         self._is_healthy = is_healthy
         self._wait_for_calm = wait_for_calm
-        self.successes = Successes(board)
-        reports = partial(self._report, "nights"), partial(self._report, "detect")
+        self.successes, formers = Successes(board), former_channels(site)
+        reports = partial(self.successes.of_dma, "nights"), partial(self.successes.of_dma, "detect")
         self._floor = floor
+        self._in_dmas = [
+            name
+            for dma in site.dmas
+            for own in dma.channels
+            for name in (own, *formers.get(own, ()))
+        ]
         self._undaunted = Undaunted(storage.copy) if storage.copy else None
         source = CorrectedSource(self._undaunted or storage.store, site, storage.corrections)
         self._engine = Engine(site, source, storage.state, reports=reports)
+        self._engine.detectors.surely_now = floor.believed
         # Nights give the detectors their N1, and rising leakage leaves out their bursts. So each
         # waits for the one before it, and the order in which the jobs happen to run changes nothing.
         self._unjudged_nights: list[tuple[int, dict[str, list[Night]]]] = []
         self._dispatcher = Dispatcher(site, storage.state)
         self._stale = stale.StaleDetector(site, board.started_ms)
         self._nights_are_done = False
-        self._scheduler = BlockingScheduler(
-            timezone=UTC, executors={"default": ThreadPoolExecutor(8)}
-        )
+        self._schedule = Schedule()
         self._every(0.25, self.detect)
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
@@ -92,14 +93,7 @@ class Jobs(Worker):
             for kind, name in self._statuses():
                 if kind == "analysis":
                     self._board.working(kind, name)
-        self._scheduler.start()
-
-    def stop(self, timeout_s: float = 3.0) -> None:
-        self.stopping.set()
-        while self.is_alive():
-            if self._scheduler.running:
-                self._scheduler.shutdown(wait=False)
-            self.join(0.05)
+        self._schedule.run_until(self.stopping)
 
     def detect(self) -> None:
         """Run the detectors until no DMA with new readings waits.
@@ -143,10 +137,6 @@ class Jobs(Worker):
     def find_troubles(self) -> None:
         now, alert_store = self._clock.now(), AlertStore(self._storage.state)
         overdue, running = self.successes.overdue(), alert_store.running(health.KINDS)
-        if len(of_dmas := [part for part in overdue if " of " in part]) > _MOST_DMAS_TOLD:
-            overdue = {p: e for p, e in overdue.items() if p not in of_dmas} | {
-                "many DMAs": overdue[of_dmas[0]]
-            }
         alert_store.record(health.detect(self._site, now, self._statuses(), overdue, running), now)
 
     def digest(self) -> None:
@@ -171,6 +161,7 @@ class Jobs(Worker):
     def catch_up(self) -> None:
         if self._undaunted:
             self._undaunted.catch_up(self._storage.arrivals.recall)
+            self._undaunted.fill(self._in_dmas, self._floor.at_most(self._clock.now()))
 
     def retention(self) -> None:
         now = self._floor.at_most(self._clock.now())
@@ -211,30 +202,16 @@ class Jobs(Worker):
         statuses = StatusStore(self._storage.state).all()
         return statuses | {(status.kind, status.name): status for status in self._board.all()}
 
-    def _report(self, job: str, dma: str, error: Exception | None) -> None:
-        self.successes.advanced(job)
-        if error:
-            self.successes.failed(f"{job} of {dma}", error)
-        else:
-            self.successes.recovered(f"{job} of {dma}")
-
     def _every(self, seconds: float, job: Callable[[], None], *, is_ours: bool = True) -> None:
         """A job that needs another server is not ours alone, and says nothing of our health."""
-        self._scheduler.add_job(
-            self._guarded,
-            "interval",
-            [job, is_ours],
-            seconds=seconds,
-            next_run_time=datetime.now(UTC),
-            coalesce=True,
-            misfire_grace_time=None,
-        )
+        if is_ours:
+            self.successes.expect(job.__name__, seconds)
+        self._schedule.every(seconds, self._guarded, job)
 
-    def _guarded(self, job: Callable[[], None], is_ours: bool) -> None:
+    def _guarded(self, job: Callable[[], None]) -> None:
         """A job that fails leaves its work unread, for its next turn."""
         name = job.__name__
         try:
-            self.successes.began(name, is_watched=is_ours)
             job()
         except Exception as error:  # noqa: BLE001 - it is reported, and tried again
             self.successes.failed(name, error)

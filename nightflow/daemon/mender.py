@@ -10,17 +10,20 @@ from alerts.incident import Incident
 from alerts.store import AlertStore
 from collector.intake import Intake
 from nightflow.operations.accounts import Accounts
-from telemetry.clock import DAY
+from telemetry.clock import DAY, readable
 from telemetry.data_folder.state import STATE_FILE
-from telemetry.data_folder.storage import COPY_FILE, Storage
+from telemetry.data_folder.storage import COPY_FILE, READINGS_FILE, Storage
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
 from telemetry.readings import Span
 from telemetry.salvage import Mended, mend
 from telemetry.site import Site
+from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
+
+_MOST_NAMED = 10
 
 
 def report_damage(
@@ -30,6 +33,11 @@ def report_damage(
     kept, tables = mended
     code = "set_aside" if tables is None else "mended"
     evidence = [fact(code, error=str(error), path=str(kept), tables=", ".join(tables or ()))]
+    if kept.name.startswith(READINGS_FILE) and isinstance(store := storage.store, EmbeddedStore):
+        store.fill_in_quantities({n: c.measure.quantity for n, c in site.channels.items()})
+        for name, span in list(store.lost_of(kept).items())[:_MOST_NAMED]:
+            first, last = (readable(time_ms, site.zone) for time_ms in span)
+            evidence.append(fact("lost_readings", channel=name, first=first, last=last))
     log.error(in_english(evidence))
     if kept.name.startswith(STATE_FILE):
         if tables is None or "user" in tables:

@@ -10,35 +10,28 @@ from telemetry.status import StatusBoard
 
 log = logging.getLogger(__name__)
 
+_MOST_DMAS_TOLD = 4
+
 
 class Successes:
-    """Finds the parts that keep failing, or hang. No step of the wall clock misleads it."""
+    """Finds the jobs and DMAs that keep failing, hang or are never run. No step of the clock misleads it."""
 
     def __init__(self, board: StatusBoard) -> None:
         self._board = board
         self._due_at: dict[str, float] = {}
-        self._unwatched: set[str] = set()
+        self._dmas_failed_at: dict[str, float] = {}
+        self._intervals_s: dict[str, float] = {}
         self._errors: dict[str, str] = {}
 
-    def began(self, part: str, *, is_watched: bool = True) -> None:
-        """Five minutes count from the first try since its last success."""
-        if not is_watched:
-            self._unwatched.add(part)
-        self._due_at.setdefault(part, time.monotonic())
-
-    def advanced(self, part: str) -> None:
-        """A long job has done a piece of its work."""
-        self._due_at[part] = time.monotonic()
+    def expect(self, job: str, every_s: float) -> None:
+        """From now on it must succeed, or advance, within five minutes of each turn."""
+        self._intervals_s[job] = every_s
+        self._advanced(job)
 
     def worked(self, part: str) -> None:
         self._errors.pop(part, None)
-        self._due_at.pop(part, None)
+        self._advanced(part)
         self._board.working("analysis", part)
-
-    def recovered(self, part: str) -> None:
-        """As `worked`, for the many parts that are listed only once they have failed."""
-        if part in self._errors:
-            self.worked(part)
 
     def failed(self, part: str, error: Exception) -> None:
         reason = str(error)
@@ -47,15 +40,33 @@ class Successes:
             if part not in self._errors:
                 log.error("%s failed", part, exc_info=error)
         self._errors[part] = reason
-        self.began(part)
         self._board.failed("analysis", part, reason)
+
+    def of_dma(self, job: str, dma: str, error: Exception | None) -> None:
+        """A job has done one DMA, which is listed only once it has failed."""
+        self._advanced(job)
+        part = f"{job} of {dma}"
+        if error:
+            self._dmas_failed_at.setdefault(part, time.monotonic())
+            self.failed(part, error)
+        elif self._dmas_failed_at.pop(part, None):
+            self.worked(part)
 
     def overdue(self) -> dict[str, str]:
         """The parts with no success for five minutes, each with its last error."""
         since = time.monotonic() - health.PATIENCE_MS / SECOND
-        late = [
-            part
-            for part, due_at in list(self._due_at.items())
-            if due_at < since and part not in self._unwatched
-        ]
-        return {part: self._errors.get(part, "none; it does not finish") for part in late}
+        jobs, dmas = (
+            {
+                part: self._errors.get(part, "none; it does not finish")
+                for part, at in list(times.items())
+                if at < since
+            }
+            for times in (self._due_at, self._dmas_failed_at)
+        )
+        if len(dmas) > _MOST_DMAS_TOLD:
+            dmas = {"many DMAs": next(iter(dmas.values()))}
+        return jobs | dmas
+
+    def _advanced(self, job: str) -> None:
+        if job in self._intervals_s:
+            self._due_at[job] = time.monotonic() + self._intervals_s[job]

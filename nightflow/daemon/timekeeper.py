@@ -1,4 +1,4 @@
-"""Watches this machine's clock for steps back."""
+"""Watches this machine's clock for steps."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -11,15 +11,18 @@ from telemetry.data_folder.storage import Storage
 from telemetry.data_folder.time_floor import TimeFloor
 from telemetry.errors import StoreError
 from telemetry.site import Site
+from telemetry.site.notify import Kind
 from telemetry.worker import Worker
 
 _SAVE_EVERY, _CHANNELS_ASKED = 60, 200
+# The start of 2020. A clock without a battery starts long before.
+_WRITTEN_MS = 1_577_836_800_000
 
 
 class Timekeeper(Worker):
     """Raises `clock_behind` while the clock shows a time that has been, and has its readings.
 
-    Once a person has resolved that, the clock is taken as right.
+    A leap of weeks raises `clock_ahead`. Once a person has resolved either, the clock is taken as right.
     """
 
     def __init__(self, site: Site, storage: Storage, clock: Clock) -> None:
@@ -42,8 +45,7 @@ class Timekeeper(Worker):
             self._is_behind = False
         elif not self._is_behind:
             with suppress(StoreError):
-                later = self._read(self._channels, now + HOUR, now + 2 * DAY)
-                self._is_behind = any(len(series.times) for series in later.values())
+                self._is_behind = now < _WRITTEN_MS or self._has_history_after(now)
                 if not self._is_behind:  # so it was ahead before
                     self.floor.accept(now)
         return now if self._is_behind else None
@@ -55,18 +57,36 @@ class Timekeeper(Worker):
             with suppress(StoreError):
                 if turn % _SAVE_EVERY == 0:
                     self.floor.save()
+                if self.floor.has_come_back:
+                    self._alerts.bring_back(now)
+                    self.floor.has_come_back = False
                 self._tell(now)
             turn += 1
             self.stopping.wait(1)
 
+    def _has_history_after(self, now: int) -> bool:
+        """Readings just after it, or days of them before the floor. Nobody leaves a clock ahead so long."""
+        floor_ms = now + self.floor.behind_ms(now)
+        soon = self._read(self._channels, now + HOUR, now + 2 * DAY).values()
+        lately = self._read(self._channels[:10], max(now, floor_ms - 7 * DAY), floor_ms).values()
+        return any(len(times) for times, _ in soon) or any(
+            len(times) and times[-1] - times[0] > 2 * DAY for times, _ in lately
+        )
+
     def _tell(self, now: int) -> None:
         behind_ms = self.floor.behind_ms(now) if self.wrong_now() else 0
-        running = self._alerts.running(["clock_behind"])
-        if behind_ms and not running:
-            evidence = [fact("clock_behind", days=behind_ms / DAY)]
-            self._alerts.record([Incident("clock_behind", None, now, now, evidence)], now)
+        self._follow("clock_behind", "clock_behind", behind_ms, now, is_wrong=bool(behind_ms))
+        is_ahead = self.floor.is_ahead(now)
+        self._follow("clock_ahead", "clock_leapt", self.floor.leap_ms, now, is_wrong=is_ahead)
+
+    def _follow(self, kind: Kind, code: str, step_ms: int, now: int, *, is_wrong: bool) -> None:
+        running, at = self._alerts.running([kind]), self.floor.believed(now)
+        if is_wrong and step_ms and not running:
+            self._alerts.record(
+                [Incident(kind, None, at, at, [fact(code, days=step_ms / DAY)])], at
+            )
         for incident in running:
-            if behind_ms and self._alerts.get(incident.id).resolved_by:
+            if is_wrong and self._alerts.get(incident.id).resolved_by:
                 self.floor.accept(now)
-            elif not behind_ms:
+            elif not is_wrong:
                 self._alerts.record([replace(incident, ended_ms=now, cleared_ms=now)], now)

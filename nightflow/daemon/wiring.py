@@ -32,7 +32,7 @@ from telemetry.clock import Clock
 from telemetry.data_folder.folder import ROLES, collector_id, locked
 from telemetry.data_folder.settings import SettingStore
 from telemetry.data_folder.statuses import StatusSaver, StatusStore
-from telemetry.data_folder.storage import Storage
+from telemetry.data_folder.storage import Storage, emptied_files
 from telemetry.database import DamagedError, set_aside
 from telemetry.errors import InputError, StoreError
 from telemetry.salvage import Mended
@@ -201,7 +201,10 @@ class Daemon:
 
     def _open_storage(self) -> Storage:
         """A damaged file must not keep collection from starting."""
-        damaged: list[tuple[DamagedError, Mended]] = []
+        damaged = [
+            (DamagedError(path, "it is empty"), Mended(set_aside(path, "damaged"), None))
+            for path in (emptied_files(self.site.data_dir) if "collector" in self.roles else ())
+        ]
         while True:
             try:
                 self.storage = Storage(self.site)

@@ -8,7 +8,7 @@ from alerts.detectors.burst import tracker
 from alerts.store import AlertStore
 from nightflow.operations.audit import AuditLog
 from telemetry.clock import DAY, HOUR, iso, parse_time
-from telemetry.data_folder.corrected import former_channels
+from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.corrections import Change
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, suggest
@@ -55,10 +55,7 @@ class ReadingChanges:
         self, channel: str, start: str, end: str, factor: float | None, note: str
     ) -> Change:
         """Multiply the readings from `start` up to `end` by `factor`, or with none exclude them."""
-        known = {
-            *self._site.channels,
-            *(n for old in former_channels(self._site).values() for n in old),
-        }
+        formers, known = former_channels(self._site), present_names(self._site)
         if channel not in known:
             raise InputError(f"there is no channel '{channel}'{suggest(channel, known)}")
         start_ms, end_ms = (parse_time(text, self._site.zone) for text in (start, end))
@@ -66,11 +63,14 @@ class ReadingChanges:
             raise InputError("the period must end after it starts")
         if factor is not None and not (math.isfinite(factor) and 1e-9 <= abs(factor) <= 1e9):
             raise InputError("the factor must be a number other than 0, such as 10, 0.001 or -1")
-        stored = self._storage.originals.read([channel], start_ms, end_ms)
+        read = self._storage.originals.read([channel, *formers.get(channel, ())], start_ms, end_ms)
+        stored = self._storage.corrections.applied(read, imports_only=True)
         if not len(stored[channel].times):
-            raise InputError(f"'{channel}' has no readings from {start} to {end}")
-        span = Span(start_ms, end_ms - 1)
-        change = self._storage.corrections.add(channel, span, factor, self._who, note, self._now)
+            hint = "".join(f"; '{name}' has" for name, each in stored.items() if len(each.times))
+            raise InputError(f"'{channel}' has no readings from {start} to {end}{hint}")
+        change = self._storage.corrections.add(
+            channel, Span(start_ms, end_ms - 1), stored[channel], factor, self._who, note, self._now
+        )
         return self._followed(change, f"made change {change.number}: {change.kind} {channel}")
 
     def undo(self, number: int) -> Change:
@@ -83,7 +83,7 @@ class ReadingChanges:
 
         They reach a day further, as the return from a wrong level looks like a change too.
         """
-        present = {old: name for name, olds in former_channels(self._site).items() for old in olds}
+        present = present_names(self._site)
         return {
             present.get(name, name): Span(
                 span.first_ms - 2 * HOUR, min(span.last_ms + DAY, self._now)

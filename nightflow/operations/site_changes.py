@@ -7,7 +7,7 @@ from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
 from analytics.studies.store import StudyStore
-from telemetry.data_folder.corrected import former_channels
+from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.storage import Storage
 from telemetry.database import Database
 from telemetry.errors import InputError
@@ -31,7 +31,7 @@ def check_against_store(site: Site, stored: Mapping[str, str], state: Database) 
                 )
     if mistakes:
         raise InputError("\n".join(mistakes))
-    channels = {*site.channels, *(old for olds in formers.values() for old in olds)}
+    channels = set(present_names(site))
     dmas = {name for dma in site.dmas for name in (dma.id, *dma.formerly)}
     gone = {
         "readings of": sorted(set(stored) - channels),

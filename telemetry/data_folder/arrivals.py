@@ -115,6 +115,10 @@ class ArrivalLog:
     def heard(self) -> dict[str, Heard]:
         return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
 
+    def newest(self) -> int:
+        """The number of the last entry; zero if every reader has passed it."""
+        return int(self._state.value("SELECT max(id) FROM arrival") or 0)
+
     def place(self, reader: str) -> int:
         """The last entry that this reader has marked as read."""
         return int(

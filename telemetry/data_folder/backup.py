@@ -3,18 +3,21 @@
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from telemetry.data_folder import corrections, spool, state
 from telemetry.data_folder.arrivals import summarise
+from telemetry.data_folder.corrected import present_names
 from telemetry.data_folder.folder import NAME_FILE, ROLES, locked
 from telemetry.data_folder.storage import CORRECTIONS_FILE, READINGS_FILE, SPOOL_FILE, Storage
 from telemetry.database import DamagedError, Database, NewerFormatError, set_aside
 from telemetry.errors import InputError, NightflowError
 from telemetry.readings import Reading, Span
+from telemetry.salvage import mend
 from telemetry.site import Site
 from telemetry.stores import embedded
 from telemetry.stores.contract import absent
@@ -28,7 +31,9 @@ _FILES = {
 }
 
 
-def back_up(site: Site, target: Path) -> None:
+def back_up(site: Site, target: Path) -> list[DamagedError]:
+    """Returns the damage that it met. Of such a file, the backup holds what can be read."""
+    damage = []
     if target.exists():
         raise InputError(f"{target} exists; a backup never replaces another")
     if not (site.data_dir / state.STATE_FILE).exists():
@@ -40,6 +45,13 @@ def back_up(site: Site, target: Path) -> None:
             for name, migrations in _FILES.items():
                 if (site.data_dir / name).exists():
                     _copy(site.data_dir / name, work / name, migrations)
+                    with (
+                        closing(_open(work, name)) as copy,
+                        closing(_open(site.data_dir, name)) as own,
+                    ):
+                        if error := copy.check():
+                            damage.append(own.damaged(error.detail))
+                            mend(copy)
                     archive.write(work / name, name)
             if (site.data_dir / NAME_FILE).exists():
                 archive.write(site.data_dir / NAME_FILE, NAME_FILE)
@@ -47,17 +59,26 @@ def back_up(site: Site, target: Path) -> None:
             os.fsync(file.fileno())
         (work / "backup").chmod(0o600)
         (work / "backup").rename(target)
+    return damage
 
 
-def restore(site: Site, source: Path, now: int) -> int:
+class Restored(NamedTuple):
+    readings: int
+    warnings: list[str]
+
+
+def restore(
+    site: Site, source: Path, now: int, follow_site: Callable[[Storage], object] = lambda _: None
+) -> Restored:
     """Add the backup's readings, and return its alerts, nights and users to how they were.
 
     No reading is removed or replaced, corrections stay, and the state that is replaced is kept.
-    All that is newer than the backup is left to be judged again. Returns the readings' count.
+    All that is newer than the backup is left to be judged again, after `follow_site` has brought
+    its names up to date.
     """
     with _workspace(site.data_dir) as work:
         _unpack(source, work)
-        _clear_unreadable(site.data_dir)
+        warnings = [text for name in _FILES if (text := _make_readable(site.data_dir, name))]
         current = site.data_dir / state.STATE_FILE
         _copy(current, current.with_name(f"{current.name}.replaced-{now}"), state.MIGRATIONS)
         _copy(work / state.STATE_FILE, current, state.MIGRATIONS)
@@ -84,8 +105,9 @@ def restore(site: Site, source: Path, now: int) -> int:
             storage.spool.append(
                 (), [r for r in reversed(old_spool.refused().values()) if r not in known]
             )
+            follow_site(storage)
             storage.arrivals.recall(_to_judge_again(site, storage, now))
-            return count
+            return Restored(count, warnings)
 
 
 def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
@@ -96,8 +118,9 @@ def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
 
 def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
     """The readings after each channel's last in the backup, and those corrected since."""
-    latest, found = storage.arrivals.latest(site.channels), {}
-    for name in site.channels:
+    present = present_names(site)
+    latest, found = storage.arrivals.latest(present), {}
+    for name in present:
         stored = storage.span_known_here(name)
         if stored and name not in latest:
             found[name] = stored
@@ -109,7 +132,11 @@ def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
         changed_ms = change.undone_ms or (0 if change.kind == "import" else change.made_ms)
         if changed_ms > backup_ms:
             found |= {name: span.joined(found.get(name)) for name, span in change.spans.items()}
-    return found
+    by_present_name: dict[str, Span] = {}
+    for name, span in found.items():
+        own = present.get(name, name)
+        by_present_name[own] = span.joined(by_present_name.get(own))
+    return by_present_name
 
 
 @contextmanager
@@ -135,21 +162,28 @@ def _unpack(source: Path, work: Path) -> None:
             archive.extractall(work, set(archive.namelist()) & {*_FILES, NAME_FILE})
     except (OSError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{source} is not a readable nightflow backup: {error}") from None
-    for name, migrations in _FILES.items():
-        with closing(Database(work / name, migrations)) as database:
-            if (verdict := database.value("PRAGMA quick_check")) != "ok":
-                raise InputError(f"{name} in {source} is damaged: {verdict}")
+    for name in _FILES:
+        with closing(_open(work, name)) as database:
+            if damage := database.check():
+                raise InputError(f"{name} in {source} is damaged: {damage.detail}")
 
 
-def _clear_unreadable(folder: Path) -> None:
-    """Make way where a file is damaged, or was written by a later release that is rolled back."""
-    for name, migrations in _FILES.items():
-        try:
-            with closing(Database(folder / name, migrations)) as database:
-                if (verdict := database.value("PRAGMA quick_check")) != "ok":
-                    raise DamagedError(folder / name, verdict)
-        except (DamagedError, NewerFormatError):
-            with ExitStack() as locks:
-                for role in ROLES:
-                    locks.enter_context(locked(folder, role))
-                set_aside(folder / name, "replaced")
+def _open(folder: Path, name: str) -> Database:
+    if name == READINGS_FILE:
+        return embedded.EmbeddedStore(folder / name).database
+    return Database(folder / name, _FILES[name])
+
+
+def _make_readable(folder: Path, name: str) -> str | None:
+    """Mend a damaged file, or make way where it cannot be opened. Returns what was done."""
+    try:
+        with closing(_open(folder, name)) as database:
+            if (damage := database.check()) and (mended := mend(database)):
+                return f"{damage}. What could be read of it was kept, and a copy as {mended.kept}"
+    except (DamagedError, NewerFormatError) as error:
+        with ExitStack() as locks:
+            for role in ROLES:
+                locks.enter_context(locked(folder, role))
+            kept = set_aside(folder / name, "replaced")
+        return f"{error}. It is kept as {kept}, and what it held beyond the backup is not in use"
+    return None

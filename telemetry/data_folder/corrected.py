@@ -18,6 +18,12 @@ def former_channels(site: Site) -> dict[str, list[str]]:
     }
 
 
+def present_names(site: Site) -> dict[str, str]:
+    """The name that each channel has today, by all the names that it has had."""
+    formers = former_channels(site)
+    return {old: name for name in site.channels for old in (name, *formers.get(name, ()))}
+
+
 class CorrectedSource:
     def __init__(self, source: Source, site: Site, corrections: Corrections) -> None:
         self._source = source

@@ -27,8 +27,8 @@ MIGRATIONS = [
 UNDOABLE_MS = 30 * DAY
 """For so long an import's readings, and those that they replaced, are kept a second time."""
 
-# An import's readings, each with the value that it replaced, or NaN.
-_IMPORTED = np.dtype([("time", "<i8"), ("value", "<f8"), ("before", "<f8")])
+# A change's readings. Each of an import's has the value that it replaced, or NaN.
+_ROW = np.dtype([("time", "<i8"), ("value", "<f8"), ("before", "<f8")])
 
 
 class Change(NamedTuple):
@@ -51,13 +51,22 @@ class Corrections:
         self.database = Database(path, MIGRATIONS)
 
     def add(
-        self, channel: str, span: Span, factor: float | None, who: str, note: str, now: int
+        self,
+        channel: str,
+        span: Span,
+        stored: Series,
+        factor: float | None,
+        who: str,
+        note: str,
+        now: int,
     ) -> Change:
-        """Multiply a period's readings by `factor`, or with none exclude them."""
+        """Multiply a period's `stored` readings by `factor`, or with none exclude them."""
+        rows = _rows(stored, np.nan)
         with self.database.transaction() as connection:
             number = self._open("exclude" if factor is None else "rescale", now, who, note, factor)
             connection.execute(
-                "INSERT INTO change_part VALUES (?, ?, ?, ?, 1, NULL)", (number, channel, *span)
+                "INSERT INTO change_part VALUES (?, ?, ?, ?, 1, ?)",
+                (number, channel, *span, rows.tobytes()),
             )
         return self.get(number)
 
@@ -68,12 +77,7 @@ class Corrections:
         with self.database.transaction() as connection:
             number = self._open("import", now, who, name, None)
             for channel, (times, values) in new.items():
-                rows = np.zeros(len(times), _IMPORTED)
-                rows["time"], rows["value"], rows["before"] = (
-                    times,
-                    values,
-                    _at(old[channel], times),
-                )
+                rows = _rows(Series(times, values), _at(old[channel], times))
                 self._release(channel, rows["time"])
                 connection.execute(
                     "INSERT INTO change_part VALUES (?, ?, ?, ?, 0, ?)",
@@ -83,8 +87,10 @@ class Corrections:
 
     def undo(self, number: int, now: int) -> Change:
         with self.database.transaction() as connection:
-            if self.get(number).undone_ms:
+            if (change := self.get(number)).undone_ms:
                 raise InputError(f"change {number} has been undone already")
+            for channel in change.spans if change.kind == "import" else ():
+                self._leave_to_later_imports(number, channel)
             connection.execute("UPDATE change SET undone_ms = ? WHERE id = ?", (now, number))
             connection.execute(
                 "UPDATE change_part SET applies = NOT applies WHERE change = ?", [number]
@@ -102,28 +108,37 @@ class Corrections:
     def applied(
         self, series: Mapping[str, Series], *, imports_only: bool = False
     ) -> dict[str, Series]:
-        """The readings without undone imports, and then as excluded and rescaled."""
-        found = dict(series)
+        """The readings without undone imports, and then as excluded and rescaled.
+
+        A change holds for the readings that it was made on, and for none that are written later.
+        """
+        found = {name: each.values for name, each in series.items()}
+        factors: dict[str, Floats] = {}
         parts = self.database.rows(
-            "SELECT channel, first_ms, last_ms, factor, change, readings NOTNULL AS is_import"
+            "SELECT channel, first_ms, last_ms, factor, change, kind = 'import' AS is_import"
             " FROM change_part JOIN change ON id = change"
             " WHERE applies AND channel IN (SELECT value FROM json_each(?)) ORDER BY is_import DESC, id DESC",
             [to_json(list(series)).decode()],
         )
         for channel, first_ms, last_ms, factor, number, is_import in parts:
-            times, values = found[channel]
-            inside = (times >= first_ms) & (times <= last_ms)
-            if not inside.any() or (imports_only and not is_import):
+            times, values = series[channel].times, found[channel]
+            is_its = (times >= first_ms) & (times <= last_ms)
+            if not is_its.any() or (imports_only and not is_import):
                 continue
-            if is_import:
-                rows = self._imported(number, channel)
-                # A reading that has been written anew since is not the import's.
+            if (rows := self._readings(number, channel)) is not None:
                 is_its = _at(Series(rows["time"], rows["value"]), times) == values
-                values = np.where(is_its, _at(Series(rows["time"], rows["before"]), times), values)
+            if is_import and rows is not None:
+                before = _at(Series(rows["time"], rows["before"]), times)
+                found[channel] = np.where(is_its, before, values)
             else:
-                values = np.where(inside, values * (np.nan if factor is None else factor), values)
-            found[channel] = Series(times[~np.isnan(values)], values[~np.isnan(values)])
-        return found
+                own = np.where(is_its, np.nan if factor is None else factor, 1.0)
+                factors[channel] = own * factors.get(channel, 1.0)
+        corrected = dict(series)
+        for channel in {part[0] for part in parts}:
+            values = found[channel] * factors.get(channel, 1.0)
+            kept = ~np.isnan(values)
+            corrected[channel] = Series(series[channel].times[kept], values[kept])
+        return corrected
 
     def forget_old_imports(self, now: int) -> None:
         old = "FROM change WHERE kind = 'import' AND undone_ms IS NULL AND made_ms < ?"
@@ -137,19 +152,40 @@ class Corrections:
         sql = "INSERT INTO change VALUES (NULL, ?, ?, ?, ?, ?, NULL) RETURNING id"
         return int(self.database.value(sql, (kind, now, who, note, factor)))
 
-    def _imported(self, number: int, channel: str) -> NDArray[np.void]:
+    def _readings(self, number: int, channel: str) -> NDArray[np.void] | None:
+        """None for a correction that was stored without them, which holds for its whole period."""
         sql = "SELECT readings FROM change_part WHERE change = ? AND channel = ?"
-        return np.frombuffer(self.database.value(sql, (number, channel)), _IMPORTED)
+        packed = self.database.value(sql, (number, channel))
+        return None if packed is None else np.frombuffer(packed, _ROW).copy()
+
+    def _imports(self, channel: str, condition: str, *bound: int) -> dict[int, NDArray[np.void]]:
+        numbers = self.database.rows(
+            "SELECT id FROM change_part JOIN change ON id = change"
+            f" WHERE kind = 'import' AND channel = ? AND {condition} ORDER BY id",
+            (channel, *bound),
+        )
+        found = ((number, self._readings(number, channel)) for (number,) in numbers)
+        return {number: rows for number, rows in found if rows is not None}
+
+    def _rewrite(self, number: int, channel: str, rows: NDArray[np.void]) -> None:
+        sql = "UPDATE change_part SET readings = ? WHERE change = ? AND channel = ?"
+        self.database.rows(sql, (rows.tobytes(), number, channel))
 
     def _release(self, channel: str, times: Times) -> None:
         """What is imported again is no longer hidden by an import that was undone."""
-        sql = "SELECT change FROM change_part WHERE applies AND channel = ? AND readings NOTNULL"
-        for (number,) in self.database.rows(sql, [channel]):
-            rows = self._imported(number, channel)
-            self.database.rows(
-                "UPDATE change_part SET readings = ? WHERE change = ? AND channel = ?",
-                (rows[~np.isin(rows["time"], times)].tobytes(), number, channel),
-            )
+        for number, rows in self._imports(channel, "applies").items():
+            self._rewrite(number, channel, rows[~np.isin(rows["time"], times)])
+
+    def _leave_to_later_imports(self, number: int, channel: str) -> None:
+        """What they wrote over an import stays when that is undone, and takes on what it replaced."""
+        later = self._imports(channel, "NOT applies AND id >= ?", number)
+        own = later.pop(number)
+        for other, rows in later.items():
+            is_over = _at(Series(own["time"], own["value"]), rows["time"]) == rows["before"]
+            rows["before"][is_over] = _at(Series(own["time"], own["before"]), rows["time"][is_over])
+            self._rewrite(other, channel, rows)
+            own = own[~np.isin(own["time"], rows["time"])]
+        self._rewrite(number, channel, own)
 
     def _where(self, condition: str, parameter: int) -> list[Change]:
         parts = "SELECT channel, first_ms, last_ms FROM change_part WHERE change = ?"
@@ -159,6 +195,12 @@ class Corrections:
             )
             for row in self.database.rows(f"SELECT * FROM change WHERE {condition}", [parameter])
         ]
+
+
+def _rows(series: Series, before: Floats | float) -> NDArray[np.void]:
+    rows = np.zeros(len(series.times), _ROW)
+    rows["time"], rows["value"], rows["before"] = *series, before
+    return rows
 
 
 def _at(series: Series, times: Times) -> Floats:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from telemetry.data_folder.arrivals import Arrival, ArrivalLog
@@ -84,6 +85,13 @@ class Storage:
         self.store.close()
         for database in self.databases:
             database.close()
+
+
+def emptied_files(folder: Path) -> list[Path]:
+    """The databases of a folder in use that have no bytes left. SQLite would take them for new."""
+    paths = (folder / name for name in (STATE_FILE, SPOOL_FILE, READINGS_FILE, CORRECTIONS_FILE))
+    is_empty = {path: not path.stat().st_size for path in paths if path.exists()}
+    return [] if all(is_empty.values()) else [path for path in is_empty if is_empty[path]]
 
 
 def peek(site: Site) -> tuple[dict[str, str], Database] | None:

@@ -11,6 +11,8 @@ from telemetry.errors import StoreError
 _NAME = "time floor"
 # Nobody leaves a clock wrong for so long, so what is left of the lag is time that the daemon was stopped.
 _TRUSTED_AFTER_MS = 14 * DAY
+# After so long no baseline is left, whether the time has really passed or not.
+_LEAP_MS = 28 * DAY
 
 
 class TimeFloor:
@@ -23,16 +25,26 @@ class TimeFloor:
         """`first_ms` is where it starts, in a data folder that has none yet."""
         self._settings = SettingStore(state)
         self._floor_ms, self._lead_ms, self._led_for_ms = first_ms, 0, 0
+        self._has_run = False
         with suppress(StoreError):
             if saved := self._settings.get(_NAME):
+                self._has_run = True
                 self._floor_ms, self._lead_ms, self._led_for_ms = map(int, saved.split())
         self._at = time.monotonic()
+        self.leap_ms = 0
+        """By how much the clock has last leapt ahead, if by weeks."""
+        self.has_come_back = False
+        """The clock was days ahead, and no longer is."""
 
     def advance(self, now: int) -> None:
         passed_ms, self._at = int((time.monotonic() - self._at) * SECOND), time.monotonic()
         self._floor_ms = max(self._floor_ms, min(now, self._floor_ms + passed_ms))
-        if abs(now - self._floor_ms - self._lead_ms) > 3 * DAY:
+        if abs(step_ms := now - self._floor_ms - self._lead_ms) > 3 * DAY:
+            self.leap_ms = min(step_ms, now - self._floor_ms) * self._has_run
+            self.has_come_back = step_ms < 0 and not self.behind_ms(now)
+            self.leap_ms *= self.leap_ms > _LEAP_MS
             self._lead_ms, self._led_for_ms = now - self._floor_ms, 0
+        self._has_run = True
         self._led_for_ms += passed_ms
         if self._led_for_ms > _TRUSTED_AFTER_MS:
             self._floor_ms, self._lead_ms, self._led_for_ms = max(self._floor_ms, now), 0, 0
@@ -42,11 +54,18 @@ class TimeFloor:
 
     def accept(self, now: int) -> None:
         """Take the clock as right."""
-        self._floor_ms = now
+        self._floor_ms, self._lead_ms, self._led_for_ms = now, 0, 0
         self.save()
 
     def at_most(self, now: int) -> int:
         return min(now, self._floor_ms)
+
+    def believed(self, now: int) -> int:
+        """The clock's time, unless that is over a day ahead."""
+        return self._floor_ms if now > self._floor_ms + DAY else now
+
+    def is_ahead(self, now: int) -> bool:
+        return now > self._floor_ms + _LEAP_MS
 
     def behind_ms(self, now: int) -> int:
         """How far the clock is surely behind; zero if by under an hour."""

@@ -31,6 +31,7 @@ Kind = Literal[
     "broker_forgot",
     "clock_wrong",
     "clock_behind",
+    "clock_ahead",
 ]
 Severity = Literal["minor", "major", "critical"]
 ReceiverType = Literal["webhook", "alertmanager", "mqtt", "apprise"]

@@ -8,7 +8,8 @@ chunks never overlap.
 import sqlite3
 import struct
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
 
@@ -36,6 +37,8 @@ _OVERLAPPING = """
     FROM chunk WHERE channel = ?1 AND first_ms <= ?3 AND first_ms >= coalesce(
         (SELECT max(first_ms) FROM chunk WHERE channel = ?1 AND first_ms <= ?2), ?2)
     ORDER BY first_ms"""
+# Without its name, a channel's whole history would be lost. Its quantity comes with its next reading.
+_RESCUES = {"channel": "SELECT id, id, name, '' FROM channel INDEXED BY sqlite_autoindex_channel_1"}
 _LAST = "FROM chunk WHERE channel = ? ORDER BY first_ms DESC LIMIT 1"
 
 
@@ -43,7 +46,7 @@ class EmbeddedStore:
     """Keeps readings in a SQLite file of its own. Owns the tables `channel` and `chunk`."""
 
     def __init__(self, path: Path, migrations: Sequence[str] = MIGRATIONS) -> None:
-        self.database = Database(path, migrations)
+        self.database = Database(path, migrations, _RESCUES)
 
     def write(self, readings: Sequence[Reading]) -> list[Rejection]:
         quantities = {reading[0]: reading[1] for reading in readings}
@@ -71,7 +74,30 @@ class EmbeddedStore:
         return None if first is None else Span(first, last)
 
     def quantities(self) -> dict[str, str]:
-        return dict(self.database.rows("SELECT name, quantity FROM channel"))
+        return dict(self.database.rows("SELECT name, quantity FROM channel WHERE quantity != ''"))
+
+    def fill_in_quantities(self, quantities: Mapping[str, str]) -> None:
+        """Of the channels whose rows were rescued from damage."""
+        with self.database.transaction() as connection:
+            sql = "UPDATE channel SET quantity = ?2 WHERE name = ?1 AND quantity = ''"
+            connection.executemany(sql, quantities.items())
+
+    def lost_of(self, damaged: Path) -> dict[str, Span]:
+        """For each channel, the period of the chunks that a damaged copy lists and this file lacks."""
+        sql = """
+            SELECT name, a, coalesce(
+                (SELECT min(first_ms) FROM chunk WHERE channel = id AND first_ms > b), b)
+            FROM (SELECT channel AS own, min(first_ms) AS a, max(first_ms) AS b FROM (
+                SELECT channel, first_ms FROM damaged.chunk INDEXED BY sqlite_autoindex_chunk_1
+                EXCEPT SELECT channel, first_ms FROM chunk) GROUP BY channel)
+            JOIN channel ON id = own"""
+        with (
+            suppress(sqlite3.Error),
+            closing(sqlite3.connect(str(self.database.path))) as connection,
+        ):
+            connection.execute("ATTACH ? AS damaged", [str(damaged)])
+            return {name: Span(*ends) for name, *ends in connection.execute(sql).fetchall()}
+        return {}
 
     def chunks_after(self, number: int, most: int) -> tuple[list[Reading], int]:
         """A part of everything stored, and the number to ask for the next part with."""
@@ -112,7 +138,9 @@ def _register(connection: sqlite3.Connection, name: str, quantity: str) -> int:
     row = connection.execute("SELECT id, quantity FROM channel WHERE name = ?", [name]).fetchone()
     if row is None or row[1] != quantity:
         (row,) = connection.execute(
-            "INSERT INTO channel (name, quantity) VALUES (?1, ?2)"
+            # No new channel takes the number, and so the readings, of one whose row was lost.
+            "INSERT INTO channel VALUES (1 + max(coalesce((SELECT max(id) FROM channel), 0),"
+            " coalesce((SELECT max(channel) FROM chunk), 0)), ?1, ?2)"
             " ON CONFLICT (name) DO UPDATE SET quantity = ?2 RETURNING id",
             (name, quantity),
         )

@@ -4,13 +4,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
-from telemetry.clock import END_OF_TIME
+from telemetry.clock import DAY, END_OF_TIME
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
 from telemetry.readings import Series, Span
 from telemetry.stores.local_copy import KEPT_MS, LocalCopy
 
 _REST_S = 30.0
+# The detectors learn from four weeks, and the nights look a little further back.
+_FILLED_MS, _CHANNELS_A_FILL = 32 * DAY, 50
 
 
 class Undaunted:
@@ -22,6 +24,7 @@ class Undaunted:
     def __init__(self, copy: LocalCopy) -> None:
         self._copy = copy
         self._failed_at = -_REST_S
+        self._filled = 0
 
     def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
         if self._is_resting():
@@ -60,6 +63,17 @@ class Undaunted:
         recall(found)
         for name, span in owed.items():
             self._copy.paid(name, span)
+
+    def fill(self, channels: Sequence[str], now: int) -> None:
+        """Fetch the last weeks of a few more channels, so that they are here before InfluxDB is down."""
+        self._copy.survey()
+        while part := channels[self._filled : self._filled + _CHANNELS_A_FILL]:
+            has_all = self._copy.has_all(part, now - _FILLED_MS, END_OF_TIME)
+            if not has_all:
+                self._copy.read(part, now - _FILLED_MS, END_OF_TIME)
+            self._filled += len(part)
+            if not has_all:
+                return
 
     def _is_resting(self) -> bool:
         """After a failure nobody waits for the server's timeout again, for a while."""

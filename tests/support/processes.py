@@ -1,9 +1,12 @@
 """nightflow as a user runs it: a process of its own."""
 
 import csv
+import os
 import subprocess
 import sys
+from pathlib import Path
 
+import pytest
 import urllib3
 
 from telemetry.site import load_site
@@ -69,3 +72,29 @@ class Running:
             self.kill()
             print(self.log)
         assert error or (status == 0 and "Traceback" not in self.log)
+
+
+class SteppedClock:
+    """The wall clock of a process, with all its libraries, by libfaketime."""
+
+    def __init__(self, folder):
+        self._file = folder / "clock"
+        self.step("+0")
+        if not (library := next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("install libfaketime")
+        # libfaketime 0.9.10 refuses the call that Python's `sleep` makes.
+        (folder / "sitecustomize.py").write_text(
+            "import threading, time\ntime.sleep = threading.Event().wait\n"
+        )
+        self.environment = os.environ | {
+            "PYTHONPATH": str(folder),
+            "LD_PRELOAD": str(library),
+            "FAKETIME_TIMESTAMP_FILE": str(self._file),
+            "FAKETIME_NO_CACHE": "1",
+            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        }
+
+    def step(self, offset):
+        """To this offset from the true time, such as "+730d"."""
+        self._file.with_suffix(".next").write_text(offset)
+        self._file.with_suffix(".next").replace(self._file)

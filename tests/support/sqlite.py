@@ -19,11 +19,11 @@ def synchronous(database, write):
         return setting(), other.submit(setting).result()
 
 
-def pages_of(path, name):
-    """The numbers of the leaf pages of a table or index."""
+def pages_of(path, name, kind="leaf"):
+    """The numbers of the leaf or internal pages of a table or index."""
     with closing(sqlite3.connect(path)) as connection:
-        sql = "SELECT pageno FROM dbstat WHERE name = ? AND pagetype = 'leaf'"
-        return [number for (number,) in connection.execute(sql, [name])]
+        sql = "SELECT pageno FROM dbstat WHERE name = ? AND pagetype = ?"
+        return [number for (number,) in connection.execute(sql, [name, kind])]
 
 
 def zero_page(path, number):

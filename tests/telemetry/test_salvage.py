@@ -55,14 +55,38 @@ def test_a_spool_gives_up_what_can_still_be_made_out(tmp_path, page):
 def test_no_page_costs_more_than_it_holds(tmp_path, page):
     with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
         store.write(readings("a.q", 3000))
-        roots = {
-            root
-            for (root,) in store.database.rows(
-                "SELECT rootpage FROM sqlite_master WHERE type = 'table'"
-            )
-        }
     zero_page(path, page)
     with closing(EmbeddedStore(path)) as store:
         assert mend(store.database).kept.exists()
         assert store.database.value("PRAGMA integrity_check") == "ok"
-        assert len(store.read(["a.q"], 0, 2 * T)["a.q"].times) >= (0 if page in roots else 2760)
+        assert len(store.read(["a.q"], 0, 2 * T)["a.q"].times) >= 2760
+
+
+@pytest.mark.parametrize("which", [0, 1, -1])
+def test_an_inner_page_costs_no_reading(tmp_path, which):
+    with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
+        store.write(readings("a.q", 150_000) + readings("b.q", 150_000))
+    zero_page(path, pages_of(path, "chunk", "internal")[which])
+    with closing(EmbeddedStore(path)) as store:
+        assert store.lost_of(mend(store.database).kept) == {}
+        for series in store.read(["a.q", "b.q"], 0, 2 * T).values():
+            assert series.values.tolist() == [n / 4 for n in range(150_000)]
+
+
+def test_the_lost_period_is_known(tmp_path):
+    with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
+        store.write(readings("a.q", 2400) + readings("b.q", 2400))
+    zero_page(path, pages_of(path, "chunk")[12])
+    with closing(EmbeddedStore(path)) as store:
+        assert store.lost_of(mend(store.database).kept) == {"b.q": (T + 480, T + 720)}
+
+
+def test_a_new_channel_never_takes_over_the_readings_of_one_whose_name_is_lost(tmp_path):
+    with closing(EmbeddedStore(path := tmp_path / "readings.db")) as store:
+        store.write(readings("a.q", 10))
+    for page in pages_of(path, "channel") + pages_of(path, "sqlite_autoindex_channel_1"):
+        zero_page(path, page)
+    with closing(EmbeddedStore(path)) as store:
+        mend(store.database)
+        store.write([("b.q", "flow", T + 99, 7.0)])
+        assert store.read(["b.q"], 0, 2 * T)["b.q"].values.tolist() == [7]

@@ -22,6 +22,7 @@ from tests.support.one_meter import (
 from tests.support.processes import Running, exported, nightflow
 from tests.support.servers import until
 from tests.support.sites import ms, write_site
+from tests.support.sqlite import pages_of, zero_page
 
 ONSET = NOW - 4 * DAY
 
@@ -200,3 +201,69 @@ def test_a_restore_keeps_a_running_burst_and_what_was_corrected(config, tmp_path
         nightflow("restore", tmp_path / "b.zip", "-c", config)
         until(lambda: bursts(config) == [("north", "open")])
     assert exported(config) == before
+
+
+def values_of(config):
+    return [float(row["value"]) for row in exported(config)]
+
+
+def test_a_correction_does_not_touch_readings_that_are_written_later(config):
+    times = [NOW - 4 * HOUR, NOW - 3 * HOUR]
+    import_flow(config, Series.of(times, [70, 80]))
+    correct(config, "rescale", NOW - DAY, NOW, "--factor", 0.1)
+    correct(config, "exclude", NOW - 3 * HOUR, NOW + DAY)
+    import_flow(config, Series.of(times, [70, 80]))
+    assert values_of(config) == [7]
+    import_flow(config, Series.of([*times, NOW], [7, 8, 9]))
+    assert values_of(config) == [7, 8, 9]
+
+
+def test_undoing_an_import_leaves_what_a_later_one_also_holds(config):
+    import_flow(config, Series.of([NOW - 2 * HOUR, NOW - HOUR], [1, 2]))
+    import_flow(config, Series.of([NOW - HOUR, NOW], [2, 3]))
+    nightflow("readings", "undo", 1, "-c", config)
+    assert values_of(config) == [2, 3]
+    nightflow("readings", "undo", 2, "-c", config)
+    assert values_of(config) == []
+
+
+def test_a_burst_that_outlives_a_correction_stays_acknowledged_and_is_not_told_again(
+    tmp_path, webhook
+):
+    onset = NOW - 20 * HOUR
+    import_flow(config := write_site(tmp_path, SITE + hook(webhook)), flow(Burst(onset, 5)))
+    with Running(config) as daemon:
+        key = until(lambda: webhook.received)[0]["id"]
+        nightflow("alerts", "ack", key, "-c", config)
+        until(lambda: bursts_told(webhook) == ["open", "acknowledged"])
+        body = {"channel": "m.q", "start": iso(onset - HOUR), "end": iso(onset + HOUR)}
+        urllib3.request("POST", f"{daemon.url}/api/v1/readings/exclude", json=body)
+        until(lambda: [a["status"] for a in alerts_of(config)] == ["acknowledged"])
+        nightflow("alerts", "resolve", key, "--outcome", "other", "-c", config)
+        until(lambda: "resolved" in bursts_told(webhook))
+    assert [m["outcome"] for m in webhook.received] == [None, None, "other"]
+
+
+def test_a_backup_from_before_a_meter_was_replaced_leaves_no_night_out(config, tmp_path):
+    series = flow()
+    import_flow(config, series.between(0, NOW - 8 * DAY))
+    nightflow("backup", tmp_path / "b.zip", "-c", config)
+    import_flow(config, series.between(0, NOW - DAY))
+    edit(config, ('id = "m"', 'id = "new"\nformerly = ["m"]'), ("m.q", "new.q"))
+    import_flow(config, series.between(NOW - DAY, NOW), "new.q")
+    before = night_flows(config)
+    nightflow("restore", tmp_path / "b.zip", "-c", config)
+    with Running(config):
+        until(lambda: night_flows(config) == before, 15)
+
+
+def test_backup_and_restore_tell_of_damage_and_keep_what_can_be_read(config, tmp_path):
+    series, path = flow(), tmp_path / "data/readings.db"
+    import_flow(config, series.between(0, NOW - 8 * DAY))
+    nightflow("backup", tmp_path / "sound.zip", "-c", config)
+    import_flow(config, series)
+    zero_page(path, pages_of(path, "chunk")[1])
+    assert "is damaged" in nightflow("backup", tmp_path / "b.zip", "-c", config, status=1).stderr
+    assert "is damaged" in nightflow("restore", tmp_path / "sound.zip", "-c", config).stderr
+    assert values_of(config) == pytest.approx(series.values)
+    nightflow("restore", tmp_path / "b.zip", "-c", config)

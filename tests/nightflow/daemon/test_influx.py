@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from analytics.nights.record import last_night
 from analytics.nights.store import NightStore
 from collector.forwarder import store_readings
 from nightflow.daemon.wiring import Daemon
@@ -134,3 +135,18 @@ def test_a_collector_whose_clock_was_once_ahead_is_still_heard(tmp_path, influxd
             for _ in range(5):
                 fetch_arrivals(storage.influx, storage.copy, storage.state, NOW)
         assert set(storage.arrivals.unread("watch").spans) == {"a.early", "a.later"}
+
+
+def test_an_upgraded_site_fills_its_copy_before_any_new_reading(
+    tmp_path, mosquitto, influxd, webhook
+):
+    config = write_site(tmp_path, over_mqtt(mosquitto) + influx(influxd) + hook(webhook))
+    write_as_a_release_did(config, (series := flow(Burst(ONSET, 5))).between(0, ONSET))
+    site = load_site(config)
+    with Storage(site) as storage:
+        NightStore(storage.state).set_progress("north", last_night(site.dmas[0], NOW, site.zone))
+    with Daemon(site, ManualClock(NOW)) as daemon:
+        until(lambda: daemon.storage.copy.has_all(["m.q"], NOW - 29 * DAY, NOW), 15)
+        influxd.stop()
+        send(mosquitto, series.between(ONSET, NOW))
+        until(lambda: bursts_told(webhook) == ["open"])

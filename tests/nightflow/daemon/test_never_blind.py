@@ -20,7 +20,7 @@ from telemetry.clock import DAY, HOUR, Clock, iso
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import StoreError
 from telemetry.site import load_site
-from tests.support.processes import Running
+from tests.support.processes import Running, nightflow
 from tests.support.servers import Mosquitto, Webhook, until
 from tests.support.sites import ManualClock, as_readings, history, ms, write_site
 from tests.support.sqlite import pages_of, zero_page
@@ -217,3 +217,22 @@ def test_a_fast_clock_is_named_and_its_nights_are_suspect(tmp_path, mosquitto, w
         assert (night.quality, bool(night.reason("clock_wrong"))) == ("suspect", True)
         mosquitto.publish(("a", {"q": 5, "ts": iso(clock.now())}))
         until(lambda: ("clock_wrong", "north", "resolved") in told(webhook))
+
+
+def test_damage_that_a_command_met_is_mended_and_names_the_lost_readings(tmp_path, webhook):
+    config, site = with_a_burst(tmp_path, notify(webhook))
+    with Storage(site) as storage:
+        storage.store.write([("north.q", "flow", 10**12 + n * HOUR, 1.0) for n in range(2400)])
+    path = site.data_dir / "readings.db"
+    zero_page(path, pages_of(path, "chunk")[-3])
+    assert "is damaged" in nightflow("export", "-c", config, status=1).stderr
+    with Running(config):
+        until(lambda: "data_damaged" in kinds(webhook))
+    assert any("north.q has lost readings from 2001" in m["summary"] for m in webhook.received)
+
+
+def test_an_emptied_file_is_told(tmp_path, webhook):
+    _, site = with_a_burst(tmp_path, notify(webhook))
+    (site.data_dir / "state.db").write_bytes(b"")
+    with Daemon(site, Clock()):
+        until(lambda: {"data_damaged", "burst"} <= kinds(webhook))

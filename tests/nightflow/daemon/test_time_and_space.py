@@ -15,7 +15,7 @@ from nightflow.operations.replay import replay
 from simulators.town import Burst
 from telemetry.clock import DAY, END_OF_TIME, HOUR, MINUTE, Clock, iso
 from telemetry.data_folder.storage import Storage
-from telemetry.readings import Span
+from telemetry.readings import Series, Span
 from telemetry.site import load_site
 from tests.support.one_meter import (
     NOW,
@@ -28,9 +28,9 @@ from tests.support.one_meter import (
     over_mqtt,
     send,
 )
-from tests.support.processes import exported, nightflow
+from tests.support.processes import Running, SteppedClock, exported, nightflow
 from tests.support.servers import until
-from tests.support.sites import ManualClock, as_readings, write_site
+from tests.support.sites import ManualClock, as_readings, ms, write_site
 
 RETAINING = '[storage]\nretention = "60d"\n'
 
@@ -158,3 +158,45 @@ def test_an_import_beside_the_daemon_gives_the_alerts_of_a_replay(tmp_path):
     assert [alert["id"] for alert in alerts_of(config)] == [
         a.id for a in replay(site, {"m.q": series}).alerts
     ]
+
+
+def told(webhook, kind):
+    return [message["status"] for message in webhook.received if message["kind"] == kind]
+
+
+@pytest.mark.parametrize(
+    ("offset", "kind"),
+    [("+730d", "clock_ahead"), ("-40d", "clock_behind"), ("-20y", "clock_behind")],
+)
+def test_a_step_of_the_system_clock_is_told_and_stops_no_job(
+    tmp_path, mosquitto, webhook, offset, kind
+):
+    series, clock = flow(Burst(onset := NOW - 6 * HOUR, 7)), SteppedClock(tmp_path)
+    config = write_site(tmp_path, over_mqtt(mosquitto) + hook(webhook))
+    import_flow(config, series.between(0, onset))
+    with Running(config, env=clock.environment):
+        clock.step(offset)
+        until(lambda: told(webhook, kind) == ["open"])
+        clock.step("+0")
+        until(lambda: told(webhook, kind) == ["open", "resolved"])
+        send(mosquitto, series.between(onset, NOW))
+        until(lambda: bursts_told(webhook) == ["open"])
+    assert max(ms(alert["raised_at"]) for alert in alerts_of(config)) <= Clock().now()
+
+
+def test_a_burst_is_told_while_the_clock_is_years_ahead(tmp_path, mosquitto, webhook):
+    series = flow(Burst(onset := NOW - 6 * HOUR, 7))
+    config = write_site(tmp_path, over_mqtt(mosquitto) + hook(webhook))
+    import_flow(config, series.between(0, onset))
+    with Daemon(load_site(config), ManualClock(NOW + 730 * DAY)):
+        send(mosquitto, series.between(onset, NOW))
+        until(lambda: bursts_told(webhook) == ["open"])
+
+
+def test_a_loggers_own_times_are_stored_while_the_clock_is_behind(tmp_path, mosquitto):
+    import_flow(config := write_site(tmp_path, over_mqtt(mosquitto)), flow())
+    with Daemon(load_site(config), clock := ManualClock(NOW)) as daemon:
+        clock.time_ms -= 5 * HOUR
+        until(daemon.timekeeper.wrong_now)
+        send(mosquitto, Series.of([late_ms := clock.now() + 1], [7]))
+        until(lambda: late_ms in stored_times(daemon.storage), 10)
