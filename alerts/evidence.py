@@ -22,6 +22,7 @@ ENGLISH = {
     " weeks before, and no repair is known. A meter may be failing, or a boundary may be open.",
     "returned": "The inflow is only back at the level from which it fell. If that fall was a repair, this"
     " is a new leak of the same size.",
+    "valve_explains": "An open boundary valve explains it, and has an alert of its own.",
     "drop_settled": "The lower level is now taken as normal.",
     "climb": "Over {weeks} weeks the night flow climbed from {from_lps:.1f} to {to_lps:.1f} L/s.",
     "on_off": "The inflow is either nil or full, as when a pump fills a tank. It shows neither leakage nor"

@@ -36,6 +36,8 @@ class Incident:
     """The id of the burst that a sudden flow became, or of the sudden flow that a burst began as."""
     withdrawn: bool = False
     """The readings behind it were corrected. It counts for nothing, unless it is found again."""
+    growth: list[list[float]] | None = None
+    """Of a transfer that grew for days: pairs of a time and the flow then."""
     seen_ms: int | None = None
     unseen_ms: int = 0
     """Of the time from its onset to `seen_ms`, how much had no readings."""

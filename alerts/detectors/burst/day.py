@@ -27,6 +27,7 @@ from telemetry.site.model import WEEKDAYS
 STEP_KINDS = ("burst", "boundary_valve")
 REFERENCE_DAYS = 5
 """A rise is measured from the level of so many days before it."""
+LEAST_REFERENCE_HOURS = 12
 DAYS_SEEN = REFERENCE_DAYS + 2 + 1
 """The reference, the longest window of evidence, and the day itself."""
 NIGHT_HOURS = (1, 5)
@@ -49,6 +50,8 @@ class KnownFlow(NamedTuple):
     start_ms: int
     end_ms: int
     flow_lps: float
+    growth: Floats | None
+    """The times and flows by which it got there, if it was no step."""
 
 
 def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
@@ -57,7 +60,12 @@ def known_flows(dma: str, incidents: Iterable[Incident]) -> list[KnownFlow]:
     What passes an open boundary valve is missing from the neighbour's inflow.
     """
     return [
-        KnownFlow(i.onset_ms, i.until_ms, (i.flow_lps or 0) * (1 if i.dma == dma else -1))
+        KnownFlow(
+            i.onset_ms,
+            i.until_ms,
+            (i.flow_lps or 0) * (1 if i.dma == dma else -1),
+            np.array(i.growth).T if i.growth else None,
+        )
         for i in incidents
         if i.kind in STEP_KINDS
     ]
@@ -128,8 +136,11 @@ class Day:
         return float(zeroed(values[start:end]) @ weight / total) if total else np.nan
 
     def level_before(self, slot: int) -> float:
-        """The mean level of the reference days that end at this slot."""
-        return self.mean(self.level, max(slot - REFERENCE_DAYS * 24 * self.per_hour, 0), slot)
+        """The mean level of the reference days that end at this slot, or after a gap of those before it."""
+        first = max(slot - REFERENCE_DAYS * 24 * self.per_hour, 0)
+        if np.count_nonzero(self.weight[first:slot]) < LEAST_REFERENCE_HOURS * self.per_hour:
+            return self.baseline.level
+        return self.mean(self.level, first, slot)
 
     def excess_with(self, incident: Incident) -> Floats:
         """The level above that before an incident, with the incident's flow put back."""
@@ -179,7 +190,8 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
         pressure[np.isnan(flow)] = np.nan
         if response := leak_response(flow[-15:-1], pressure[-15:-1], use_lps, context.n1(row)):
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
-            effect = np.minimum(effect, effect * believed_share(flow - extra, effect))
+            share = believed_share(flow - extra, effect)
+            effect, change = np.minimum(effect, share * effect), np.minimum(change, share * change)
     flow -= extra + effect
 
     rest = np.array(site.rest_days(first_day, len(flow)))
@@ -226,9 +238,11 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
 def _known_lps(known: Sequence[KnownFlow], starts: Times) -> tuple[Floats, Floats]:
     """The known flows in each slot, and the part of them that is still a rough figure."""
     extra, unsure = np.zeros(starts.shape), np.zeros(starts.shape)
-    for start_ms, end_ms, flow_lps in known:
+    for start_ms, end_ms, flow_lps, growth in known:
         if end_ms > starts[0, 0]:
             running = flow_lps * ((starts >= start_ms) & (starts < end_ms))
+            if growth is not None:
+                running = flow_lps * np.interp(starts, *growth) / growth[1, -1] * (starts < end_ms)
             extra += running
             if min(end_ms, starts[-1, 0]) - start_ms < FIRM_AFTER_MS:
                 unsure += running

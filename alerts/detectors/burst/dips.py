@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alerts.detectors.burst.day import Day
-from alerts.detectors.burst.rise import Rise, least_flow_lps
+from alerts.detectors.burst.rise import Rise, least_flow_lps, night_median
 from analytics.signals.robust import is_known, median
 
 LASTING_NIGHTS = 3
@@ -63,7 +63,9 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
     A sharp rise that stops short of the old level is a new leak after a repair, and stays whole.
     So does one that doubles the inflow, which is too much to overlook.
     """
-    level = rise.normal_lps + rise.flow_lps
+    # A meter that read low has bent the day's shape too. Only the night can be trusted.
+    at_night = night_median(day, day.level, rise.onset, rise.end)
+    level = float(np.fmin(rise.normal_lps + rise.flow_lps, at_night))
     for dip in dips if rise.flow_lps < day.baseline.mean else ():
         beyond, slack = level - dip.old_lps, slack_lps(day, dip.fall_lps)
         if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise, dip)):

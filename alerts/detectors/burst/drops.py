@@ -40,14 +40,20 @@ class Drops:
         midnight_ms = int(day.starts[day.first_slot])
         now_ms = self._given.signals.known_at(midnight_ms)
         level = median(day.night_levels[-3:-1])
+        has_valve = any(
+            i.subject == self._given.context.dma.id and not i.ended_ms
+            for i in self._incidents.values()
+        )
         for drop in self._own():
             if drop.ended_ms or drop.proved_ms >= now_ms:
                 continue
             if level > (drop.normal_lps or 0) - slack_lps(day, drop.flow_lps or 0):
                 self._incidents[drop.id] = replace(
                     drop,
-                    evidence=with_facts(drop.evidence, fact("returned")),
-                    ended_ms=midnight_ms - DAY,
+                    evidence=with_facts(
+                        drop.evidence, fact("valve_explains" if has_valve else "returned")
+                    ),
+                    ended_ms=midnight_ms - 2 * DAY,
                     cleared_ms=now_ms,
                 )
             elif midnight_ms > drop.onset_ms + _NORMAL_AFTER_MS:

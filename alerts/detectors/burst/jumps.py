@@ -64,6 +64,16 @@ def as_of(sudden: Sequence[Incident], time_ms: int | None) -> Iterator[Incident]
             yield replace(incident, ended_ms=None, cleared_ms=None)
 
 
+def is_too_early(day: Day, sudden: Sequence[Incident], rise: Rise) -> bool:
+    """The rise holds a sudden flow that has not yet stayed, and may be flushing."""
+    start_ms, end_ms = day.starts[rise.onset], day.end_ms(rise.end)
+    stays_ms = max(_LASTING_MS, _LEAST_SLOTS * day.slot_ms) - day.slot_ms // 2
+    return any(
+        start_ms - HOUR <= i.onset_ms < end_ms < i.onset_ms + stays_ms and i.proved_ms <= end_ms
+        for i in sudden
+    )
+
+
 def lasting(day: Day, sudden: Sequence[Incident], after: int) -> Iterator[Rise]:
     """The sudden flows that have stayed for an hour and three slots, as rises that end after `after`."""
     for incident in sudden:

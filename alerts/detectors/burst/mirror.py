@@ -14,12 +14,12 @@ from telemetry.readings import Floats
 from telemetry.site import Dma, Site
 
 _SMALL_SITE = 12
-_LEAST_MATCH = 0.7
+LEAST_MATCH = 0.7
 _CLEAR = 0.6 * THRESHOLD
 _BEFORE_HOURS = 72
 # Calling a burst a valve costs more than the reverse. So the two must also move in step: by the
 # hour, or if it was slow by the quarter of a day, their sum may move only this share of the rise.
-_IN_STEP = 0.3
+IN_STEP = 0.3
 _EARLIER_NIGHTS = 5
 
 
@@ -59,8 +59,8 @@ def mirrored_lps(
     fall, weight = day.mean(lost, start, stop), day.weight[start:stop]
     error = standard_error(day, weight.sum(), int(np.count_nonzero(weight)))
     if is_open:
-        return fall if fall / gained > _LEAST_MATCH / 1.4 else None
-    if not (abs(fall) > _CLEAR * error and _LEAST_MATCH < fall / gained < 1 / _LEAST_MATCH):
+        return fall if fall / gained > LEAST_MATCH / 1.4 else None
+    if not (abs(fall) > _CLEAR * error and LEAST_MATCH < fall / gained < 1 / LEAST_MATCH):
         return None
     if np.count_nonzero(weight) < 0.6 * len(weight) or (
         fall > 0 and _is_a_repair(day, start, stop, fall, others)
@@ -73,7 +73,7 @@ def mirrored_lps(
         - day.mean(lost, day.slot_at(a), day.slot_at(b))
         for a, b in pairwise(edges)
     ]
-    return fall if np.nanmean(np.square(apart)) ** 0.5 < _IN_STEP * abs(gained) else None
+    return fall if np.nanmean(np.square(apart)) ** 0.5 < IN_STEP * abs(gained) else None
 
 
 def _is_a_repair(
@@ -81,8 +81,8 @@ def _is_a_repair(
 ) -> bool:
     """The fall is as large as an open burst, or only reaches a level that was usual some weeks ago."""
     running = (i for i in known if i.kind == "burst" and i.until_ms > day.starts[start] - DAY)
-    if any(_LEAST_MATCH < (i.flow_lps or 0) / fall_lps < 1 / _LEAST_MATCH for i in running):
+    if any(LEAST_MATCH < (i.flow_lps or 0) / fall_lps < 1 / LEAST_MATCH for i in running):
         return True
     earlier = day.night_levels[: -1 - (len(day.starts) - start) // (24 * day.per_hour)]
     reached = day.mean(day.level, (start + stop) // 2, stop)
-    return bool((abs(earlier - reached) < (1 - _LEAST_MATCH) * fall_lps).sum() >= _EARLIER_NIGHTS)
+    return bool((abs(earlier - reached) < (1 - LEAST_MATCH) * fall_lps).sum() >= _EARLIER_NIGHTS)

@@ -41,15 +41,16 @@ def is_like_a_leak(day: Day, rise: Rise) -> bool:
     """A leak runs in most slots, still runs, runs at night, and is neither a holiday nor demand."""
     start, end, normal, flow = rise
     excess = day.level - normal
-    at_night = _at_night(day, excess, start, end)
+    at_night = night_median(day, excess, start, end)
     # After days of low use by day, the nights stood above the mean level already.
-    nights_before = _at_night(
+    nights_before = night_median(
         day, excess, max(start - REFERENCE_DAYS * 24 * day.per_hour, 0), start
     )
     at_night -= nights_before if nights_before > flow / 4 else 0
     latest = excess[end - max((end - start) // 4, min(day.per_hour, 2)) : end]
     return (
         min(median(excess[start:end]), median(latest)) > flow / 2
+        and int(np.count_nonzero(excess[start:end] > flow / 2)) >= 2
         and not at_night < _WHOLE_SHARE * flow
         and not _is_like_a_holiday(day, excess, rise)
         and beyond_demand_lps(day, excess, start, end) > _WHOLE_SHARE * flow
@@ -77,7 +78,7 @@ def beyond_demand_lps(
     return float(fit[0] if has_grown else day.mean(excess, start, end))
 
 
-def _at_night(day: Day, excess: Floats, start: int, end: int) -> float:
+def night_median(day: Day, excess: Floats, start: int, end: int) -> float:
     hours = np.arange(start, end) // day.per_hour % 24
     return median(excess[start:end][(hours >= NIGHT_HOURS[0]) & (hours < NIGHT_HOURS[1])])
 

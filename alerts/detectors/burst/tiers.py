@@ -52,7 +52,11 @@ def rises(
             for span, burst in taken.items()
             if span.first_ms < end_ms and start_ms < span.last_ms
         )
-        if is_new and not any(_is_more_demand(day, rise, burst) for burst in running):
+        if is_new and not (
+            jumps.is_too_early(day, sudden, rise)
+            or any(_is_more_demand(day, rise, burst) for burst in running)
+            or any(_is_its_overestimate(day, rise, burst) for burst in bursts)
+        ):
             yield rise
 
 
@@ -63,6 +67,16 @@ def _is_unsettling(day: Day, burst: Incident) -> bool:
     has_passed = burst.until_ms - burst.onset_ms < _PASSING_MS
     last_ms = burst.proved_ms + (_SPELL_MS if has_passed else FIRM_AFTER_MS)
     return burst.proved_ms < day.end_ms(len(day.starts)) < last_ms + DAY
+
+
+def _is_its_overestimate(day: Day, rise: Rise, burst: Incident) -> bool:
+    """Once too high a flow is no longer taken off, the level rises, but only to where it was before."""
+    beyond = rise.normal_lps + rise.flow_lps - (burst.normal_lps or 0)
+    return bool(
+        abs(day.starts[rise.onset] - burst.until_ms) < 2 * DAY
+        and rise.flow_lps < (burst.flow_lps or 0) / 2
+        and beyond < rise.flow_lps / 2
+    )
 
 
 def _is_more_demand(day: Day, rise: Rise, burst: Incident) -> bool:

@@ -129,7 +129,7 @@ class _Tracker:
         young = [
             i
             for i in self._own()
-            if not i.ended_ms
+            if not (i.ended_ms or i.growth)
             and max(i.proved_ms, i.measured_ms or 0) < midnight_ms < i.onset_ms + FIRM_AFTER_MS
         ]
         returns = self._drops.steps_of_a_return(day, self._own("burst"))
@@ -142,7 +142,11 @@ class _Tracker:
                 self.incidents[burst.id] = measuring.measured(
                     day, burst, day.first_slot, self._own()
                 )
-        return bool(young or returns)
+        if transfer := valves.grown(self._given, day, [i for i in self._own() if not i.ended_ms]):
+            self.incidents[transfer[0].id] = transfer[0]
+            for part in transfer[1:]:
+                self._withdraw(part, "valve_explains", midnight_ms)
+        return bool(young or returns or transfer)
 
     def _withdraw(self, burst: Incident, reason: str, time_ms: int) -> None:
         evidence, known_ms = (

@@ -1,8 +1,9 @@
 """Tells open boundary valves from bursts, at once or when better evidence comes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from alerts.detectors.burst import drift
 from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.mirror import mirrored_lps
 from alerts.detectors.inputs import DetectorInput
@@ -43,6 +44,33 @@ def as_valve(
             )
             return replace(burst, kind="boundary_valve", subject=name, evidence=evidence)
     return None
+
+
+def grown(given: DetectorInput, day: Day, running: Sequence[Incident]) -> list[Incident]:
+    """At midnight: the recent alerts as one valve with its present flow, if they are one slow transfer."""
+    midnight_ms = int(day.starts[day.first_slot])
+    recent = [
+        i
+        for i in running
+        if midnight_ms - drift.LONGEST_MS < i.onset_ms and i.proved_ms < midnight_ms
+    ]
+    if not recent or given.since_ms > midnight_ms or not given.neighbours():
+        return []
+    first, *later = sorted(recent, key=lambda incident: incident.onset_ms)
+    own = drift.daily_levels(given.context, midnight_ms)
+    for context, _ in given.neighbours():
+        name, other = context.dma.id, drift.daily_levels(context, midnight_ms)
+        if own is None or other is None or first.subject not in (None, name):
+            continue
+        if growth := drift.growth_of(own, other, first.onset_ms, midnight_ms):
+            flow = growth[-1][1]
+            valve = replace(first, flow_lps=flow, growth=growth, measured_ms=midnight_ms)
+            if first.kind == "burst":
+                facts = fact("neighbour_fell", neighbour=name, flow_lps=flow), fact("corrected")
+                valve = replace(valve, kind="boundary_valve", subject=name, first_id=first.id)
+                valve = replace(valve, evidence=with_facts(first.evidence, *facts))
+            return [valve, *later]
+    return []
 
 
 def corrected(given: DetectorInput, day: Day, burst: Incident) -> Incident | None:

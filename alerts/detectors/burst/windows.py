@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from alerts.detectors.burst.day import REFERENCE_DAYS, Day
+from alerts.detectors.burst.day import LEAST_REFERENCE_HOURS, REFERENCE_DAYS, Day
 from alerts.detectors.burst.rise import Rise, is_like_a_leak, least_flow_lps
 from analytics.signals.robust import running_sums, zeroed
 from telemetry.readings import Floats, Span, Times
@@ -92,13 +92,17 @@ def _scored(
     before = at_start - sums.take(starts - REFERENCE_DAYS * 24 * day.per_hour, axis=1)
     level, effect = inside[1:3] / np.maximum(inside[0], _TINY)
     normal, normal_effect = before[1:3] / np.maximum(before[0], _TINY)
+    # After a gap the days before it are the reference, and the season may have moved meanwhile.
+    is_after_gap = before[3] < LEAST_REFERENCE_HOURS * day.per_hour
+    normal = np.where(is_after_gap, 0, normal)
     if raised_since is not None:
         since = at_start - sums[:, raised_since, None, None]
         higher = np.maximum(normal, since[1] / np.maximum(since[0], _TINY))
         normal = np.where(since[0] > 0, higher, normal)
     rise = level - normal
     sure = rise - N1_DOUBT * abs(effect - normal_effect)
-    usable = (inside[3] >= 0.6 * lengths) & (before[3] >= 12 * day.per_hour)
+    sure -= is_after_gap * least_flow_lps(day, 24.0)
+    usable = inside[3] >= np.maximum(0.6 * lengths, np.minimum(lengths, 3))
     usable &= known[first:] & (sure > caution * least_flow_lps(day, lengths / day.per_hour))
     score = usable * sure / (THRESHOLD * caution * standard_error(day, inside[0], inside[3]))
     return day.baseline.level + normal, rise, score

@@ -8,7 +8,7 @@ import pytest
 from alerts.store import AlertStore
 from nightflow.operations.engine import Engine
 from nightflow.operations.replay import replay
-from simulators.town import Setting
+from simulators.town import Burst, Setting
 from telemetry.clock import DAY, HOUR, local_ms
 from telemetry.data_folder.state import open_state
 from telemetry.readings import Series, Span
@@ -267,3 +267,45 @@ def test_flushing_for_two_hours_does_not_slow_the_alert_of_a_later_burst():
         return replay(*spoilt(*earlier, (4, 99, 1.6), days=30)).alerts[-1].raised_ms
 
     assert raised_ms((0, 1 / 12, 25)) == pytest.approx(raised_ms(), abs=HOUR)
+
+
+@pytest.mark.parametrize("gap_days", [6, 13])
+def test_a_burst_that_began_in_a_long_gap_is_found_whole_soon_after_it(gap_days):
+    site, series = spoilt((8, 99, 6), days=32 + gap_days)
+    times, values = series["inlet.flow"]
+    back_ms = ONSET + (6 + gap_days) * DAY
+    kept = (times < ONSET + 6 * DAY) | (times >= back_ms)
+    alerts = replay(site, {"inlet.flow": Series(times[kept], values[kept])}).alerts
+    (burst,) = [alert for alert in alerts if alert.incident.kind == "burst"]
+    assert burst.raised_ms < back_ms + 8 * HOUR
+    assert burst.incident.flow_lps == pytest.approx(6, rel=0.15)
+
+
+@pytest.mark.parametrize("days", [3, 10])
+def test_a_transfer_that_grows_for_days_ends_as_one_valve_with_its_whole_flow(days):
+    town = make_town(text=FLOW_ONLY + SOUTH.replace('zone_pressure = ["azp2.pressure"]', ""))
+    series = history(town, START, START + 44 * DAY)
+    moved = 5 * np.clip((series["inlet.flow"].times - ONSET) / (days * DAY), 0, 1)
+    series["inlet.flow"].values[:] += moved
+    series["in2.flow"].values[:] -= moved
+    alerts = replay(town.site, series).alerts
+    (valve,) = [a.incident for a in alerts if a.status == "open"]
+    assert (valve.kind, valve.flow_lps) == ("boundary_valve", pytest.approx(5, rel=0.15))
+    assert not [a for a in alerts if a.incident.kind == "burst" and a.volume_m3]
+
+
+def test_two_hourly_readings_of_flushing_are_a_sudden_flow_only():
+    town = make_town(Burst(ONSET - 9 * HOUR, 21, ONSET - 7 * HOUR), text=FLOW_ONLY)
+    assert kinds(run(town, days=25, step_ms=HOUR)) == ["sudden_flow"]
+
+
+def test_the_repair_of_a_burst_whose_flow_was_overestimated_is_no_new_burst():
+    alerts = replay(*spoilt((0, 15, 4), (0, 3, 1.8), days=46)).alerts
+    assert [(a.incident.kind, a.status) for a in alerts] == [("burst", "resolved")]
+
+
+def test_a_meter_that_keeps_spiking_is_two_alerts_at_most():
+    site, series = spoilt(days=45)
+    for day in range(0, 20, 3):
+        during(series, "inlet.flow", ONSET + day * DAY, 6 * HOUR)[::4] += 90
+    assert kinds(replay(site, series).alerts) == ["meter_fault"] * 2
