@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from collector.files.channels import load_file
-from collector.files.options import ReadOptions
 from nightflow.operations.replay import replay
 from simulators.instruments import Town
 from simulators.town import Burst
 from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.readings import Series
 from telemetry.site import Site
+from telemetry.tables.options import ReadOptions
 
 # Each is a share of the mean inflow, and the hours in which the burst grows to it.
 BURSTS = ((0.1, 0), (0.2, 0), (0.4, 0), (1.0, 0), (0.2, 24), (0.4, 12))

@@ -27,6 +27,11 @@ def replay(
     sheet: str | None = None,
     columns: str | None = None,
     valid: str | None = None,
+    pick: str | None = None,
+    meter: str | None = None,
+    device: str | None = None,
+    file_timezone: str | None = None,
+    time_format: str | None = None,
     html: str | _PathLike[str] | None = None,
 ) -> "ReplayResult":
     """Work out the nights and alerts of a logger export, as `nightflow replay` does.
@@ -44,12 +49,18 @@ def replay(
         sheet: The sheet of a workbook.
         columns: Names for all columns, such as "time,north (L/s)".
         valid: The validity codes of good rows, such as "0,192".
+        pick: The only columns or meters to read, such as "north,south".
+        meter: The column that names each row's meter.
+        device: The logger that the file is from.
+        file_timezone: The zone of the file's own clock, such as "UTC" or "UTC+1".
+        time_format: The form of its times, in the codes of `strptime`.
         html: A file to write a printable report to.
 
     Returns:
         `.nights` and `.alerts`, lists of the dicts that `--json` prints, ready for
         `pandas.DataFrame`; `.learning`, the DMAs with too little history for the full detector;
-        and `.warnings` about the file, each also issued as a `UserWarning`.
+        `.read`, a few lines on how the file was read; and `.warnings` about the file, each also
+        issued as a `UserWarning`.
 
     Raises:
         ValueError: The file, the site file or an option cannot be used. The message says why.
@@ -57,13 +68,26 @@ def replay(
     import warnings
     from pathlib import Path
 
-    from collector.files.options import ReadOptions
     from nightflow.operations.replay import replay_file
+    from telemetry.tables.options import ReadOptions
 
     for name, path in {"file": file, "config": config or "", "html": html or ""}.items():
         if not isinstance(path, str | _PathLike):
             raise ValueError(f"{name} must be a path, not a {type(path).__name__}")
-    options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
+    options = ReadOptions(
+        unit,
+        date_order,
+        decimal,
+        encoding,
+        sheet,
+        columns,
+        valid,
+        pick,
+        meter,
+        device,
+        file_timezone,
+        time_format,
+    )
     site_file = Path(config).expanduser() if config else None
     replayed = replay_file(Path(file).expanduser(), site_file, timezone and str(timezone), options)
     for warning in replayed.warnings:

@@ -51,6 +51,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="nightflow")
+    except MemoryError:
+        sys.exit("error: there is not enough memory; if a file was being read, split it")
     except NightflowError as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)

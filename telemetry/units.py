@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -37,12 +38,53 @@ FACTORS: dict[Quantity, dict[str, float]] = {
         "kPa": 1 / _KPA_PER_M,
         "psi": 6.894757293168 / _KPA_PER_M,
         "kg/cm2": 10.0,
+        "mbar": 0.1 / _KPA_PER_M,
+        "Pa": 0.001 / _KPA_PER_M,
+        "MPa": 1000 / _KPA_PER_M,
+        "atm": 101.325 / _KPA_PER_M,
+        "ftH2O": 0.3048,
     },
-    "volume": {"m3": 1.0, "L": 0.001, "gal": _US_GALLON_L / 1000},
+    "volume": {
+        "m3": 1.0,
+        "L": 0.001,
+        "ML": 1000.0,
+        "gal": _US_GALLON_L / 1000,
+        "kgal": _US_GALLON_L,
+        "Mgal": 1000 * _US_GALLON_L,
+        "ft3": 0.3048**3,
+    },
     "level": {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
 }
 
-_SPELLINGS = {"lps": "l/s", "m3h": "m3/h", "mld": "ml/d", "mh2o": "m", "kgf/cm2": "kg/cm2"}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+# Each unit, or part of a flow's unit, with its other spellings.
+_SPELLINGS = {
+    "l": "lt lts ltr litre litres liter liters litro litros litri dm3",
+    "m3": "mc cum cbm kl",
+    "gal": "gals gallon gallons usgal",
+    "ft3": "cf cuft",
+    "s": "sec seg sek second segundo",
+    "min": "mn minute minuto",
+    "h": "hr hour hora ora u uur std",
+    "d": "day dia j jour g giorno dag tag",
+    "l/s": "lps ls lsec lseg",
+    "l/min": "lpm lmin l/m",
+    "l/h": "lph",
+    "m3/s": "m3s cms cumec cumecs",
+    "m3/h": "m3h m3hr cmh mch",
+    "m3/d": "m3d cmd",
+    "ml/d": "mld",
+    "gal/h": "gph",
+    "gal/d": "gpd",
+    "ft3/s": "cfs",
+    "ft3/min": "cfm",
+    "m": "mh2o mwc mws mce mwk metres meters metros",
+    "bar": "bars barg",
+    "mbar": "hpa",
+    "psi": "psig",
+    "kg/cm2": "kgf/cm2",
+}
+_USUAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
 _DURATIONS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)\s*")
 
@@ -57,9 +99,7 @@ class Unit(NamedTuple):
 @lru_cache(maxsize=256)
 def find_unit(text: str, quantity: Quantity | None = None) -> Unit:
     """Look a unit up in any letter case. Plain `m` is a pressure unless a level is asked for."""
-    key = text.lower().replace(" ", "").replace("³", "3").replace("²", "2").replace("^", "")
-    key = key.replace("/day", "/d").replace("/hr", "/h").replace("/sec", "/s")
-    key = _SPELLINGS.get(key, key)
+    key = _key(text)
     candidates = [
         Unit(name, kind, factor)
         for kind, factors in FACTORS.items()
@@ -67,11 +107,26 @@ def find_unit(text: str, quantity: Quantity | None = None) -> Unit:
         for name, factor in factors.items()
     ]
     for unit in candidates:
-        if unit.name.lower() == key:
+        if unit.name.lower() == key and not (key == "ml" and text.strip() == "mL"):
             return unit
+    amount, _, per = key.partition("/")
+    if per in _SECONDS and quantity in (None, "flow"):
+        for name, m3 in FACTORS["volume"].items():
+            if name.lower() == amount:
+                # Nobody measures megalitres by the second, or millilitres by the day.
+                name, m3 = ("mL", 1e-6) if amount == "ml" and text.strip()[0] == "m" else (name, m3)
+                return Unit(f"{name}/{per}", "flow", 1000 * m3 / _SECONDS[per])
     names = list(dict.fromkeys(unit.name for unit in candidates))
     hint = suggest(text, names) or f"; use one of {', '.join(names)}"
     raise InputError(f"'{text}' is not a {quantity or 'known'} unit{hint}")
+
+
+def _key(text: str) -> str:
+    """In lower case and the usual spelling: "Lts/seg", "l s-1" and "LPS" are all "l/s"."""
+    key = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    key = re.sub(r"[ .·*]+([a-z]+)\^?[-−]1$", r"/\1", key.lower().strip())
+    key = re.sub(r"[\s.^]", "", re.sub(r" (per|por) ", "/", key))
+    return _USUAL.get(key) or "/".join(_USUAL.get(part, part) for part in key.split("/"))
 
 
 def parse_amount(text: object, quantity: Quantity) -> float:

@@ -2,18 +2,19 @@
 
 import logging
 import time
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from collector.files.channels import load_file
 from collector.files.importer import Origin, store_file
-from collector.files.options import ReadOptions
 from telemetry.clock import Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
 from telemetry.site import Site
 from telemetry.site.model import DropFolder
 from telemetry.status import StatusBoard
+from telemetry.tables.options import ReadOptions
 from telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -50,10 +51,18 @@ class DropWatcher(Worker):
     def _finished_files(self) -> list[Path]:
         """Those that have not changed for some seconds; others may still be being copied."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        now = time.monotonic()
+        now, devices = (
+            time.monotonic(),
+            {device.id for device in self._site.devices} - {"done", "failed"},
+        )
+        folders = [
+            self._folder,
+            *(p for p in self._folder.iterdir() if p.name in devices and p.is_dir()),
+        ]
         states = [
             (path, path.stat().st_size, path.stat().st_mtime_ns)
-            for path in sorted(self._folder.iterdir())
+            for folder in folders
+            for path in sorted(folder.iterdir())
             if path.is_file()
             and not path.name.startswith((".", "~$"))
             and path.suffix not in _UNFINISHED
@@ -63,8 +72,9 @@ class DropWatcher(Worker):
 
     def _take(self, path: Path) -> None:
         size = path.stat().st_size
+        device = None if path.parent == self._folder else path.parent.name
         try:
-            loaded = load_file(path, self._site, self._options)
+            loaded = load_file(path, self._site, replace(self._options, device=device))
             stored = store_file(
                 self._storage, loaded, Origin("drop folder", path.name, self._clock.now())
             )
@@ -75,8 +85,12 @@ class DropWatcher(Worker):
         else:
             log.info("imported %d readings from %r", stored.readings, path.name)
             outcome, remarks = "done", loaded.remarks.warnings
+            if stored.replaced:
+                remarks.append(
+                    f"replaced {stored.replaced:,} stored readings that had other values"
+                )
         if path.stat().st_size == size:  # otherwise it is read again, with what has been added
-            (folder := self._folder / outcome).mkdir(exist_ok=True)
+            (folder := path.parent / outcome).mkdir(exist_ok=True)
             names = (folder / (f"{n}-{path.name}" if n else path.name) for n in count())
             target = path.rename(next(name for name in names if not name.exists()))
             if remarks:

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from collector.files.channels import Loaded
-from collector.files.table import Progress
+from collector.files.columns import Progress
 from collector.forwarder import write_readings
 from telemetry.clock import DAY
 from telemetry.data_folder.arrivals import Arrival
@@ -27,6 +29,8 @@ class Stored(NamedTuple):
     readings: int
     arrivals: dict[str, Arrival]
     number: int
+    replaced: int
+    """How many took the place of a different value."""
 
     @property
     def spans(self) -> dict[str, Span]:
@@ -42,10 +46,7 @@ def store_file(
     """
     new = _not_in_the_future(loaded, origin.now)
     arrivals = {name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in new.items()}
-    old: dict[str, Series] = {}
-    for name, arrival in arrivals.items():
-        old |= storage.originals.read([name], arrival.first_ms, arrival.last_ms + 1)
-    old = storage.corrections.applied(old, imports_only=True)
+    old = _stored_in_their_periods(storage, new)
     name_as_text = origin.name.encode(errors="backslashreplace").decode()
     number = storage.corrections.add_import(new, old, origin.who, name_as_text, origin.now)
     count, batch = 0, []
@@ -62,7 +63,28 @@ def store_file(
             count += len(batch) - len(refusals)
             batch = []
         progress(done / len(new))
-    return Stored(count, arrivals, number)
+    return Stored(count, arrivals, number, _count_different(new, old))
+
+
+def count_replaced(storage: Storage, loaded: Loaded) -> int:
+    """How many stored readings an import of this file would give another value."""
+    new = {name: series for name, series in loaded.series.items() if len(series.times)}
+    return _count_different(new, _stored_in_their_periods(storage, new))
+
+
+def _stored_in_their_periods(storage: Storage, new: dict[str, Series]) -> dict[str, Series]:
+    old: dict[str, Series] = {}
+    for name, (times, _) in new.items():
+        old |= storage.originals.read([name], int(times[0]), int(times[-1]) + 1)
+    return storage.corrections.applied(old, imports_only=True)
+
+
+def _count_different(new: dict[str, Series], old: dict[str, Series]) -> int:
+    count = 0
+    for name, (times, values) in new.items():
+        _, ours, theirs = np.intersect1d(times, old[name].times, True, True)
+        count += int(np.sum(~np.isclose(values[ours], old[name].values[theirs], 1e-6, 0)))
+    return count
 
 
 def _not_in_the_future(loaded: Loaded, now: int) -> dict[str, Series]:

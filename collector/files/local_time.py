@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from collector.files.options import Remarks
 from telemetry.clock import to_ms
 from telemetry.readings import Times
+from telemetry.tables.options import Remarks
 
 NO_TIME = -1
 

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta, timezone
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
-from collector.files.options import DateOrder
+from collector.files.zones import ZONE
 from telemetry.errors import InputError
+from telemetry.tables.options import DateOrder
 
 # English, Spanish, Portuguese, Catalan, Italian, French, German and Dutch.
 _MONTH_STARTS = (
@@ -31,6 +32,31 @@ _CLOCK = re.compile(
     r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(
+    r"(19[89]\d|2[01]\d\d)(\d\d)(\d\d)(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?", re.ASCII
+)
+_ZONE = re.compile(rf"(?<=[\dMm.])\s*[\s(\[]({ZONE})[)\]]?$")
+_REWRITES = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        # Chinese, Japanese and Korean.
+        (r"(\d+)\s*[年년]\s*(\d+)\s*[月월]\s*(\d+)\s*[日일号]\s*(\(.\))?\s*", r"\1-\2-\3 "),
+        (r"(\d+)[时時点시]\s*(\d\d)[分분]\s*(\d\d)[秒초]", r"\1:\2:\3"),
+        (r"(\d+)[时時点시]\s*(\d\d)[分분]?", r"\1:\2"),
+        (r"(\d+)[时時点시]", r"\1:00"),
+        (r"(?:上午|午前|오전)\s*([\d:]+)", r"\1 AM"),
+        (r"(?:下午|午後|오후)\s*([\d:]+)", r"\1 PM"),
+        # 20260113 03:00, 20260113_0300, 03:00 13/01/2026, and Tue Jan 13 03:00:00 CET 2026.
+        (
+            r"^((?:19|20)\d\d)(\d\d)(\d\d)[ _T-](\d\d?):?(\d\d)(?::?(\d\d))?(?=$| )",
+            r"\1-\2-\3 \4:\5:\6",
+        ),
+        (r"(\d:\d\d):(?=$| )", r"\1"),
+        (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)[ ,]+(\d+[-/.]\w+[-/.]\d+)$", r"\2 \1"),
+        (r"^(\D+ \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),
+        (r"(?<=\d:\d\d) ?(?:h|hrs?|Uhr|uur)\.?$", ""),
+    )
+]
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _SERIAL_START = datetime(1899, 12, 30)  # noqa: DTZ001 - spreadsheets count local days from here
 _HINTS: dict[DateOrder, str] = {"dmy": r"dd\W+mm", "mdy": r"mm\W+dd\W+[ya]", "ymd": r"yy\W+mm"}
@@ -40,42 +66,76 @@ DateParts = tuple[int, int, int, DateOrder | None]
 
 
 def is_stamp(cell: str) -> bool:
-    return _iso(cell) is not None or _date_parts(_split(cell)[0]) is not None
+    if _iso(cell):
+        return True
+    text = _tidy(cell)[0]
+    return _iso(text) is not None or _date_parts(_split(text)[0]) is not None
 
 
 def is_clock_time(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+    return bool(_CLOCK.fullmatch(_tidy(cell)[0]))
+
+
+def is_month(word: str) -> bool:
+    return word.isalpha() and len(word) < 11 and _month(word) is not None
 
 
 def counted_time(cell: str) -> datetime | None:
-    """A time given as seconds or milliseconds since 1970, or as a spreadsheet's day number."""
+    """A time given as one number.
+
+    That is its digits, as in 2026011303; seconds to nanoseconds since 1970; or a spreadsheet's day number.
+    """
+    if digits := _COMPACT.fullmatch(cell):
+        year, month, day, *clock = (int(part or 0) for part in digits.groups())
+        if start := _date((year, month, day, "ymd"), "ymd"):
+            after = timedelta(hours=clock[0], minutes=clock[1], seconds=clock[2])
+            return datetime.combine(start, datetime.min.time()) + after
     try:
         number = float(cell.replace(",", "."))
     except ValueError:
         return None
     if 30_000 < number < 70_000:
         return _SERIAL_START + timedelta(seconds=round(number * 86400))
-    seconds = number / 1000 if number > 1e11 else number
-    return datetime.fromtimestamp(seconds, UTC) if 6e8 < seconds < 4e9 else None
+    # Ten digits that start like a year are a date with a mistake in it, and no time after 2033.
+    seconds = next((s for n in (0, 3, 6, 9) if 6e8 < (s := number / 10**n) < 4e9), None)
+    if seconds is None or re.fullmatch(r"20[0-3]\d[01]\d[0-3]\d{3}", cell):
+        return None
+    return datetime.fromtimestamp(round(seconds, 3), UTC)
 
 
 def parse_stamps(
-    cells: Sequence[str], header: str, order: DateOrder | None
+    cells: Sequence[str],
+    header: str,
+    order: DateOrder | None,
+    zone_of: Callable[[str, int], tzinfo | None],
 ) -> tuple[list[datetime | None], DateOrder]:
     """Each cell's time, None where unreadable, and the order of day and month that was used.
 
-    A time without an offset is left naive.
+    A time without an offset is left naive. `zone_of` gives the zone of a name, in a year.
     """
-    moments = [_iso(cell) or counted_time(cell) for cell in cells]
-    split = {index: _split(cells[index]) for index, moment in enumerate(moments) if moment is None}
+    moments = {cell: _iso(cell) or counted_time(cell) for cell in dict.fromkeys(cells)}
+    tidy = {cell: _tidy(cell) for cell, moment in moments.items() if moment is None}
+    split = {cell: _split(text) for cell, (text, _) in tidy.items()}
     parts = {text: _date_parts(text) for text, _ in split.values()}
     unsettled = {text: found for text, found in parts.items() if found and not found[3]}
     order = order or _find_order(unsettled, header)
     days = {text: _date(found, order) for text, found in parts.items() if found}
-    for index, (text, clock) in split.items():
-        if day := days.get(text):
-            moments[index] = _at(day, clock)
-    return moments, order
+    for cell, (text, clock) in split.items():
+        moment = _at(day, clock) if (day := days.get(text)) else _iso(tidy[cell][0])
+        if moment and not moment.tzinfo and (name := tidy[cell][1]):
+            moment = moment.replace(tzinfo=zone_of(name, moment.year))
+        moments[cell] = moment
+    return [moments[cell] for cell in cells], order
+
+
+def _tidy(cell: str) -> tuple[str, str | None]:
+    """The cell as a date and then a time, and the name of its zone if it has one."""
+    if len(cell) > 80:
+        return cell, None
+    for pattern, replacement in _REWRITES:
+        cell = pattern.sub(replacement, cell)
+    zone = _ZONE.search(cell)
+    return (cell[: zone.start()], zone[1]) if zone else (cell.strip(), None)
 
 
 def _iso(cell: str) -> datetime | None:

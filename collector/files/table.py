@@ -1,41 +1,29 @@
-"""Reads a file into named columns of timed numbers."""
+"""Reads one table into named columns of timed numbers. Every column is used or reported."""
 
-import re
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, tzinfo
-from pathlib import Path
+from collections import Counter
+from collections.abc import Sequence
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from collector.files.grid import MOST_BYTES, Grid, read_grid
-from collector.files.layout import Layout, find_layout
+from collector.files import words
 from collector.files.local_time import NO_TIME, to_utc
-from collector.files.numbers import find_decimal_mark, parse_numbers
-from collector.files.options import ReadOptions, Remarks
-from collector.files.stamps import parse_stamps
+from collector.files.meters import find_keys
+from collector.files.moments import Moments, read_moments
+from collector.files.reshape import reshaped
+from collector.files.sheet import Sheet, find_sheet
+from collector.files.time_columns import TimeColumns, find_times
+from collector.files.validity import find_codes, valid_rows
+from collector.files.values import holds_numbers, read_values
+from collector.files.zones import named_in
 from telemetry.clock import readable
-from telemetry.errors import InputError
-from telemetry.readings import Flags, Floats, Series, Times
-
-_VALID = {"", "v", "valid", "good", "ok", "true", "y", "yes"}
-_INVALID = {
-    "not valid",
-    "i",
-    "invalid",
-    "m",
-    "missing",
-    "bad",
-    "error",
-    "fault",
-    "false",
-    "n",
-    "no",
-}
-_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]")
-
-Progress = Callable[[float], None]
-"""Told the share of the work that is done."""
+from telemetry.errors import InputError, suggest
+from telemetry.readings import Floats, Series, Times
+from telemetry.tables.grid import Grid
+from telemetry.tables.headers import plain, split_header
+from telemetry.tables.options import ReadOptions, Remarks, listed
+from telemetry.units import is_unit
 
 
 class Column(NamedTuple):
@@ -47,136 +35,149 @@ class Column(NamedTuple):
     unit: str | None
     series: Series
     """As written: not yet in the inner unit."""
+    heading: str
+    """What stands above its values, where `header` is the name of its meter."""
+    labels: tuple[str, ...] = ()
+    """The texts that stand in all its rows, such as a logger's name, and its sheet's name."""
+    is_alone: bool = True
+    """No other meter has rows under its heading."""
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"it is larger than {MOST_BYTES // 10**6} MB; split it")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
-
-
-def read_columns(
-    raw: bytes,
-    zone: tzinfo | None,
-    options: ReadOptions,
-    remarks: Remarks,
-    expected: Sequence[str] = (),
-    progress: Progress = lambda _: None,
+def read_table(
+    grid: Grid, zone: tzinfo | None, options: ReadOptions, remarks: Remarks
 ) -> list[Column]:
-    """Read a file's bytes into a series for each meter. What is left out is told to `remarks`."""
-    grid = read_grid(raw, options, expected, remarks)
-    progress(0.3)
-    layout = find_layout(grid, options)
-    cells, lines = _transposed(grid, layout, remarks)
-    moments = _moments(cells, lines, layout, options, remarks)
-    if zone is None and any(moment and moment.utcoffset() for moment in moments):
-        raise InputError("nights are local, so give --timezone, such as --timezone Europe/Rome")
-    progress(0.6)
-    mark = options.decimal or find_decimal_mark((cells[c] for c in layout.values), grid.delimiter)
-    remarks.read_as["decimal mark"] = mark
-    valid = {
-        c: _valid_rows(cells[c], layout.names[c], options, remarks)
-        for c in sorted(set(layout.validity.values()))
-    }
-    numbers = {}
-    for column in layout.values:
-        values, faults = parse_numbers(cells[column], mark)
-        numbers[column] = np.where(valid.get(layout.validity.get(column, -1), True), values, np.nan)
-        for row in faults:
-            where = f"line {lines[row]}, '{layout.names[column]}'"
-            remarks.warn(
-                "unreadable numbers", f"{where}: {cells[column][row][:40]!r} is not a number"
-            )
-    progress(0.8)
+    sheet = find_sheet(reshaped(grid, options, remarks), options, remarks)
+    picks = {plain(name) for name in (options.pick or "").split(",")}
+    times = find_times(sheet, [c for c, n in enumerate(sheet.names) if plain(n) in picks], remarks)
+    taken = {column for each in times for column in each.columns}
+    free = [
+        c for c, name in enumerate(sheet.names) if c not in taken and name not in remarks.unused
+    ]
     columns = []
-    for (key, unit), rows in _groups(cells, layout, moments).items():
-        times = to_utc(
-            [m for row in rows if (m := moments[row])], lines[rows], zone or UTC, remarks
-        )
-        group = {column: numbers[column][rows] for column in layout.values}
-        for column, series in _once(times, group, lines[rows], zone or UTC, remarks).items():
-            columns.append(_named(layout, column, key, unit, series))
-    if not any(len(column.series.times) for column in columns):
-        raise InputError("it holds no readings" + "".join(f"; {w}" for w in remarks.warnings[:1]))
+    for each, own in _blocks(sheet, times, free, remarks):
+        moments = read_moments(sheet, each, zone, options, remarks)
+        columns += _read_block(sheet, own, moments, grid, options, remarks)
     return columns
 
 
-def _transposed(grid: Grid, layout: Layout, remarks: Remarks) -> tuple[list[Sequence[str]], Times]:
-    width = len(layout.names)
-    rows, lines = [], []
-    for row, line in zip(
-        grid.rows[layout.first_row :], grid.lines[layout.first_row :], strict=True
+def _blocks(
+    sheet: Sheet, times: list[TimeColumns], free: list[int], remarks: Remarks
+) -> list[tuple[TimeColumns, list[int]]]:
+    """Each time with the columns up to the next. Of times side by side, one serves."""
+    numeric = [column for column in free if holds_numbers(sheet, column)]
+    if not numeric:
+        raise InputError("no column holds numbers")
+    blocks: list[tuple[TimeColumns, int]] = []
+    waiting: list[TimeColumns] = []
+    for each, end in zip(
+        times, [*(t.columns[0] for t in times[1:]), len(sheet.names)], strict=True
     ):
-        if len(row) != width:
-            if any(row[width:]):
-                text = f"line {line} has {len(row)} cells under {width} headers; left out"
-                remarks.warn("rows with too many cells", text)
-                continue
-            row = (row + [""] * width)[:width]
-        rows.append(row)
-        lines.append(line)
-    if len(rows) < (len(grid.rows) - layout.first_row) / 2:
-        raise InputError(f"{remarks.warnings[0]}. Are decimal commas also used as separators?")
-    return list(zip(*rows, strict=True)), np.array(lines)
+        waiting.append(each)
+        start = blocks[-1][1] if blocks else 0
+        if any((each.columns[0] if each is not times[-1] else start) <= c < end for c in numeric):
+            # A time in UTC has no hour twice.
+            zoned = [t for t in waiting if named_in(sheet.names[t.columns[0]])]
+            blocks.append(((zoned or waiting)[0], end))
+            waiting = []
+    for each in times:
+        for column in each.columns if all(each is not used for used, _ in blocks) else ():
+            remarks.leave(
+                sheet.names[column], "another column has the times; --pick can name this one"
+            )
+    ends = [*(end for _, end in blocks[:-1]), len(sheet.names)]
+    return [
+        (each, [column for column in free if start <= column < end])
+        for (each, _), start, end in zip(blocks, [0, *ends], ends, strict=False)
+    ]
 
 
-def _moments(
-    cells: list[Sequence[str]], lines: Times, layout: Layout, options: ReadOptions, remarks: Remarks
-) -> list[datetime | None]:
-    stamps = cells[layout.date]
-    if layout.clock:
-        days = [re.sub(r"[T ]0?0:00(:00)?$", "", day) for day in stamps]
-        stamps = [
-            " ".join(parts).strip()
-            for parts in zip(days, *(cells[c] for c in layout.clock), strict=True)
-        ]
-    moments, order = parse_stamps(stamps, layout.names[layout.date], options.date_order)
-    remarks.read_as["date order"] = order
-    for row, moment in enumerate(moments):
-        if moment is None or not 1980 <= moment.year < 2200:
-            moments[row] = None
-            text = f"line {lines[row]}: {stamps[row][:40]!r} is not a usable time; left out"
-            remarks.warn("unreadable times", text)
-    if moments.count(None) > len(moments) / 2:
-        raise InputError(f"most times cannot be read, such as {stamps[moments.index(None)][:40]!r}")
-    return moments
-
-
-def _valid_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: Remarks) -> Flags:
-    codes = [code.lower() for code in column]
-    good = {code.strip().lower() for code in options.valid.split(",")} if options.valid else _VALID
-    if not options.valid and (unknown := set(codes) - _VALID - _INVALID):
-        if len(set(codes)) > 1:
-            listed = ", ".join(sorted(set(codes))[:8])
-            raise InputError(f"'{name}' holds the codes {listed}; name the good ones with --valid")
-        good = unknown
-        remarks.warn(
-            "validity codes", f"every row has the code {codes[0]!r} in '{name}'; taken as good"
+def _read_block(
+    sheet: Sheet,
+    own: list[int],
+    moments: Moments,
+    grid: Grid,
+    options: ReadOptions,
+    remarks: Remarks,
+) -> list[Column]:
+    given = _named_columns(sheet, options.meter) if options.meter else []
+    codes = find_codes(sheet, [c for c in own if c not in given], options)
+    own = [column for column in own if column not in (*codes, *given)]
+    units = [c for c in own if words.UNIT.are_all_of(sheet.names[c]) or _holds_units(sheet, c)][:1]
+    numbers = [c for c in own if c not in units and holds_numbers(sheet, c)]
+    texts = [c for c in own if c not in (*units, *numbers) and sheet.samples[c]]
+    keys = given or find_keys(sheet, texts, numbers, moments.rows)
+    if not (values := [column for column in numbers if column not in keys]):
+        raise InputError("no column holds numbers")
+    for column in own:
+        if column not in (*keys, *values, *units):
+            remarks.leave(sheet.names[column], _why_unused(sheet.cells[column]))
+    for what, columns in (("meters", keys), ("units", units)):
+        if columns:
+            remarks.note(what, f"by {listed(sheet.names[column] for column in columns)}")
+    read = read_values(sheet, values, grid.delimiter, options, remarks)
+    for column, is_valid in valid_rows(sheet, values, codes, options, remarks).items():
+        read[column][0][~is_valid] = np.nan
+    groups, found = _groups(sheet, keys, units, moments), []
+    for (key, unit), rows in groups.items():
+        times = to_utc(
+            [m for row in rows if (m := moments.rows[row])],
+            sheet.lines[rows],
+            moments.zone,
+            remarks,
         )
-    valid = np.array([code in good for code in codes])
-    if not valid.all():
-        remarks.warn(
-            "invalid rows", f"{np.sum(~valid)} rows that '{name}' marks as bad are left out"
-        )
-    return valid
+        group = {column: read[column][0][rows] for column in values}
+        cells = ({sheet.cells[column][row] for row in rows} for column in (*keys, *texts))
+        labels = (*(text for each in cells if len(each) == 1 for text in each), grid.sheet)
+        for column, series in _once(times, group, sheet.lines[rows], moments.zone, remarks).items():
+            heading = sheet.names[column]
+            header, (name, stated) = heading, split_header(heading)
+            if key:
+                header = name = key if len(values) == 1 else f"{key}.{name}"
+            unit_of_all = read[column][1] or stated
+            unit_here = unit if len(values) == 1 and unit else unit_of_all or unit
+            found.append(
+                Column(header, name, unit_here or None, series, heading, labels, len(groups) == 1)
+            )
+    untimed = [row for row, moment in enumerate(moments.rows) if not moment]
+    if lost := sum(np.isfinite(numbers[untimed]).sum() for numbers, _ in read.values()):
+        remarks.warn("readings without a time", f"{lost} readings have no usable time; left out")
+    return found
+
+
+def _named_columns(sheet: Sheet, names: str) -> list[int]:
+    known = {plain(name): column for column, name in enumerate(sheet.names)}
+    for name in names.split(","):
+        if plain(name) not in known:
+            raise InputError(f"--meter: there is no column {name!r}{suggest(name, sheet.names)}")
+    return [known[plain(name)] for name in names.split(",")]
+
+
+def _holds_units(sheet: Sheet, column: int) -> bool:
+    """One letter alone, such as L or M, could as well be a code."""
+    return sheet.holds(column, is_unit, 0.3) and any(
+        len(c) > 1 and is_unit(c) for c in sheet.samples[column]
+    )
+
+
+def _why_unused(cells: Sequence[str]) -> str:
+    texts = [text for text, _ in Counter(cells).most_common() if text]
+    if len(texts) < 2 and all(cells) == bool(texts):
+        return f"every row has {listed(texts)}" if texts else "it is empty"
+    return f"it holds {listed(texts, 4)}. If that names meters, give --meter; if it tells good rows, --valid"
 
 
 def _groups(
-    cells: list[Sequence[str]], layout: Layout, moments: list[datetime | None]
+    sheet: Sheet, keys: list[int], units: list[int], moments: Moments
 ) -> dict[tuple[str, str], list[int]]:
     """The rows of each meter and unit; a file with a column for each meter is one group."""
-    timed = [row for row, moment in enumerate(moments) if moment]
-    if not layout.keys and layout.unit is None:
+    timed = [row for row, moment in enumerate(moments.rows) if moment]
+    if not keys and not units:
         return {("", ""): timed}
     groups: dict[tuple[str, str], list[int]] = {}
     for row in timed:
         # Our own export guards names that look like formulas with an apostrophe.
-        key = ".".join(cells[column][row].removeprefix("'") for column in layout.keys)
-        unit = "" if layout.unit is None else cells[layout.unit][row]
-        groups.setdefault((key, unit), []).append(row)
+        key = ".".join(sheet.cells[column][row].removeprefix("'") for column in keys)
+        groups.setdefault((key, sheet.cells[units[0]][row] if units else ""), []).append(row)
     return groups
 
 
@@ -194,6 +195,13 @@ def _once(
         differs = values[rows] != values[first]
         conflicts.update(zip(rows[differs].tolist(), first[differs].tolist(), strict=True))
         found[column] = Series(times[rows[rows == first]], values[rows[rows == first]])
+    if len(conflicts) > max(len(order) / 4, 4):
+        row, kept = min(conflicts.items())
+        raise InputError(
+            f"{len(conflicts)} rows repeat a time with other values, as line {lines[row]} does that of line"
+            f" {lines[kept]} ({readable(int(times[row]), zone)}). If a column names their meters, give"
+            " --meter; if one has the hour, head it 'hour' with --columns"
+        )
     for row, kept in sorted(conflicts.items()):
         remarks.warn(
             "repeated times",
@@ -201,12 +209,3 @@ def _once(
             f" ({readable(int(times[row]), zone)}) with other values; line {lines[kept]} is kept",
         )
     return found
-
-
-def _named(layout: Layout, column: int, key: str, unit: str, series: Series) -> Column:
-    header = layout.names[column]
-    match = _WITH_UNIT.fullmatch(header)
-    name, stated = (match[1], match[2]) if match else (header, None)
-    if key:
-        header = name = key if len(layout.values) == 1 else f"{key}.{name}"
-    return Column(header, name, unit or stated, series)

@@ -30,13 +30,31 @@ def replay(
     sheet: o.Sheet = None,
     columns: o.Columns = None,
     valid: o.Valid = None,
+    pick: o.Pick = None,
+    meter: o.Meter = None,
+    device: o.Device = None,
+    file_timezone: o.FileTimezone = None,
+    time_format: o.TimeFormat = None,
 ) -> None:
     """Show the nights and alerts that a file gives. Stores and sends nothing."""
-    from collector.files.options import ReadOptions
     from nightflow.commands import terminal
     from nightflow.operations.replay import replay_file
+    from telemetry.tables.options import ReadOptions
 
-    options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
+    options = ReadOptions(
+        unit,
+        date_order,
+        decimal,
+        encoding,
+        sheet,
+        columns,
+        valid,
+        pick,
+        meter,
+        device,
+        file_timezone,
+        time_format,
+    )
     with terminal.progress_bar(file) as progress:
         result = replay_file(file, config, timezone, options, lambda share: progress(share * 0.6))
     _warn(file, result.warnings)
@@ -47,6 +65,7 @@ def replay(
     if as_json:
         terminal.print_json(result.to_json())
     else:
+        terminal.print_account(file, result.account)
         terminal.print_nights(result.nights)
         terminal.print_alerts(result.alerts, result.site)
         terminal.print_smallest_bursts(result.progress)
@@ -65,21 +84,39 @@ def import_files(
     sheet: o.Sheet = None,
     columns: o.Columns = None,
     valid: o.Valid = None,
+    pick: o.Pick = None,
+    meter: o.Meter = None,
+    device: o.Device = None,
+    file_timezone: o.FileTimezone = None,
+    time_format: o.TimeFormat = None,
 ) -> None:
     """Store files, and recompute the nights they touch."""
     from analytics.nights.store import NightStore
     from collector.files.channels import load_file
     from collector.files.importer import Origin, store_file
-    from collector.files.options import ReadOptions
     from nightflow.commands import terminal
     from nightflow.operations.engine import Engine
     from nightflow.operations.site_changes import follow_site
     from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
     from telemetry.readings import Span
+    from telemetry.tables.options import ReadOptions
 
     site, now = o.open_site(config), Clock().now()
-    options = ReadOptions(unit, date_order, decimal, encoding, sheet, columns, valid)
+    options = ReadOptions(
+        unit,
+        date_order,
+        decimal,
+        encoding,
+        sheet,
+        columns,
+        valid,
+        pick,
+        meter,
+        device,
+        file_timezone,
+        time_format,
+    )
     changes: dict[str, Span] = {}
     failures = []
     stored_files = []
@@ -99,6 +136,11 @@ def import_files(
                 failures.append(str(error))
                 continue
             _warn(file, loaded.remarks.warnings)
+            terminal.print_account(file, loaded.account)
+            if stored.replaced:
+                terminal.warn(
+                    f"{file}: replaced {stored.replaced:,} stored readings that had other values"
+                )
             print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
             print(
                 f"To take them out again: nightflow readings undo {stored.number} --config {config}"

@@ -53,6 +53,8 @@ def n1(
         bool | None, typer.Option("--accept/--reject", help="Default: accept a sound test.")
     ] = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """N1 from a pressure step test. Columns: azp_m, inflow_lps."""
@@ -67,7 +69,9 @@ def n1(
         if use is None and data:
             use = data.night_use_lps(data.day_span(day) if day else data.period(None, None, 30))
         if file:
-            test = tests.n1_of_table(s.table(file, "inflow", decimal), s.need(use, "--night-use"))
+            test = tests.n1_of_table(
+                s.table(file, "inflow", decimal, encoding, sheet), s.need(use, "--night-use")
+            )
         else:
             test = tests.n1_of_night(
                 s.need(data), s.need(day, "--night"), period, use or 0, parse_duration(settle)
@@ -93,6 +97,8 @@ def audit(
         str | None, typer.Option(help='By the customers\' meters: "2160 m3".')
     ] = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The short audit. Columns, one row a day: supplied_m3, consumed_m3."""
@@ -101,7 +107,10 @@ def audit(
     with s.data_for(config, dma) as data:
         if file:
             return s.conclude(
-                "audit", tests.audit_of_table(s.table(file, "supplied", decimal)), data, as_json
+                "audit",
+                tests.audit_of_table(s.table(file, "supplied", decimal, encoding, sheet)),
+                data,
+                as_json,
             )
         own = s.need(data)
         period = own.period(since, until)
@@ -124,13 +133,15 @@ def valves(
         float | None, typer.Option(min=0, help="Default: the sum of the zones.")
     ] = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The valve step test. Columns: zone, mains_km, and inflow_lps or the closing time."""
     from nightflow.studies import field_tests as tests
     from telemetry.readings import Span
 
-    table, day = s.table(file, "zone", decimal), night.date() if night else None
+    table, day = s.table(file, "zone", decimal, encoding, sheet), night.date() if night else None
     with s.data_for(config, dma) as data:
         times = tests.closing_times(data, table, day) if data and day and "time" in table else None
         if "inflow" in table:
@@ -153,6 +164,8 @@ def zero(
     since: o.Since = None,
     until: o.Until = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The zero-consumption test. Columns: shut_lps, mean_lps."""
@@ -161,7 +174,10 @@ def zero(
     with s.data_for(config, dma) as data:
         if file:
             return s.conclude(
-                "zero", tests.zero_of_table(s.table(file, "shut", decimal)), data, as_json
+                "zero",
+                tests.zero_of_table(s.table(file, "shut", decimal, encoding, sheet)),
+                data,
+                as_json,
             )
         own = s.need(data)
         shut = own.period(since, until)
@@ -181,6 +197,8 @@ def index(
     ] = "0 L/s",
     large_mean: Annotated[str, typer.Option(help="Their mean flow.")] = "0 L/s",
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The night flow index without industry and tanks. Columns: mnf_lps, mean_lps."""
@@ -189,7 +207,7 @@ def index(
     large = s.amount(large_night, "flow") or 0.0, s.amount(large_mean, "flow") or 0.0
     with s.data_for(config, dma) as data:
         if file:
-            table = s.table(file, "mnf", decimal)
+            table = s.table(file, "mnf", decimal, encoding, sheet)
             mnf, mean = (float(table.numbers(name, "flow").mean()) for name in ("mnf", "mean"))
             return s.conclude("index", tests.index(mnf, mean, *large), data, as_json)
         own = s.need(data)

@@ -33,6 +33,13 @@ Encoding = Annotated[str | None, typer.Option(help="A code page, such as cp1250.
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Columns = Annotated[str | None, typer.Option(help='Names for all columns: "time,north (L/s)".')]
 Valid = Annotated[str | None, typer.Option(help="The validity codes of good rows: 0,192.")]
+Pick = Annotated[str | None, typer.Option(help='Read only these columns or meters: "north,south".')]
+Meter = Annotated[str | None, typer.Option(help="The column that names each row's meter.")]
+Device = Annotated[str | None, typer.Option(help="The logger that the file is from.")]
+FileTimezone = Annotated[
+    str | None, typer.Option(help="The zone of the file's own clock, such as UTC or UTC+1.")
+]
+TimeFormat = Annotated[str | None, typer.Option(help='In strptime\'s codes: "%d%m%Y %H%M".')]
 
 
 def open_site(path: Path, *, offline: bool = False) -> "Site":

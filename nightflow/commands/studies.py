@@ -26,6 +26,8 @@ def balance(
     since: o.Since = None,
     until: o.Until = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The IWA water balance. Columns: dma, billed_metered_m3, and others as known."""
@@ -33,7 +35,7 @@ def balance(
     from nightflow.studies.balance import balances
     from nightflow.studies.data import open_study_data
 
-    table = s.table(file, "billed_metered", decimal)
+    table = s.table(file, "billed_metered", decimal, encoding, sheet)
     if not (since or until):
         return s.conclude("balance", balances(table, None)[None], None, as_json)
     with open_study_data(config, None) as data:
@@ -55,6 +57,8 @@ def peaks(
     since: o.Since = None,
     until: o.Until = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """Daily and hourly peak factors. Column, one row an hour from a midnight: inflow_lps."""
@@ -63,7 +67,7 @@ def peaks(
 
     with s.data_for(config, dma) as data:
         if file:
-            flows = s.table(file, "inflow", decimal).numbers("inflow", "flow")
+            flows = s.table(file, "inflow", decimal, encoding, sheet).numbers("inflow", "flow")
             if len(flows) % 24:
                 raise InputError(f"{file}: {len(flows)} rows are not whole days of 24 hours")
             return s.conclude("peaks", asdict(peak_factors(flows.reshape(-1, 24))), data, as_json)
@@ -93,6 +97,8 @@ def pressure(
     ] = False,
     water_cost: s.WaterCost = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """The best valve settings, and what they save."""
@@ -105,7 +111,7 @@ def pressure(
     givens = work.Givens(
         s.amount(night_use, "flow"), n1, minimum, heights, water_cost, tried, favad
     )
-    day = work.day_of_table(s.table(file, "hour", decimal)) if file else None
+    day = work.day_of_table(s.table(file, "hour", decimal, encoding, sheet)) if file else None
     with s.data_for(config, dma) as data:
         if not data:
             return s.conclude("pressure", work.study_day(s.need(day), givens), None, as_json)
@@ -127,6 +133,8 @@ def prioritise(
     config: o.Config = o.SITE_FILE,
     water_cost: s.WaterCost = None,
     decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
     """Rank searches and pressure control by net present value."""
@@ -143,7 +151,7 @@ def prioritise(
             else Costs()
         )
         figures = priorities.rank(
-            priorities.actions_of_table(s.table(file, "action", decimal)),
+            priorities.actions_of_table(s.table(file, "action", decimal, encoding, sheet)),
             costs.model_copy(update=price),
         )
         return s.conclude("priorities", figures, None, as_json)

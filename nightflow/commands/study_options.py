@@ -11,9 +11,9 @@ from telemetry.errors import InputError
 
 if TYPE_CHECKING:
     from analytics.studies.record import Study
-    from collector.files.small_table import SmallTable
     from nightflow.studies.data import StudyData
     from telemetry.readings import Span
+    from telemetry.tables.small_table import SmallTable
     from telemetry.units import Quantity
 
 File = Annotated[Path | None, typer.Argument(help="A small table, in place of stored readings.")]
@@ -41,6 +41,9 @@ WaterCost = Annotated[
 
 Given = TypeVar("Given")
 
+# Only the finished study knows which of their columns it has not used.
+_tables: list["SmallTable"] = []
+
 
 def data_for(config: Path, dma: str | None) -> AbstractContextManager["StudyData | None"]:
     """A context that opens the stored data of this DMA, or gives None without one."""
@@ -65,10 +68,19 @@ def amount(text: str | None, quantity: "Quantity") -> float | None:
     return None if text is None else parse_amount(text, quantity)
 
 
-def table(file: Path, expected: str, decimal: Literal["point", "comma"] | None) -> "SmallTable":
-    from collector.files.small_table import SmallTable
+def table(
+    file: Path,
+    expected: str,
+    decimal: Literal["point", "comma"] | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> "SmallTable":
+    from telemetry.tables.options import ReadOptions
+    from telemetry.tables.small_table import SmallTable
 
-    return SmallTable(file, expected, decimal)
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+    _tables.append(SmallTable(file, expected, options))
+    return _tables[-1]
 
 
 def today() -> date:
@@ -97,7 +109,7 @@ def show(study: "Study", as_json: bool) -> None:
     from nightflow.views.studies import view
 
     shown = view(study)
-    for warning in shown.warnings:
+    for warning in [*(_tables.pop().warnings if _tables else ()), *shown.warnings]:
         terminal.warn(warning)
     if as_json:
         terminal.print_json(study.to_json())

@@ -41,6 +41,12 @@ def warn(text: str) -> None:
     print(f"warning: {plain(text)}", file=sys.stderr)
 
 
+def print_account(file: object, lines: Sequence[str]) -> None:
+    print(plain(f"Read {file}: {lines[0]}"))
+    for line in lines[1:]:
+        print(f"  {plain(line)}")
+
+
 def print_json(document: object) -> None:
     print(to_json(document, inf_nan_mode="null", ensure_ascii=True).decode())
 

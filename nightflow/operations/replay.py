@@ -16,8 +16,7 @@ from analytics.nights.record import Night
 from analytics.nights.store import NightStore
 from analytics.signals.step_function import held
 from collector.files.channels import load_file
-from collector.files.options import ReadOptions
-from collector.files.table import Progress
+from collector.files.columns import Progress
 from nightflow.operations.engine import Engine
 from telemetry.data_folder.state import open_state
 from telemetry.database import Database
@@ -25,6 +24,7 @@ from telemetry.errors import InputError
 from telemetry.readings import EMPTY, Series
 from telemetry.site import Site, load_site
 from telemetry.stores.memory import MemorySource
+from telemetry.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class ReplayResult:
     alerts: list[dict[str, Any]]
     learning: list[str]
     smallest_burst: dict[str, dict[str, float | None]]
+    read: list[str]
     warnings: list[str]
 
     def __repr__(self) -> str:
@@ -51,6 +52,8 @@ class Replay(NamedTuple):
     end_ms: int
     warnings: Sequence[str] = ()
     file: Path | None = None
+    account: Sequence[str] = ()
+    """How the file was read."""
 
     @property
     def nights(self) -> list[Night]:
@@ -75,6 +78,7 @@ class Replay(NamedTuple):
             "alerts": [alert.to_json(self.site) for alert in self.alerts],
             "learning": self.learning,
             "smallest_burst": {dma: p.findable_json() for dma, p in self.progress.items()},
+            "read": list(self.account),
         }
 
     def result(self) -> ReplayResult:
@@ -101,7 +105,7 @@ def replay_file(
             warnings.append(f"DMA {dma.id} has no readings of {', '.join(absent)}")
     if not any(NightStore(replayed.state).latest(dma.id, 1) for dma in loaded.site.dmas):
         warnings.append("no DMA has a whole night in this file")
-    return replayed._replace(warnings=warnings, file=file)
+    return replayed._replace(warnings=warnings, file=file, account=loaded.account)
 
 
 def replay(site: Site, series: Mapping[str, Series], state: Database | None = None) -> Replay:

@@ -5,11 +5,11 @@ from typing import Any
 
 from analytics.losses.water_balance import Volumes, added, water_balance
 from analytics.nights.typical import mean_losses_m3
-from collector.files.small_table import SmallTable
 from nightflow.studies.data import StudyData
 from telemetry.clock import DAY
 from telemetry.errors import InputError, suggest
 from telemetry.readings import Span
+from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
 
 _COLUMNS = [field.name.removesuffix("_m3") for field in fields(Volumes)]
@@ -32,7 +32,7 @@ def balances(
     period, and the losses from night flow are set beside the result.
     """
     for name in table.names:
-        if name not in (*_COLUMNS, "dma", "month", "date"):
+        if name not in (*_COLUMNS, "dma", "month", "date") and table.holds_numbers(name):
             raise InputError(f"'{name}' is no part of a water balance{suggest(name, _COLUMNS)}")
     if "input" not in table and not metered:
         raise InputError(

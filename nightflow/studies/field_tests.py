@@ -14,12 +14,12 @@ from analytics.losses.night_use import night_use_parts_lps
 from analytics.n1.find_steps import StepFinder
 from analytics.n1.step_test import Step, StepTest, step_test
 from analytics.nights.record import night_window
-from collector.files.small_table import SmallTable
 from nightflow.studies.data import StudyData
 from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
 from telemetry.errors import InputError
 from telemetry.readings import Span
 from telemetry.site.night_use import NightUse
+from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
 
 Figures = dict[str, Any]

@@ -8,11 +8,11 @@ from analytics.pressure.model import Heights, PressureModel, Response
 from analytics.pressure.real_peaks import RealPeaks
 from analytics.pressure.valve_settings import best_settings
 from analytics.signals.typical_day import TypicalDay, real_readings, typical_day
-from collector.files.small_table import SmallTable
 from nightflow.studies.data import StudyData
 from telemetry.clock import HOUR
 from telemetry.errors import InputError
 from telemetry.readings import Span, Times
+from telemetry.tables.small_table import SmallTable
 
 DAYS = 28
 

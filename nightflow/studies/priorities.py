@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from analytics.nights.typical import Typical
 from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
-from collector.files.small_table import SmallTable
 from nightflow.studies import pressure
 from nightflow.studies.data import StudyData
 from telemetry.errors import InputError
 from telemetry.site.model import Costs
+from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
 
 _COLUMNS = ("action", "investment", "saved", "upkeep")

@@ -10,12 +10,12 @@ from fastapi import APIRouter, Form, Response, UploadFile
 from pydantic import BaseModel, Field
 
 from collector.files.channels import load_bytes
-from collector.files.importer import Origin, store_file
-from collector.files.options import ReadOptions
+from collector.files.importer import Origin, count_replaced, store_file
 from nightflow.operations.audit import AuditLog
 from nightflow.web.context import Context, RequestContext
 from nightflow.web.guard import MOST_UPLOAD_BYTES
 from telemetry.errors import InputError, NotFoundError, StoreError
+from telemetry.tables.options import ReadOptions
 
 router = APIRouter(include_in_schema=False)
 
@@ -35,6 +35,11 @@ class Choices(BaseModel):
     sheet: str = ""
     columns: str = ""
     valid: str = ""
+    pick: str = ""
+    meter: str = ""
+    device: str = ""
+    file_timezone: str = ""
+    time_format: str = ""
 
 
 @router.get("/upload")
@@ -70,7 +75,7 @@ def read_upload(context: Context, choices: Annotated[Choices, Form()]) -> Respon
         return context.page(
             "upload.html", 400, choices=choices, problem=str(error), loaded=None, stored=None
         )
-    stored = None
+    stored, replaced = None, count_replaced(context.storage, loaded)
     if choices.action == "import":
         stored = store_file(context.storage, loaded, Origin(context.who, choices.name, context.now))
         context.storage.announce(stored.arrivals, None)
@@ -78,7 +83,14 @@ def read_upload(context: Context, choices: Annotated[Choices, Form()]) -> Respon
             context.now, context.who, f"imported {stored.readings} readings from {choices.name}"
         )
         path.unlink(missing_ok=True)
-    return context.page("upload.html", choices=choices, problem=None, loaded=loaded, stored=stored)
+    return context.page(
+        "upload.html",
+        choices=choices,
+        problem=None,
+        loaded=loaded,
+        stored=stored,
+        replaced=replaced,
+    )
 
 
 def _path(context: RequestContext, choices: Choices) -> Path:

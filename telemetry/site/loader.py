@@ -1,5 +1,6 @@
 """Reads a site file, and reports every mistake in it with its place."""
 
+import logging
 import os
 import re
 from pathlib import Path
@@ -16,6 +17,8 @@ from telemetry.site.places import LineFinder, Mistake, Place, describe
 from telemetry.site.references import check_references
 from telemetry.site.shorthand import Shorthand
 from telemetry.site.text import parse_toml, read_text
+
+log = logging.getLogger(__name__)
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SERVER_TABLES = ("web", "influxdb", "mqtt", "notify", "heartbeat")
@@ -47,6 +50,8 @@ def load_site(path: Path, *, offline: bool = False) -> Site:
         mistakes += [_explain(e) for e in error.errors() if e["loc"] not in unset]
     else:
         if not mistakes and not shorthand.mistakes:
+            for warning in shorthand.warnings:
+                log.warning("warning: %s", warning)
             return site
     found = [(m.place, describe(m.place, written), m.message) for m in shorthand.mistakes]
     found += [

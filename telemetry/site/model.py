@@ -133,7 +133,7 @@ class Limits(Table):
 class DropFolder(Table):
     folder: LocalPath
     """The folder to watch; it is created if missing. Each file is imported, then moved to `done/`
-    or `failed/` inside it.
+    or `failed/` inside it. A file in a folder that bears a device's id is taken as that device's.
 
     Example: "inbox"
     """
@@ -188,6 +188,34 @@ class DropFolder(Table):
 
     Unset: words such as `ok`
     Example: "0,192"
+    """
+
+    pick: str | None = None
+    """The only columns or meters to read, with commas between.
+
+    Unset: all
+    Example: "Flow,Pressure"
+    """
+
+    meter: str | None = None
+    """The column that names each row's meter, in files with a row for each meter and time.
+
+    Unset: found from the file
+    Example: "Station"
+    """
+
+    file_timezone: str | None = None
+    """The zone of the files' own clock, such as `UTC`, or `UTC+1` for a logger that keeps winter time.
+
+    Unset: the one that a file names, or the site's
+    Example: "UTC"
+    """
+
+    time_format: str | None = None
+    """The form of the files' times, in the codes of Python's `strptime`.
+
+    Unset: found from the file
+    Example: "%d%m%Y %H%M"
     """
 
 

@@ -1,8 +1,8 @@
 """Writes out the site file's shorthands: `each` repeats a table, `profile` fills in a device."""
 
-import csv
-import io
 import re
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ PROFILES = Path(__file__).with_name("profiles")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}]+)\}")
 
 EACH = "each"
-"""Repeats a `[[device]]` or `[[dma]]` for every row of a CSV file, or of a list of tables. See
+"""Repeats a `[[device]]` or `[[dma]]` for every row of a CSV file or workbook, or of a list of tables. See
 [many alike](#many-alike).
 
 Example: "meters.csv"
@@ -32,6 +32,7 @@ class Shorthand:
     def __init__(self, folder: Path) -> None:
         self.mistakes: list[Mistake] = []
         """Their places are those of the file as written."""
+        self.warnings: list[str] = []
         self._folder = folder
         self._origins: dict[str, list[int]] = {}
         self._profiles: dict[str, dict[str, Any]] = {}
@@ -64,7 +65,11 @@ class Shorthand:
             return [table]
         template = {key: value for key, value in table.items() if key != EACH}
         rows = table[EACH]
-        rows = _read_rows(self._folder / rows) if isinstance(rows, str) else rows
+        rows = (
+            _read_rows(self._folder / rows, template, self.warnings)
+            if isinstance(rows, str)
+            else rows
+        )
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             raise InputError("`each` is the name of a CSV file, or a list of tables")
         return [_filled(template, {k.lower(): v for k, v in row.items()}) for row in rows]
@@ -101,21 +106,50 @@ def _merged(base: Any, own: Any) -> Any:
     return own
 
 
-def _read_rows(path: Path) -> list[dict[str, str]]:
-    text = read_text(path).strip()
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
-    header, rows = [name.strip() for name in next(reader, ())], []
-    for row in reader:
-        if any(cells := [cell.strip() for cell in row]):
-            if len(cells) < len(header) or any(cells[len(header) :]):
-                raise InputError(
-                    f"{path}:{reader.line_num}: {len(cells)} cells under {len(header)} headers"
-                )
-            rows.append(dict(zip(header, cells, strict=False)))
-    if not rows:
-        raise InputError(f"{path} has no rows under its header")
-    return rows
+def _read_rows(path: Path, template: dict[str, Any], warnings: list[str]) -> list[dict[str, str]]:
+    """The header is the first row that has a column which the template asks for."""
+    from telemetry.tables.options import ReadOptions, Remarks
+    from telemetry.tables.rows import find_rows
+
+    wanted = {name.lower() for text in _texts(template) for name in _PLACEHOLDER.findall(text)}
+    remarks = Remarks()
+    try:
+        for least in (len(wanted), 1, 0):
+            is_header = partial(_has_columns, wanted, least)
+            if grid := find_rows(path, is_header, ReadOptions(), remarks):
+                break
+        else:
+            raise InputError("it has no rows under its header")
+        header, *rows = grid.rows
+        columns = [_with_points(cells, grid.delimiter) for cells in zip(*rows, strict=True)]
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).partition('; give --')[0]}") from None
+    warnings += [f"{path}: {text.partition('. If')[0]}" for text in dict.fromkeys(remarks.warnings)]
+    return [dict(zip(header, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _with_points(cells: Sequence[str], delimiter: str | None) -> Sequence[str]:
+    """A column of numbers with commas, as the site file writes numbers. Any other stays as it is."""
+    from telemetry.tables.numbers import find_decimal_mark, is_number, with_point
+
+    if not any("," in cell for cell in cells) or not all(is_number(c) for c in cells if c):
+        return cells
+    mark = find_decimal_mark([cells], delimiter)
+    return [with_point(cell, mark) or cell for cell in cells]
+
+
+def _has_columns(wanted: set[str], least: int, row: list[str]) -> bool:
+    return len(wanted & {cell.lower() for cell in row}) >= least
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        return [
+            t
+            for item in (value.values() if isinstance(value, dict) else value)
+            for t in _texts(item)
+        ]
+    return [value] if isinstance(value, str) else []
 
 
 def _filled(value: Any, row: dict[str, Any]) -> Any:

@@ -1,7 +1,7 @@
 import pytest
 
 from telemetry.errors import InputError
-from telemetry.units import parse_amount, parse_duration
+from telemetry.units import find_unit, parse_amount, parse_duration
 
 
 @pytest.mark.parametrize(
@@ -48,3 +48,24 @@ def test_durations():
     ]
     with pytest.raises(InputError, match="60s"):
         parse_duration(60)
+
+
+@pytest.mark.parametrize(
+    ("text", "inner"),
+    [
+        *((text, 1 / 3.6) for text in ("mc/h", "CMH", "m³/hora", "m3/u", "m3 h-1")),
+        *((text, 1) for text in ("lt/s", "l/seg", "Lts/Seg", "l.p.s.", "mH₂O", "m.c.a.")),
+        *((text, 1 / 86.4) for text in ("m3/día", "m3/j", "kL/day")),
+        ("LPM", 1 / 60),
+        ("ML", 1000),
+        ("mL/s", 0.001),
+        # By NIST Special Publication 811, appendix B.
+        ("cfs", 28.31685),
+        ("gal/min", 0.0630902),
+        ("kgal", 3.785412),
+        ("mbar", 100 / 9806.65),
+        ("MPa", 1e6 / 9806.65),
+    ],
+)
+def test_local_spellings(text, inner):
+    assert find_unit(text).factor == pytest.approx(inner)

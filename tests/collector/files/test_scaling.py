@@ -3,7 +3,7 @@
 import pytest
 
 from collector.files.channels import load_bytes
-from collector.files.options import ReadOptions
+from telemetry.tables.options import ReadOptions
 from tests.support.sites import make_site
 
 SITE = """

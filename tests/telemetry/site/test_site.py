@@ -9,7 +9,7 @@ MISTAKES = """timezone = "Europe/Madird"
 [[device]]
 id = "inlet"
 modbus = { url = "tcp://127.0.0.1:5020" }
-channels.flow = { register = 0, type = "float32", unit = "m3/hour" }
+channels.flow = { register = 0, type = "float32", unit = "m3/hh" }
 channels.p = { registr = 2, unit = "bar" }
 
 [[dma]]
@@ -31,7 +31,7 @@ def test_every_mistake_is_reported_with_its_line_and_a_suggestion(tmp_path):
     (path := tmp_path / "site.toml").write_text(MISTAKES)
     assert [line.removeprefix(f"{path}:") for line in mistakes(path).splitlines()] == [
         "1: timezone: unknown time zone 'Europe/Madird'; did you mean 'Europe/Madrid'?",
-        "6: device 'inlet': channels.flow.unit: 'm3/hour' is not a known unit; did you mean 'm3/h'?",
+        "6: device 'inlet': channels.flow.unit: 'm3/hh' is not a known unit; did you mean 'm3/h'?",
         "7: device 'inlet': channels.p.registr: unknown key; did you mean 'register'?",
         "11: dma 'north': inlets: there is no channel 'inlet.flwo'; did you mean 'inlet.flow'?",
         "12: dma 'north': outlets: 'inlet.p' measures pressure, not flow or volume",

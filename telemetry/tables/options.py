@@ -1,6 +1,7 @@
 """What the user can say about a file, and what the reader says back."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -26,6 +27,11 @@ class ReadOptions:
     sheet: str | None = None
     columns: str | None = None
     valid: str | None = None
+    pick: str | None = None
+    meter: str | None = None
+    device: str | None = None
+    file_timezone: str | None = None
+    time_format: str | None = None
 
     def __post_init__(self) -> None:
         # The Python API passes on whatever it was given.
@@ -40,11 +46,20 @@ class ReadOptions:
                 raise InputError(f"{name} must be {allowed}, not {value!r}")
 
 
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """The first few, quoted, and how many more there are."""
+    names = list(names)
+    shown = ", ".join(repr(name[:60]) for name in names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
 class Remarks:
     """Warnings about a file, a few of each kind, and how the file was understood."""
 
     def __init__(self) -> None:
         self.read_as: dict[str, str] = {}
+        self.unused: dict[str, str] = {}
+        """The columns that were not used, each with the reason."""
         self._shown: list[str] = []
         self._counts: Counter[str] = Counter()
 
@@ -52,6 +67,18 @@ class Remarks:
         self._counts[kind] += 1
         if self._counts[kind] <= _SHOWN_A_KIND:
             self._shown.append(text)
+
+    def leave(self, column: str, reason: str) -> None:
+        """Report a column as not used."""
+        if column not in self.unused:
+            self.unused[column] = reason
+            self.warn("unused columns", f"'{column}' is not used: {reason}")
+
+    def note(self, what: str, how: str) -> None:
+        """Say how a part of the file was understood. Several sheets may each have their say."""
+        known = self.read_as.get(what)
+        if how not in (known or "").split("; "):
+            self.read_as[what] = f"{known}; {how}" if known else how
 
     @property
     def warnings(self) -> list[str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from collector.files.grid import ExactNumber
-from collector.files.options import DecimalMark
 from telemetry.errors import InputError
 from telemetry.readings import Floats
+from telemetry.tables.grid import ExactNumber
+from telemetry.tables.options import DecimalMark
 
 MISSING = frozenset(("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none"))
 
@@ -18,11 +18,18 @@ _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(_FORM.replace("MARK", ".").replace("GROUP", ","), re.ASCII),
     "comma": re.compile(_FORM.replace("MARK", ",").replace("GROUP", "."), re.ASCII),
 }
+_AMOUNT = re.compile(r"([-+−]?[\d.,\s']*\d)\s*([^\d\s.,:/-]\S{0,11})")
 _PLAIN = {"point": str.maketrans("", "", "_,"), "comma": str.maketrans(",", ".", "_.")}
 
 
 def is_number(cell: str) -> bool:
     return any(form.fullmatch(cell.translate(_TIDY)) for form in _FORMS.values())
+
+
+def split_amount(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as "6.5 L/s"."""
+    match = _AMOUNT.fullmatch(cell)
+    return (match[1], match[2]) if match and is_number(match[1]) and not is_number(cell) else None
 
 
 def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -> DecimalMark:
@@ -47,6 +54,14 @@ def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -
     if doubtful and not points and not commas:
         raise InputError(f"'{min(doubtful)}' may hold a decimal mark or thousands; {options}")
     return "comma" if commas else "point"
+
+
+def with_point(cell: str, mark: DecimalMark) -> str | None:
+    """A number as a program writes it; None if the cell is no number with this decimal mark."""
+    if isinstance(cell, ExactNumber):
+        return cell
+    tidy = cell.translate(_TIDY)
+    return tidy.translate(_PLAIN[mark]) if _FORMS[mark].fullmatch(tidy) else None
 
 
 def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, list[int]]:

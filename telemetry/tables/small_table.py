@@ -5,17 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from collector.files.grid import read_grid
-from collector.files.numbers import find_decimal_mark, parse_numbers
-from collector.files.options import DecimalMark, ReadOptions, Remarks
-from collector.files.table import read_bytes
 from telemetry.errors import InputError
 from telemetry.readings import Floats
-from telemetry.units import INNER_UNIT, Quantity, find_unit, is_unit
+from telemetry.tables.headers import split_header
+from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers
+from telemetry.tables.options import ReadOptions, Remarks
+from telemetry.tables.rows import find_rows
+from telemetry.units import INNER_UNIT, Quantity, find_unit
 
-_TOTAL = re.compile(
-    r"(grand |sub)?(total|totale|totaal|sum|suma|summe|average|mean):?", re.IGNORECASE
-)
 _SUFFIXES = {"flow": "lps", "pressure": "m", "volume": "m3"}
 
 
@@ -25,34 +22,38 @@ class SmallTable:
     A column is found by its name in any letter case, with its unit as `_lps` or `(L/s)`.
     """
 
-    def __init__(self, path: Path, expected: str, decimal: DecimalMark | None = None) -> None:
+    def __init__(self, path: Path, expected: str, options: ReadOptions | None = None) -> None:
         """The header is the first row with the `expected` column."""
-        self._path = path
+        self._path, self.remarks = path, Remarks()
+        self._used: set[str] = set()
+        options = options or ReadOptions()
         try:
-            grid = read_grid(read_bytes(path), ReadOptions(), (), Remarks())
-            headers = ([_split(cell) for cell in row] for row in grid.rows[:50])
-            at, names = next(
-                ((i, h) for i, h in enumerate(headers) if expected in dict(h)), (0, [])
+            found = find_rows(
+                path, lambda row: expected in dict(map(_split, row)), options, self.remarks
             )
-            rows, self._lines = grid.rows[at + 1 :], grid.lines[at + 1 :]
-            if not names or not rows:
+            if not found:
                 raise InputError(
                     f"it needs a header with the column '{expected}', and rows under it"
                 )
-            for row, line in zip(rows, self._lines, strict=True):
-                if any(_TOTAL.fullmatch(cell) for cell in row):
-                    raise InputError(f"line {line} is a total, which would count twice; remove it")
-                if any(row[len(names) :]):
-                    raise InputError(f"line {line} has more cells than the header")
+            header, self._lines = [_split(cell) for cell in found.rows[0]], found.lines[1:]
             self._cells = {
-                n: [r[i] if i < len(r) else "" for r in rows] for i, (n, _) in enumerate(names) if n
+                n: [row[i] for row in found.rows[1:]] for i, (n, _) in enumerate(header) if n
             }
-            if len(self._cells) < sum(bool(name) for name, _ in names):
+            if len(self._cells) < sum(bool(name) for name, _ in header):
                 raise InputError("two columns have the same name")
-            self._units = dict(names)
-            self._mark = decimal or find_decimal_mark(self._cells.values(), grid.delimiter)
+            self._units = dict(header)
+            self._mark = options.decimal or find_decimal_mark(self._cells.values(), found.delimiter)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was guessed about the file, and the columns that nothing has asked for so far."""
+        unused = [f"'{name}' is not used" for name in self._cells if name not in self._used]
+        return [f"{self._path}: {text}" for text in (*self.remarks.warnings, *unused)]
+
+    def holds_numbers(self, name: str) -> bool:
+        return any(map(is_number, self._cells[name]))
 
     def __contains__(self, name: str) -> bool:
         return name in self._cells
@@ -64,6 +65,7 @@ class SmallTable:
     def texts(self, name: str) -> list[str]:
         if name not in self._cells:
             raise InputError(f"{self._path}: there is no column '{name}'")
+        self._used.add(name)
         return self._cells[name]
 
     def numbers(
@@ -91,8 +93,9 @@ class SmallTable:
 
 def _split(header: str) -> tuple[str, str]:
     """Into a name and a unit."""
-    stated = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", header)
-    words = re.findall(r"[^\W_]+", (stated[1] if stated else header).lower())
-    if not stated and len(words) > 1 and is_unit(words[-1]):
-        return "_".join(words[:-1]), words[-1]
-    return "_".join(words), stated[2] if stated else ""
+    name, unit = split_header(header)
+    if not unit:
+        name, unit = split_header(re.sub(r"[\s-]+", "_", header.lower()))
+    if not unit and (stated := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", header)):
+        name, unit = stated[1], stated[2]
+    return "_".join(re.findall(r"[^\W_]+", name.lower())), unit or ""

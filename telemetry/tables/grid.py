@@ -7,10 +7,11 @@ import re
 import zipfile
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import NamedTuple
 
-from collector.files.options import ReadOptions, Remarks
 from telemetry.errors import InputError, suggest
+from telemetry.tables.options import ReadOptions, Remarks
 
 MOST_BYTES = 500_000_000
 
@@ -36,15 +37,27 @@ class Grid(NamedTuple):
     """Where each row stands in the file."""
     delimiter: str | None
     """None for a workbook."""
+    sheet: str = ""
 
 
-def read_grid(raw: bytes, options: ReadOptions, expected: Sequence[str], remarks: Remarks) -> Grid:
-    """Split a text file or a workbook into rows of cells.
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"it is larger than {MOST_BYTES // 10**6} MB; split it")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+
+
+def read_grids(
+    raw: bytes, options: ReadOptions, expected: Sequence[str], remarks: Remarks
+) -> list[Grid]:
+    """Split a text file, or each sheet of a workbook, into rows of cells.
 
     `expected` are column names that the file may hold; they settle its code page.
     """
     if raw.startswith(_WORKBOOK_STARTS):
-        return _workbook(raw, options, remarks)
+        return _workbook(raw, options)
     encoding = options.encoding or _encoding(raw, expected, remarks)
     try:
         text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
@@ -70,7 +83,7 @@ def read_grid(raw: bytes, options: ReadOptions, expected: Sequence[str], remarks
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: {error}; look for a stray quotation mark") from None
-    return grid
+    return [grid]
 
 
 def _encoding(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
@@ -95,7 +108,9 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
     for page in _CODE_PAGES:
         if any(name in sample.decode(page, "replace").casefold() for name in accented):
             return page
-    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES))
+    # DOS and old Macs keep their accented letters where Windows has hardly any.
+    is_old = re.search(rb"[\x80-\xa5]", sample)
+    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES if is_old else _CODE_PAGES[:-2]))
     best = matches.best()
     # A header or two is too little to tell Western pages apart, so the commonest wins a tie.
     western = any("cp1252" in match.could_be_from_charset for match in matches)
@@ -105,13 +120,15 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
 
 
 def _delimiter(text: str) -> str:
+    if stated := re.match(r'"?sep=([\t;|,])"?[\r\n]', text):
+        return stated[1]
     lines = [line for line in _QUOTED.sub("", text[:100_000]).splitlines() if line.strip()]
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     # A comma comes last, since beside another separator it is the decimal mark.
     return next(mark for mark, count in counts.items() if count >= 0.6 * max(counts.values()))
 
 
-def _workbook(raw: bytes, options: ReadOptions, remarks: Remarks) -> Grid:
+def _workbook(raw: bytes, options: ReadOptions) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -125,22 +142,20 @@ def _workbook(raw: bytes, options: ReadOptions, remarks: Remarks) -> Grid:
             raise InputError(f"there is no sheet '{options.sheet}'{hint}")
         names = [options.sheet] if options.sheet else book.sheet_names
         sheets = [book.get_sheet_by_name(name) for name in names]
-        tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1]
-        if len(tables) != 1:
-            listed = ", ".join(repr(sheet.name) for sheet in tables)
-            raise InputError(f"choose one of {listed} with --sheet" if tables else "it is empty")
-        if tables[0].height * tables[0].width > MOST_BYTES // 10:
-            raise InputError("the sheet has too many cells; split it")
-        rows = tables[0].to_python()
+        if not (tables := [sheet for sheet in sheets if sheet.height > 1]):
+            raise InputError("it is empty")
+        if sum(sheet.height * sheet.width for sheet in tables) > MOST_BYTES // 10:
+            raise InputError("the workbook has too many cells; split it")
+        grids = []
+        for sheet in tables:
+            grids.append(grid := Grid([], [], None, sheet.name))
+            for line, row in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
+                if any(cells := [_cell_text(cell) for cell in row]):
+                    grid.rows.append(cells)
+                    grid.lines.append(line)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"this workbook cannot be opened: {error}") from None
-    remarks.read_as["sheet"] = tables[0].name
-    grid = Grid([], [], None)
-    for line, row in enumerate(rows, (tables[0].start or (0, 0))[0] + 1):
-        if any(cells := [_cell_text(cell) for cell in row]):
-            grid.rows.append(cells)
-            grid.lines.append(line)
-    return grid
+    return grids
 
 
 class ExactNumber(str):
@@ -155,4 +170,7 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, datetime):
         # Workbooks keep times as fractions of a day, which can be a millisecond off.
         return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(cell, timedelta):  # such as 24:00
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(cell).strip()

@@ -1,0 +1,109 @@
+"""Reads a file, with all its sheets, into named columns of timed numbers."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import tzinfo
+from functools import reduce
+from itertools import pairwise
+
+from collector.files.stamps import is_month
+from collector.files.table import Column, read_table
+from telemetry.errors import InputError, suggest
+from telemetry.readings import Series
+from telemetry.tables.grid import read_grids
+from telemetry.tables.headers import plain, split_header
+from telemetry.tables.options import ReadOptions, Remarks, listed
+
+Progress = Callable[[float], None]
+"""Told the share of the work that is done."""
+
+
+def read_columns(
+    raw: bytes,
+    zone: tzinfo | None,
+    options: ReadOptions,
+    remarks: Remarks,
+    expected: Sequence[str] = (),
+    progress: Progress = lambda _: None,
+) -> list[Column]:
+    """Read a file's bytes into a series for each meter. What is left out is told to `remarks`."""
+    grids = read_grids(raw, options, expected, remarks)
+    progress(0.3)
+    sheets, errors = {}, {}
+    for grid in grids:
+        try:
+            sheets[grid.sheet] = read_table(grid, zone, options, remarks)
+        except InputError as error:
+            errors[grid.sheet] = f"sheet '{grid.sheet}': {error}" if len(grids) > 1 else str(error)
+    progress(0.8)
+    # A sheet of notes can be passed over, but not one that an option would settle.
+    doubts = [
+        text
+        for text in errors.values()
+        if re.search("give --(date-order d|dec|timez)|--valid", text)
+    ]
+    if doubts or not sheets:
+        raise InputError((doubts or list(errors.values()))[0])
+    for text in errors.values():
+        remarks.warn("unused sheets", f"{text}. This sheet is not used")
+    if any(sheets):
+        remarks.note("sheets", listed(sheets))
+    columns = _picked(_of_all_sheets(sheets), options, remarks)
+    if not any(len(column.series.times) for column in columns):
+        raise InputError("it holds no readings" + "".join(f"; {w}" for w in remarks.warnings[:1]))
+    return columns
+
+
+def _of_all_sheets(sheets: dict[str, list[Column]]) -> list[Column]:
+    """A header on several sheets is one meter if they are periods in turn, and otherwise one on each."""
+    by_header: dict[str, list[tuple[str, Column]]] = {}
+    for sheet, columns in sheets.items():
+        for column in columns:
+            by_header.setdefault(column.name, []).append((sheet, column))
+    found = []
+    for same in by_header.values():
+        columns = [column for _, column in same]
+        if len({sheet for sheet, _ in same}) == 1:
+            found += columns
+        elif all(_is_a_period(sheet) for sheet, _ in same) and _follow_in_turn(columns):
+            whole = reduce(Series.updated, (column.series for column in columns))
+            found.append(columns[0]._replace(series=whole))
+        else:
+            for sheet, column in same:
+                name = sheet if len(sheets[sheet]) == 1 else f"{sheet}.{column.name}"
+                found.append(column._replace(header=name, name=name, is_alone=False))
+    return found
+
+
+def _is_a_period(sheet: str) -> bool:
+    is_unnamed = re.fullmatch(
+        r"(sheet|hoja|folha|planilha|feuil|foglio|tabelle|blad) ?\d*", sheet.lower()
+    )
+    return bool(
+        is_unnamed or is_month(sheet) or re.search(r"(19|20)\d\d|^(week|semana) ", sheet.lower())
+    )
+
+
+def _follow_in_turn(columns: list[Column]) -> bool:
+    spans = sorted((times[0], times[-1]) for column in columns if len(times := column.series.times))
+    return len({c.unit for c in columns}) == 1 and all(a[1] <= b[0] for a, b in pairwise(spans))
+
+
+def _picked(columns: list[Column], options: ReadOptions, remarks: Remarks) -> list[Column]:
+    if not options.pick:
+        return columns
+    wanted = {plain(name): name.strip() for name in options.pick.split(",")}
+    names = [
+        {c.header, c.name, c.heading, split_header(c.heading).name, *c.labels} for c in columns
+    ]
+    known = {plain(name): name for own in names for name in own}
+    for key, name in wanted.items():
+        if key not in known and repr(name).casefold() not in remarks.read_as["times"].casefold():
+            hint = suggest(name, known.values()) or f"; it has {listed(c.header for c in columns)}"
+            raise InputError(f"--pick: there is no column of numbers {name!r}{hint}")
+    is_picked = [any(plain(name) in wanted for name in own) for own in names]
+    if not any(is_picked):  # only the time was named
+        return columns
+    if left := [column.header for column, kept in zip(columns, is_picked, strict=True) if not kept]:
+        remarks.note("not picked", listed(left))
+    return [column for column, kept in zip(columns, is_picked, strict=True) if kept]

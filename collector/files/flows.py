@@ -1,0 +1,92 @@
+"""With no site file: which columns are flows, and a site with a DMA for each."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import ValidationError
+
+from collector.files import words
+from collector.files.table import Column
+from telemetry.errors import InputError
+from telemetry.site import Site
+from telemetry.tables.options import ReadOptions, Remarks, listed
+from telemetry.units import find_unit, is_unit
+
+
+def flow_columns(columns: list[Column], options: ReadOptions, remarks: Remarks) -> list[Column]:
+    fallback = find_unit(options.unit, "flow").name if options.unit else None
+    flows, bare = [], []
+    for column in columns:
+        if column.unit and is_unit(column.unit) and find_unit(column.unit).quantity == "flow":
+            flows.append(column)
+        elif column.unit:
+            rest = "; only a site file (--config) can use it" * is_unit(column.unit)
+            remarks.leave(column.header, f"in {column.unit}, it is not a flow{rest}")
+        elif not options.pick and (doubt := _doubt(column, columns)):
+            remarks.leave(column.header, f"{doubt}. If it is a flow, give --pick and --unit")
+        else:
+            bare.append(column)
+    if fallback:
+        flows += [column._replace(unit=fallback) for column in bare]
+        if len(bare) > 1 and not options.pick:
+            names = listed((column.header for column in bare), 12)
+            remarks.warn(
+                "units", f"{names} are all taken as flows in {fallback}; --pick names fewer"
+            )
+    elif bare and not flows:
+        names = listed(column.header for column in bare)
+        raise InputError(
+            f"no unit is stated for {names}; give --unit, and --pick if some are no flows"
+        )
+    else:
+        for column in bare:
+            remarks.leave(column.header, "it states no unit; if it is a flow, give --unit")
+    if not flows:
+        last = columns[-1].header
+        raise InputError(
+            f"no column is a flow, such as 'north (L/s)'. '{last}': {remarks.unused[last]}"
+        )
+    return _named(flows, options.device)
+
+
+def site_of(columns: Sequence[Column], timezone: str) -> Site:
+    devices = [{"id": c.name, "channels": {"flow": {"unit": c.unit}}} for c in columns]
+    dmas = [{"id": c.name, "inlets": [f"{c.name}.flow"]} for c in columns]
+    try:
+        return Site.model_validate({"timezone": timezone, "device": devices, "dma": dmas})
+    except ValidationError as error:
+        first = error.errors()[0]
+        name, reason = columns[int(first["loc"][1])].name, first["msg"].partition(", ")[2]
+        raise InputError(f"{name[:130]!r} cannot name a DMA: {reason}") from None
+
+
+def _doubt(column: Column, columns: list[Column]) -> str | None:
+    """Why a column that states no unit is hardly a flow."""
+    values, name = column.series.values, f"{column.name} {column.heading}"
+    steps = np.diff(values)
+    is_whole = len(columns) > 1 and bool((values == values.round()).all())
+    if words.FLOW.are_in(name) and not words.NO_FLOW.are_in(name):
+        return None
+    if words.NO_FLOW.are_in(name):
+        return "by its name it is not a flow"
+    if is_whole and len(steps) > 1 and (steps == steps[0]).all() and (steps[0] or values[0]):
+        return "it counts the rows" if steps[0] else f"every row has {values[0]:.0f}"
+    if len(steps) > 20 and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        return "it only ever grows, as a total does"
+    if any(
+        words.FLOW.are_in(c.heading) and c.heading != column.heading and not c.unit for c in columns
+    ):
+        return "another column is headed as the flow"
+    return None
+
+
+def _named(flows: list[Column], device: str | None) -> list[Column]:
+    if device and len(flows) > 1:
+        raise InputError(
+            f"--device names one meter, but {listed(c.header for c in flows)} are flows; give --pick"
+        )
+    names = [device] if device else [column.name for column in flows]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"two columns are called '{twice[0]}'; rename one, or give --columns")
+    return [column._replace(name=name) for column, name in zip(flows, names, strict=True)]

@@ -1,0 +1,97 @@
+"""Columns that say which readings are good."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from collector.files import words
+from collector.files.sheet import Sheet
+from telemetry.errors import InputError
+from telemetry.readings import Flags
+from telemetry.tables.headers import split_header
+from telemetry.tables.numbers import is_number
+from telemetry.tables.options import ReadOptions, Remarks, listed
+
+
+def find_codes(sheet: Sheet, columns: Sequence[int], options: ReadOptions) -> list[int]:
+    """Those whose header says so, whose codes are words such as valid and bad, or that `--valid` fits.
+
+    True and false alone could as well tell of an alarm or a pump.
+    """
+    found, given = [], _given(options)
+    for column in columns:
+        name, sample = sheet.names[column], sheet.samples[column]
+        if split_header(name).unit or words.METER.are_all_of(name):
+            continue
+        is_named = words.VALIDITY.are_in(name) or words.IS_GOOD.are_all_of(name)
+        # "Quality Street" and "Estado Norte" may hold flows.
+        is_measured = len(set(sample)) > 12 and sheet.holds(column, is_number)
+        is_plain = sheet.holds(column, words.GOOD.are_all_of) or (
+            bool(sample)
+            and all(words.GOOD.are_all_of(c) or words.BAD.are_all_of(c) for c in sample)
+            and any(len(cell) > 1 or words.GOOD.are_all_of(cell) for cell in sample)
+        )
+        found += [column] * bool((is_named and not is_measured) or is_plain)
+    if given and not found:
+        found = [
+            column
+            for column in columns
+            if len(set(sheet.samples[column])) <= 12
+            and not split_header(sheet.names[column]).unit
+            and sheet.holds(column, lambda cell: cell.lower() in given, 0.3)
+        ]
+    return found
+
+
+def valid_rows(
+    sheet: Sheet, values: list[int], codes: list[int], options: ReadOptions, remarks: Remarks
+) -> dict[int, Flags]:
+    """For the columns of values that have codes, which rows are good.
+
+    One column of codes before or after all the values speaks for the row. Otherwise each speaks for
+    the values before it, or for those after it if all stand so.
+    """
+    flags = {c: _good_rows(sheet.cells[c], sheet.names[c], options, remarks) for c in codes}
+    if codes:
+        remarks.note("validity", listed(sheet.names[column] for column in codes))
+    found: dict[int, Flags] = {}
+    for code in codes:
+        if (len(codes) == 1 or len(values) == 1) and not values[0] < code < values[-1]:
+            own = values
+        elif codes[0] < values[0]:
+            own = [value for value in values if value > code][:1]
+        else:
+            own = [value for value in values if value < code][-1:]
+        if not own or (len(values) > 1 and own[0] in found):
+            raise InputError(
+                f"'{sheet.names[code]}' must stand right after the column whose validity it gives;"
+                " or rename it with --columns"
+            )
+        found |= {value: flags[code] & found.get(value, True) for value in own}
+    return found
+
+
+def _given(options: ReadOptions) -> set[str]:
+    return {code.strip().lower() for code in options.valid.split(",")} if options.valid else set()
+
+
+def _good_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: Remarks) -> Flags:
+    codes = set(column)
+    if given := _given(options):
+        good = {code for code in codes if code.lower() in given}
+    else:
+        good = {c for c in codes if not c or words.GOOD.are_all_of(c) or words.YES.are_all_of(c)}
+        bad = {c for c in codes if words.BAD.are_all_of(c) or words.NO.are_all_of(c)}
+        if unknown := codes - good - bad:
+            if len(codes) > 1:
+                raise InputError(
+                    f"'{name}' holds the codes {listed(sorted(codes), 8)}; name the good ones with --valid"
+                )
+            good = unknown
+            text = f"every row has the code {column[0]!r} in '{name}'; taken as good"
+            remarks.warn("validity codes", text)
+    valid = np.array([code in good for code in column])
+    if not valid.all():
+        text = f"{np.sum(~valid)} rows that '{name}' marks as bad are left out"
+        remarks.warn("invalid rows", text)
+    return valid
