@@ -34,8 +34,8 @@ class Intake:
     ) -> None:
         """`on_damage` is told of a damaged spool, once it is mended."""
         self.board = board
-        self.accepted: Counter[str] = Counter(modbus=0, mqtt=0)
-        self.refused: Counter[str] = Counter(modbus=0, mqtt=0)
+        self.accepted: Counter[str] = Counter(modbus=0, mqtt=0, http=0)
+        self.refused: Counter[str] = Counter(modbus=0, mqtt=0, http=0)
         self.renewals = 0
         self.wrong_now: Callable[[], int | None] = lambda: None
         """What the clock shows, while it is known to be behind."""
@@ -85,6 +85,17 @@ class Intake:
         self.accepted[source] += len(readings)
         self.refused[source] += len(refusals)
         return True
+
+    def on_problem(self, device: str, reason: str) -> None:
+        """A decoder has refused or doubted a message."""
+        self.board.failed("device", device, reason, down=False)
+
+    def on_clock(self, device: str, ahead_ms: int) -> None:
+        if ahead_ms:
+            reason = f"its times are {ahead_ms / HOUR:.1f} h ahead of this machine's clock"
+            self.board.failed("clock", device, reason)
+        else:
+            self.board.working("clock", device)
 
     def wait_for_calm(self) -> None:
         """Wait a little for a flood of batches to pass.

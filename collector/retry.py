@@ -26,24 +26,29 @@ def retry_refused(site: Site, spool: Spool, now: int, *, is_accepted: bool = Fal
 
     What was stamped by a clock that seemed behind is taken only if that clock `is_accepted`.
     """
-    decoder, taken = Decoder(site, lambda *_: None), 0
-    decoder.earliest_now_ms = now
+    decoders = {
+        name: Decoder(site, lambda *_: None, broker=name) for name in (None, "", *site.brokers)
+    }
+    for decoder in decoders.values():
+        decoder.earliest_now_ms = now
+    taken = 0
     refusals = spool.refused()
     for number, refusal in reversed(refusals.items()):
-        readings, reason = _again(site, decoder, refusal, clock_was_right=is_accepted)
+        readings, reason = _again(site, decoders, refusal, clock_was_right=is_accepted)
         spool.retry(number, readings, reason)
         taken += reason is None
     return Retried(taken, len(refusals) - taken)
 
 
 def _again(
-    site: Site, decoder: Decoder, refusal: Refusal, *, clock_was_right: bool
+    site: Site, decoders: dict[str | None, Decoder], refusal: Refusal, *, clock_was_right: bool
 ) -> tuple[list[Reading], str | None]:
-    if refusal.source in ("mqtt", "retained"):
+    source, _, broker = refusal.source.partition(" ")
+    if source in ("mqtt", "retained", "http"):
+        if not (decoder := decoders.get(None if source == "http" else broker)):
+            return [], f"the site file has no broker '{broker}'"
         decoder.forget()  # a later Sparkplug birth does not explain an earlier alias
-        message = Message(
-            refusal.origin, refusal.payload, refusal.time_ms, refusal.source == "retained"
-        )
+        message = Message(refusal.origin, refusal.payload, refusal.time_ms, source == "retained")
         readings, refused = decoder.decode([message])
         return readings, refused[0].reason if refused else None
     if refusal.source == "store":
@@ -51,7 +56,7 @@ def _again(
             return [], refusal.reason
         return [tuple(from_json(refusal.payload))], None
     channel, words = site.channels.get(refusal.origin), from_json(refusal.payload)
-    if channel is None or channel.type is None or channel.words != len(words):
+    if channel is None or channel.type is None or sum(p.words for p in channel.parts) != len(words):
         return [], "the site file has no channel of this name and size"
     try:
         value = reader(channel)(words)

@@ -11,6 +11,8 @@ from telemetry.site import Channel
 
 # Devices send the largest float for "no value". NaN fails the comparison too.
 LARGEST = 1e30
+# The usual limits of a sound 4-20 mA signal.
+_LEAST_MA, _MOST_MA = 3.6, 21.0
 
 
 def converter(channel: Channel) -> Callable[[float], float]:
@@ -18,18 +20,18 @@ def converter(channel: Channel) -> Callable[[float], float]:
 
     That function raises `InputError` for a fault value, or one outside the channel's range.
     """
-    scale, offset, factor, faults = (
-        channel.scale,
-        channel.offset,
-        channel.measure.factor,
-        channel.faults,
-    )
+    (scale, offset), factor = channel.linear, channel.measure.factor
+    faults, loop = channel.faults, channel.loop
     low = -math.inf if channel.min is None else channel.min
     high = math.inf if channel.max is None else channel.max
 
     def convert(raw: float) -> float:
         if not -LARGEST < raw < LARGEST or raw in faults:
             raise InputError(f"{str(raw)[:20]} is a fault value")
+        if loop and not _LEAST_MA <= (current := loop.milliamps(raw)) <= _MOST_MA:
+            raise InputError(
+                f"the loop carries {current:.3g} mA: its wire is broken, or its sensor has failed"
+            )
         value = raw * scale + offset
         if not low <= value <= high:
             raise InputError(

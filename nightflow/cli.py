@@ -11,6 +11,7 @@ from nightflow.commands import (
     alerting,
     data,
     network,
+    probe,
     readings,
     service,
     simulation,
@@ -27,7 +28,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 100},
 )
-for commands in (service, data, readings, studies, network, alerting, access, upkeep, simulation):
+for commands in (
+    service,
+    data,
+    readings,
+    studies,
+    network,
+    alerting,
+    access,
+    probe,
+    upkeep,
+    simulation,
+):
     app.add_typer(commands.app)
 
 

@@ -46,7 +46,7 @@ class Town:
         """The number that the device sends."""
         channel: Channel = self.site.channels[name]
         value = float(self.values(name, np.array([time_ms]))[0])
-        return (value / channel.measure.factor - channel.offset) / channel.scale
+        return (value / channel.measure.factor - channel.linear[1]) / channel.linear[0]
 
     def _flow_lps(self, name: str, times: Times, upstream: tuple[str, ...] = ()) -> Floats:
         dma = self._fed.get(name)

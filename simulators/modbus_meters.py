@@ -27,16 +27,19 @@ def encode(value: float, channel: Channel) -> list[int]:
 
     It uses pymodbus's encoder, so that the collector's decoder is checked against other code.
     """
-    kind = channel.type or "uint16"
+    kind: str = channel.type or "uint16"
+    if "bcd" in kind:
+        value, kind = int(f"{round(value) % 10 ** (4 * channel.words)}", 16), f"uint{kind[-2:]}"
     if "int" in kind:
         size = 2 ** (16 * channel.words)
         lowest = 0 if kind.startswith("u") else -size // 2
         value = (round(value) - lowest) % size + lowest
     words = ModbusClientMixin.convert_to_registers(
         value,
-        ModbusClientMixin.DATATYPE[kind.upper()],
-        word_order="little" if channel.order in ("CDAB", "DCBA") else "big",
-    )
+        ModbusClientMixin.DATATYPE[kind.upper().replace("48", "64")],
+    )[-channel.words :]
+    if channel.order in ("CDAB", "DCBA"):
+        words.reverse()
     if channel.order in ("BADC", "DCBA"):
         return [(word >> 8) | (word & 0xFF) << 8 for word in words]
     return words
@@ -95,8 +98,8 @@ class Meters:
 
     def _unit(self, unit_id: int, devices: list[Device]) -> SimDevice:
         channels = {f"{d.id}.{name}": c for d in devices for name, c in d.channels.items()}
-        first = min(channel.address or 0 for channel in channels.values())
-        end = max((channel.address or 0) + channel.words for channel in channels.values())
+        parts = [part for channel in channels.values() for part in channel.parts]
+        first, end = min(p.address for p in parts), max(p.address + p.words for p in parts)
         block = SimData(first, count=end - first, datatype=DataType.REGISTERS, readonly=True)
         return SimDevice(unit_id, [block], action=partial(self._answer, devices[0], channels))
 

@@ -34,6 +34,14 @@ def payload(town: Town, device: Device, time_ms: int) -> dict[str, Any]:
     return message
 
 
+def _can_play(device: Device) -> bool:
+    """One JSON object to the site's own broker."""
+    is_plain = not any(c.topic or c.match or c.valid for c in device.channels.values())
+    return bool(
+        device.mqtt and device.mqtt.format != "sparkplug" and not device.mqtt.broker and is_plain
+    )
+
+
 def _place(message: dict[str, Any], path: str, value: object) -> None:
     *outer, last = path.split(".")
     for key in outer:
@@ -50,7 +58,7 @@ async def publish_forever(town: Town, broker: Broker, clock: Clock, every_ms: in
         while True:
             for device in town.site.devices:
                 fault = town.faults.get(device.id)
-                if device.mqtt and device.mqtt.format != "sparkplug" and fault != "dead":
+                if device.mqtt and device.mqtt.topic and _can_play(device) and fault != "dead":
                     text = json.dumps(payload(town, device, due))
                     topic = device.mqtt.topic.replace("+", "any").replace("#", "any")
                     client.publish(topic, text[:-3] if fault == "garbled" else text, qos=1)

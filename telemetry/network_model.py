@@ -4,14 +4,16 @@ import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from ctypes import c_double
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from telemetry.errors import InputError, NightflowError, suggest
+from telemetry.errors import InputError, suggest
 from telemetry.extras import importing
+from telemetry.inp_file import causes_in, rewrite, toolkit
 from telemetry.readings import Floats
 from telemetry.site import Site
 
@@ -20,7 +22,8 @@ Model = Any
 
 # The toolkit's codes.
 BASE_DEMAND, EMITTER, DEMAND, _PRESSURE, _FLOW, _SETTING = 1, 3, 9, 11, 8, 12
-_UNBALANCED = 1
+_UNBALANCED = _ACCURACY = 1
+_FINE = 1e-5
 
 
 def load_model(path: Path) -> Model:
@@ -35,9 +38,13 @@ def load_model(path: Path) -> Model:
         (copy := Path(folder, "model.inp")).write_text(_decoded(raw), "utf-8")
         try:
             model = wntr.network.WaterNetworkModel(str(copy))
-        except Exception as error:  # noqa: BLE001 - WNTR's reader raises whatever it stumbles on
-            cause = " ".join(str(error.__cause__ or error).split())
-            raise InputError(f"{path} does not load as an EPANET model: {cause}") from None
+        except Exception:  # noqa: BLE001 - WNTR's reader raises whatever it stumbles on
+            try:
+                rewrite(copy)
+                model = wntr.network.WaterNetworkModel(str(copy))
+            except Exception as error:  # noqa: BLE001 - as above
+                cause = " ".join(str(error.__cause__ or error).split())
+                raise InputError(f"{path} does not load as an EPANET model: {cause}") from None
     if not model.num_pipes or not model.num_reservoirs + model.num_tanks:
         raise InputError(f"{path} is no usable model: it needs pipes, and a reservoir or a tank")
     return model
@@ -72,8 +79,9 @@ def _decoded(raw: bytes) -> str:
 class Solver:
     """Steps EPANET through time. Demands and settings may be changed between solutions."""
 
-    def __init__(self, toolkit: Any) -> None:
-        self._toolkit = toolkit
+    def __init__(self, epanet: Any, own_accuracy: float) -> None:
+        self._toolkit = epanet
+        self._own_accuracy = max(own_accuracy, _FINE)
 
     def times(self) -> Iterator[int]:
         """Solve each time step in turn, and yield its seconds from the model's start."""
@@ -86,6 +94,11 @@ class Solver:
         """Solve the current time step, and return its seconds from the model's start."""
         seconds = int(self._toolkit.ENrunH())
         if self._toolkit.errcode == _UNBALANCED:
+            # Some models never settle as finely as we ask, but do to their own accuracy.
+            self._set_accuracy(self._own_accuracy)
+            self._toolkit.ENrunH()
+            self._set_accuracy(_FINE)
+        if self._toolkit.errcode == _UNBALANCED:
             raise InputError(
                 f"the model does not solve: it is unbalanced at {seconds / 3600:.2f} h"
             )
@@ -94,6 +107,10 @@ class Solver:
                 f"the model does not solve: it has no finite pressure at {seconds / 3600:.2f} h"
             )
         return seconds
+
+    def _set_accuracy(self, accuracy: float) -> None:
+        """WNTR has no wrapper for this call."""
+        self._toolkit.ENlib.EN_setoption(self._toolkit._project, _ACCURACY, c_double(accuracy))
 
     def nodes(self, names: Sequence[str]) -> list[int]:
         """The toolkit's indices of these nodes, which the other methods take."""
@@ -129,36 +146,32 @@ def solving(model: Model, duration_s: int, step_s: int) -> Iterator[Solver]:
     It changes the model's options.
     """
     from wntr.epanet.exceptions import EpanetException
-    from wntr.epanet.toolkit import ENepanet
     from wntr.network import write_inpfile
 
-    options = model.options
+    options, own_accuracy = model.options, model.options.hydraulic.accuracy
     options.time.duration, options.time.report_start = duration_s, 0
     options.time.hydraulic_timestep = options.time.report_timestep = step_s
     # A leak moves pressures by centimetres, so the usual accuracy is too coarse.
-    options.hydraulic.accuracy, options.hydraulic.trials = 1e-5, 200
+    options.hydraulic.accuracy, options.hydraulic.trials = _FINE, max(options.hydraulic.trials, 200)
     options.hydraulic.unbalanced, options.hydraulic.unbalanced_value = "CONTINUE", 20
     options.hydraulic.inpfile_pressure_units, options.quality.parameter = None, "NONE"
     with TemporaryDirectory() as folder:
         path, report = Path(folder, "model.inp"), Path(folder, "report")
-        write_inpfile(model, str(path), units="LPS", version=2.2)
         try:
-            toolkit = ENepanet(version=2.2)
-        except OSError as error:
-            raise NightflowError(
-                f"WNTR's EPANET library does not run on this machine: {error}"
+            write_inpfile(model, str(path), units="LPS", version=2.2)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(
+                "the model does not solve; see that no two nodes or links have one id"
             ) from None
+        epanet = toolkit()
         try:
             try:
-                toolkit.ENopen(str(path), str(report), "")
-                toolkit.ENopenH()
-                toolkit.ENinitH(0)
-                yield Solver(toolkit)
+                epanet.ENopen(str(path), str(report), "")
+                epanet.ENopenH()
+                epanet.ENinitH(0)
+                yield Solver(epanet, own_accuracy)
             finally:
-                toolkit.ENclose()
+                epanet.ENclose()
+                options.hydraulic.accuracy = own_accuracy
         except EpanetException as error:
-            lines = report.read_text(errors="replace").splitlines() if report.exists() else []
-            causes = [" ".join(line.split()) for line in lines if "Error" in line][:3] or [
-                str(error)
-            ]
-            raise InputError(f"the model does not solve: {'; '.join(causes)}") from None
+            raise InputError(f"the model does not solve: {causes_in(report, error)}") from None

@@ -64,12 +64,6 @@ class StatusBoard:
         if old:
             log.info("%s %s works again", kind, name)
 
-    def forget(self, kind: str) -> None:
-        """Mark every part of this kind as working, for when the site file no longer has them."""
-        for status in self.all():
-            if status.kind == kind:
-                self.working(kind, status.name)
-
     def all(self) -> list[Status]:
         with self._lock:
             return list(self._all.values())

@@ -47,7 +47,7 @@ def test_only_the_owner_of_a_table_runs_sql():
     sources = [(file, ast.unparse(node)) for file, node in statements()]
     running = {file for file, text in sources if runs_sql.search(text)}
     naming = {file for file, text in sources if NAMES_A_TABLE.search(text)}
-    assert running - naming == {"telemetry/database.py", "telemetry/data_folder/backup.py"}
+    assert running - naming == set()
 
 
 def test_every_folder_of_tests_mirrors_one_of_the_source():

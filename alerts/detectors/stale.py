@@ -42,14 +42,14 @@ class StaleDetector:
         self._links: dict[str, list[Device]] = defaultdict(list)
         for device in site.devices:
             if device.is_live or device.silent_after:
-                link = device.modbus.url if device.modbus else "MQTT" if device.mqtt else device.id
-                self._links[link].append(device)
+                self._links[_link_of(device)].append(device)
+        self._link_by_url = {b.url: f"MQTT {name}".strip() for name, b in site.all_brokers.items()}
         self._watched = {device.id for devices in self._links.values() for device in devices}
         self._servers = {
             "spool",
             "local copy",
             "InfluxDB" if site.influxdb else "embedded",
-            site.mqtt and site.mqtt.url,
+            *self._link_by_url,
         }
         self._started_ms = listening_since_ms
         # Time in which a device could not have been heard is not held against it.
@@ -83,7 +83,9 @@ class StaleDetector:
         ]
         open_now = {(incident.kind, incident.subject): incident for incident in running}
         for link, devices in self._links.items():
-            is_cut = any(status.kind != "broker" or link == "MQTT" for status in failing)
+            is_cut = any(
+                s.kind != "broker" or link == self._link_by_url.get(s.name) for s in failing
+            )
             gateway = open_now.get(("gateway_down", link))
             for device in devices if is_cut or gateway else ():
                 if is_cut or (gateway and _last_ms(heard, device.id) <= gateway.proved_ms):
@@ -123,7 +125,7 @@ class StaleDetector:
             if quiet_ms > patience:
                 silent[device.id] = own.last_ms if own else since
         crowd: float = max(len(devices), 2)
-        if link == "MQTT":  # not all loggers need share a way to the broker
+        if _is_of_loggers(link):  # not all loggers need share a way to the broker
             crowd = min(max(_LEAST_CROWD, len(devices) / 2), crowd)
         if silent and late >= crowd and may_blame_link:
             evidence = [fact("many_stopped", count=late, of=len(self._links[link]))]
@@ -143,7 +145,17 @@ class StaleDetector:
         devices = self._links.get(subject, ())
         back = sum(_last_ms(heard, device.id) > incident.proved_ms for device in devices)
         # Some loggers may have another way to the broker than the gateway that is down.
-        return not devices or back > (len(devices) / 2 if subject == "MQTT" else 0)
+        return not devices or back > (len(devices) / 2 if _is_of_loggers(subject) else 0)
+
+
+def _link_of(device: Device) -> str:
+    if device.mqtt:
+        return f"MQTT {device.mqtt.broker or ''}".strip()
+    return device.modbus.url if device.modbus else "HTTP" if device.http else device.id
+
+
+def _is_of_loggers(link: str) -> bool:
+    return link.partition(" ")[0] in ("MQTT", "HTTP")
 
 
 def _by_now(incident: Incident, now: int) -> Incident:

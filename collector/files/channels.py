@@ -160,7 +160,7 @@ def _converted(
             f"'{column.header}' is in {unit.name}, but its channel says {channel.unit}"
         )
     times, raw = column.series
-    values = (raw * channel.scale + channel.offset if scaled else raw) * unit.factor
+    values = (raw * channel.linear[0] + channel.linear[1] if scaled else raw) * unit.factor
     good = plausible(channel, raw, values)
     if not good.all():
         remarks.warn(

@@ -10,7 +10,7 @@ from pymodbus.exceptions import ModbusException
 from collector.modbus.requests import Request
 from telemetry.clock import SECOND
 from telemetry.errors import NightflowError
-from telemetry.site.devices import ModbusSource
+from telemetry.site.sources import ModbusSource
 
 _EXCEPTIONS = {
     1: "it does not have this table of registers",
@@ -22,6 +22,7 @@ _EXCEPTIONS = {
     11: "the unit behind the gateway did not answer",
 }
 _ABOUT_THE_UNIT = (5, 6, 10, 11)
+_GATEWAY_GAVE_UP = 11
 
 
 class PollError(NightflowError):
@@ -39,6 +40,7 @@ class Bus:
         # The next poll reconnects; pymodbus's own attempts would back off to five minutes.
         url = urlsplit(source.url)
         self._is_rtu = url.scheme != "tcp"
+        self._sent = b""
         self._client: AsyncModbusSerialClient | AsyncModbusTcpClient
         if url.scheme == "rtu":
             self._client = AsyncModbusSerialClient(
@@ -48,6 +50,7 @@ class Bus:
                 stopbits=source.stop_bits,
                 retries=0,
                 reconnect_delay=0,
+                trace_packet=self._without_echo,
             )
         else:
             framer = FramerType.RTU if self._is_rtu else FramerType.SOCKET
@@ -57,6 +60,7 @@ class Bus:
                 framer=framer,
                 retries=0,
                 reconnect_delay=0,
+                trace_packet=self._without_echo,
             )
         # The silence that parts two RTU frames: three and a half characters of eleven bits.
         self._frame_gap_s = max(38.5 / source.baud, 0.002) if url.scheme == "rtu" else 0
@@ -80,8 +84,17 @@ class Bus:
     def close(self) -> None:
         self._client.close()
 
+    def _without_echo(self, is_sending: bool, data: bytes) -> bytes:
+        """Some two-wire adapters repeat each request. `data` is all that has come since it."""
+        if is_sending:
+            self._sent = data
+            return data
+        if not self._is_rtu:
+            return data
+        return b"" if self._sent.startswith(data) else data.removeprefix(self._sent)
+
     async def _read_in_step(self, source: ModbusSource, request: Request) -> list[int]:
-        """An RTU reply does not say which request it answers.
+        """An RTU reply does not say which request it answers, also behind a TCP gateway.
 
         After a unit has missed one, its next reply may be the late one. So that reply is thrown
         away, and the unit is left alone until a second could have come too.
@@ -111,10 +124,12 @@ class Bus:
                 raise PollError(f"no answer from unit {source.unit_id} at {source.url}") from None
             finally:
                 if reply is None or not (reply.isError() or len(reply.registers) == request.count):
-                    self._out_of_step |= {source.unit_id} if self._is_rtu else set()
+                    self._out_of_step.add(source.unit_id)
                     client.close()
         if reply.isError():
             code = reply.exception_code
+            if code == _GATEWAY_GAVE_UP:
+                self._out_of_step.add(source.unit_id)
             kind = PollError if code in _ABOUT_THE_UNIT else BadRegisterError
             raise kind(f"register {request.address}: {_EXCEPTIONS.get(code, f'exception {code}')}")
         if len(reply.registers) != request.count:

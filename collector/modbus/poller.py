@@ -15,8 +15,9 @@ from telemetry.clock import Clock
 from telemetry.data_folder.spool import Refusal
 from telemetry.errors import InputError
 from telemetry.readings import Reading
-from telemetry.site import Device
-from telemetry.site.devices import ModbusSource
+from telemetry.site import Channel, Device
+from telemetry.site.raw_values import Part
+from telemetry.site.sources import ModbusSource
 from telemetry.worker import Worker
 
 _COMMIT_EVERY_S = 0.05
@@ -82,7 +83,8 @@ class ModbusPoller(Worker):
 
     async def _follow(self, device: Device, source: ModbusSource, bus: Bus) -> None:
         channels = {f"{device.id}.{name}": c for name, c in device.channels.items()}
-        requests, readers = plan(channels), {name: reader(c) for name, c in channels.items()}
+        requests = plan(part for channel in channels.values() for part in channel.parts)
+        readers = {name: (channel, reader(channel)) for name, channel in channels.items()}
         failing = False
         while True:
             due = (self._clock.now() // source.every + 1) * source.every
@@ -110,36 +112,40 @@ class ModbusPoller(Worker):
         source: ModbusSource,
         bus: Bus,
         requests: list[Request],
-        readers: dict[str, Reader],
+        readers: dict[str, tuple[Channel, Reader]],
     ) -> None:
         time_ms = self._clock.now() // source.every * source.every
-        waiting = requests[:]
-        while waiting:
-            request = waiting.pop(0)
-            try:
-                words = await bus.read(source, request)
-            except BadRegisterError as error:
-                if len(request.channels) == 1:
-                    self._intake.board.failed("device", device.id, str(error), down=False)
+        waiting, read = requests[:], dict[Part, list[int]]()
+        try:
+            while waiting:
+                request = waiting.pop(0)
+                try:
+                    words = await bus.read(source, request)
+                except BadRegisterError as error:
+                    if len(request.parts) == 1:
+                        self._intake.board.failed("device", device.id, str(error), down=False)
+                    else:
+                        requests.remove(request)
+                        requests += (singles := request.split())
+                        waiting += singles
                 else:
-                    requests.remove(request)
-                    requests += (singles := request.split())
-                    waiting += singles
-            else:
-                self._take(device, request, words, time_ms, readers)
+                    read |= {part: request.words_of(part, words) for part in request.parts}
+        finally:
+            self._take(device, read, time_ms, readers)
 
     def _take(
         self,
         device: Device,
-        request: Request,
-        words: list[int],
+        read: dict[Part, list[int]],
         time_ms: int,
-        readers: dict[str, Reader],
+        readers: dict[str, tuple[Channel, Reader]],
     ) -> None:
-        for name, channel in request.channels.items():
-            own = request.words_of(channel, words)
+        for name, (channel, value_of) in readers.items():
+            if not all(part in read for part in channel.parts):
+                continue
+            own = [word for part in channel.parts for word in read[part]]
             try:
-                value = readers[name](own)
+                value = value_of(own)
             except InputError as error:
                 self._refusals.append(Refusal(time_ms, "modbus", name, str(error), to_json(own)))
                 self._intake.board.failed("device", device.id, f"{name}: {error}", down=False)

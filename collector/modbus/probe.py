@@ -6,7 +6,8 @@ from collector.modbus.bus import BadRegisterError, Bus
 from collector.modbus.registers import decode
 from collector.modbus.requests import Request
 from telemetry.site import Channel
-from telemetry.site.devices import ByteOrder, ModbusSource
+from telemetry.site.raw_values import ByteOrder
+from telemetry.site.sources import ModbusSource
 
 ORDERS: tuple[ByteOrder, ...] = get_args(ByteOrder)
 
@@ -23,7 +24,7 @@ class Sighting(NamedTuple):
     def value(self, order: ByteOrder) -> float:
         """The registers decoded in this byte order, in the channel's own unit."""
         raw = decode(self.words, self.channel.type or "uint16", order)
-        return raw * self.channel.scale + self.channel.offset
+        return raw * self.channel.linear[0] + self.channel.linear[1]
 
 
 async def probe(source: ModbusSource, channels: dict[str, Channel]) -> list[Sighting]:

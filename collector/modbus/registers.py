@@ -1,24 +1,19 @@
 """From 16-bit registers to numbers."""
 
+import math
 import struct
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 from collector.values import converter
-from telemetry.site.devices import ByteOrder, Channel, RegisterType
+from telemetry.errors import InputError
+from telemetry.site.channels import Channel
+from telemetry.site.raw_values import ByteOrder, RegisterType
 
-_FORMATS = {
-    "int16": ">h",
-    "uint16": ">H",
-    "int32": ">i",
-    "uint32": ">I",
-    "int64": ">q",
-    "uint64": ">Q",
-    "float32": ">f",
-    "float64": ">d",
-}
+_MOST_POWER = 12
 
 Reader = Callable[[Sequence[int]], float]
-"""From a channel's registers to its inner unit. Raises `InputError` for what is no measurement."""
+"""From the registers of all a channel's parts to its inner unit. Raises `InputError` for a fault."""
 
 
 def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
@@ -29,15 +24,38 @@ def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
     if order in ("CDAB", "DCBA"):
         words = words[::-1]
     endian = "<" if order in ("BADC", "DCBA") else ">"
-    number: float = struct.unpack(_FORMATS[kind], struct.pack(f"{endian}{len(words)}H", *words))[0]
-    if kind == "float32":
-        return _shortest(number)
-    return number
+    packed = struct.pack(f"{endian}{len(words)}H", *words)
+    if kind.startswith("bcd"):
+        return int(digits) if (digits := packed.hex()).isdecimal() else math.nan
+    if "int" in kind:
+        return int.from_bytes(packed, signed=kind.startswith("int"))
+    number: float = struct.unpack(">f" if kind == "float32" else ">d", packed)[0]
+    return _shortest(number) if kind == "float32" else number
 
 
 def reader(channel: Channel) -> Reader:
     kind, order, convert = channel.type or "uint16", channel.order, converter(channel)
-    return lambda words: convert(decode(words, kind, order))
+    if len(channel.parts) == 1:
+        return lambda words: convert(decode(words, kind, order))
+
+    def read(words: Sequence[int]) -> float:
+        rest = iter(words)
+        own, *others = (list(islice(rest, part.words)) for part in channel.parts)
+        if channel.valid and not channel.valid.allows(status := others.pop()[0]):
+            raise InputError(f"its status register reads {status:#06x}, which marks it as bad")
+        raw = decode(own, kind, order)
+        if raw in channel.faults:
+            return convert(raw)
+        if channel.plus:
+            raw += decode(others.pop(0), channel.plus.type, order) * channel.plus.scale
+        if channel.power:
+            if abs(power := decode(others[0], "int16", order)) > _MOST_POWER:
+                raise InputError(f"its power of ten reads {power}")
+            power = -power if channel.power.decimals else power
+            raw = raw * 10**power if power >= 0 else raw / 10**-power
+        return convert(raw)
+
+    return read
 
 
 def _shortest(number: float) -> float:

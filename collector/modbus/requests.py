@@ -1,9 +1,9 @@
 """Which requests read a device's channels."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from telemetry.site import Channel
-from telemetry.site.devices import RegisterTable
+from telemetry.site.raw_values import Part, RegisterTable
 
 _MOST_WORDS = 125  # the protocol's limit for one request
 _MOST_SKIPPED = 8
@@ -11,37 +11,35 @@ _MOST_SKIPPED = 8
 
 @dataclass
 class Request:
-    """One read of consecutive registers, and the channels that lie in them."""
+    """One read of consecutive registers, and the numbers that lie in them."""
 
     table: RegisterTable
     address: int
     count: int
-    channels: dict[str, Channel] = field(default_factory=dict)
+    parts: list[Part] = field(default_factory=list)
 
-    def words_of(self, channel: Channel, words: list[int]) -> list[int]:
-        start = (channel.address or 0) - self.address
-        return words[start : start + channel.words]
+    def words_of(self, part: Part, words: list[int]) -> list[int]:
+        return words[part.address - self.address :][: part.words]
 
     def split(self) -> list["Request"]:
-        """One request a channel, for meters that refuse to read unused registers."""
-        return [plan({name: channel})[0] for name, channel in self.channels.items()]
+        """One request a number, for meters that refuse to read unused registers."""
+        return [Request(*part, [part]) for part in self.parts]
 
 
-def plan(channels: dict[str, Channel]) -> list[Request]:
-    """The requests that read these channels. Neighbouring registers of one table share one."""
+def plan(parts: Iterable[Part]) -> list[Request]:
+    """The requests that read these numbers. Neighbouring registers of one table share one."""
     requests: list[Request] = []
-    for name, channel in sorted(channels.items(), key=lambda c: (c[1].table, c[1].address)):
-        start = channel.address or 0
-        end = start + channel.words
+    for part in sorted(set(parts)):
+        end = part.address + part.words
         last = requests[-1] if requests else None
         if not (
             last
-            and last.table == channel.table
-            and start - (last.address + last.count) <= _MOST_SKIPPED
+            and last.table == part.table
+            and part.address - (last.address + last.count) <= _MOST_SKIPPED
             and end - last.address <= _MOST_WORDS
         ):
-            last = Request(channel.table, start, 0)
+            last = Request(part.table, part.address, 0)
             requests.append(last)
         last.count = max(last.count, end - last.address)
-        last.channels[name] = channel
+        last.parts.append(part)
     return requests

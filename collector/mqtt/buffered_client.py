@@ -44,8 +44,8 @@ class BufferedClient(Client):
 
     def flush(self) -> None:
         try:
-            while self._unsent:
-                del self._unsent[: super()._sock_send(bytes(self._unsent))]
+            while self._unsent and (sent := super()._sock_send(bytes(self._unsent))):
+                del self._unsent[:sent]
         except BlockingIOError:
             pass
         except OSError:

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from telemetry.site.devices import MqttSource
-
 MOST_BYTES = 4_000_000
 MOST_SAMPLES = 100_000
+
+
+def unshared(topic: str) -> str:
+    """A filter without the group of a shared subscription."""
+    return topic.split("/", 2)[-1] if topic.startswith("$share/") else topic
 
 
 class Message(NamedTuple):
@@ -25,13 +28,15 @@ class Parsed:
     problems: list[str] = field(default_factory=list)
     reply: tuple[str, bytes] | None = None
     """A topic and payload to publish."""
+    notice: str | None = None
+    """A doubt that is no reason to refuse anything."""
 
 
 class PayloadFormat:
     """One device's reader of payloads."""
 
-    def __init__(self, source: MqttSource) -> None:
-        self.topic = source.topic
+    topics: list[str]
+    """The filters that the device's messages come under."""
 
     def parse(self, message: Message) -> Parsed | None:
         """The samples in a message, or None if it is another device's.
@@ -42,3 +47,10 @@ class PayloadFormat:
 
     def forget(self) -> None:
         """Drop what was learnt from earlier messages, as some may have been missed."""
+
+    def take_over(self, earlier: "PayloadFormat") -> None:
+        """Keep what the reader of the same device had learnt before the site file was loaded anew."""
+
+    def greeting(self, now: int) -> tuple[str, bytes] | None:
+        """A topic and payload to publish on connecting."""
+        return None

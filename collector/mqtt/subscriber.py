@@ -7,7 +7,7 @@ later connection, where its number would mean another message.
 import threading
 import time
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, WebsocketConnectionError
 from paho.mqtt.reasoncodes import ReasonCode
 
 from collector.intake import Intake
@@ -16,14 +16,17 @@ from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
 from collector.mqtt.session import SessionMemory
 from telemetry.broker import set_up
-from telemetry.clock import HOUR, Clock
+from telemetry.clock import Clock
 from telemetry.data_folder.spool import Refusal
 from telemetry.readings import Reading
 from telemetry.site import Site
 from telemetry.site.services import Broker
 from telemetry.worker import Worker
 
-_TOPICS_A_REQUEST = 200
+# AWS IoT Core drops a connection that asks for more at once.
+_TOPICS_A_REQUEST = 8
+# While the spool is full, so many wait in memory. Then reading stops, and the broker hangs up.
+_MOST_HELD = 500_000
 _RETRY_S = 1.0
 # After so many connections in a row that did not hold so long, only one that holds counts as working.
 _BRIEF_CONNECTIONS, _HOLDS_S = 3, 20.0
@@ -44,8 +47,11 @@ class MqttSubscriber(Worker):
         intake: Intake,
         clock: Clock,
         memory: SessionMemory | None = None,
+        name: str = "",
     ) -> None:
-        super().__init__("mqtt")
+        """`name` is the broker's in the site file."""
+        super().__init__(f"mqtt {name}".strip())
+        self.broker, self._broker_name = broker, name
         self.settled = threading.Event()
         """Set once subscribed, or once the first attempt has failed."""
         self._url = broker.url
@@ -55,7 +61,9 @@ class MqttSubscriber(Worker):
         self._brief_connections = 0
         self._intake = intake
         self._clock = clock
-        self._decoder = Decoder(site, self._on_problem, self._on_clock)
+        self._decoder = Decoder(
+            site, self._intake.on_problem, self._intake.on_clock, self._broker_name
+        )
         self._next_decoder: Decoder | None = None
         self._messages: list[Message] = []
         self._readings: list[Reading] = []
@@ -70,7 +78,9 @@ class MqttSubscriber(Worker):
 
     def use(self, site: Site) -> None:
         """Go on with another site file, on the same connection."""
-        self._next_decoder = Decoder(site, self._on_problem, self._on_clock)
+        self._next_decoder = Decoder(
+            site, self._intake.on_problem, self._intake.on_clock, self._broker_name
+        )
 
     def work(self) -> None:
         while not self.stopping.is_set():
@@ -78,7 +88,7 @@ class MqttSubscriber(Worker):
             try:
                 self._client.reconnect()
                 self._receive()
-            except OSError as error:
+            except (OSError, WebsocketConnectionError) as error:
                 self._refusal = f"cannot connect: {error}"
             self._client.flush()
             self._unacknowledged.clear()
@@ -97,6 +107,7 @@ class MqttSubscriber(Worker):
     def _receive(self) -> None:
         while not self.stopping.is_set():
             if self._next_decoder:
+                self._next_decoder.take_over(self._decoder)
                 self._decoder, self._next_decoder = self._next_decoder, None
                 self._subscribe()
             if not self._client.exchange(0.2):
@@ -106,8 +117,10 @@ class MqttSubscriber(Worker):
                     self._intake.board.working("broker", self._url)
                 self._connected_at, self._brief_connections = None, 0
             while not self._commit() and not self.stopping.wait(_RETRY_S):
-                self._client.loop_misc()
-                self._client.flush()
+                # The answers to pings must be read. Nothing is acknowledged meanwhile.
+                if len(self._readings) + len(self._refusals) < _MOST_HELD:
+                    if not self._client.exchange(0):
+                        return
 
     def _commit(self) -> bool:
         if self._messages:
@@ -136,6 +149,7 @@ class MqttSubscriber(Worker):
         if self._memory:
             self._memory.connected(self._url, self._session, is_present=flags.session_present)
         self._subscribe()  # always: the broker may have forgotten the session
+        self._decoder.greet(self._clock.now())
         self._connected_at = time.monotonic()
         if self._brief_connections < _BRIEF_CONNECTIONS:
             self._intake.board.working("broker", self._url)
@@ -144,7 +158,8 @@ class MqttSubscriber(Worker):
         topics = self._decoder.subscriptions
         self._subscribing.clear()
         if self._memory and (gone := self._memory.gone(self._url, self._session, topics)):
-            self._client.unsubscribe(gone)
+            for start in range(0, len(gone), _TOPICS_A_REQUEST):
+                self._client.unsubscribe(gone[start : start + _TOPICS_A_REQUEST])
         for start in range(0, len(topics), _TOPICS_A_REQUEST):
             part = topics[start : start + _TOPICS_A_REQUEST]
             self._subscribing[self._client.subscribe([(topic, 1) for topic in part])[1]] = part
@@ -168,13 +183,3 @@ class MqttSubscriber(Worker):
         )
         if message.qos:
             self._unacknowledged.append(message.mid)
-
-    def _on_problem(self, device: str, reason: str) -> None:
-        self._intake.board.failed("device", device, reason, down=False)
-
-    def _on_clock(self, device: str, ahead_ms: int) -> None:
-        if ahead_ms:
-            reason = f"its times are {ahead_ms / HOUR:.1f} h ahead of this machine's clock"
-            self._intake.board.failed("clock", device, reason)
-        else:
-            self._intake.board.working("clock", device)

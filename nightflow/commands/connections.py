@@ -2,21 +2,19 @@
 
 import asyncio
 import os
-import time
 from collections import defaultdict
 from typing import NamedTuple
 
 from collector.modbus.bus import BadRegisterError, Bus, PollError
 from collector.modbus.registers import reader
-from collector.modbus.requests import plan
+from collector.modbus.requests import Request
 from collector.mqtt.decoder import Decoder
-from collector.mqtt.message import Message
-from telemetry.broker import make_client
+from collector.mqtt.probe import listen
 from telemetry.clock import Clock
-from telemetry.errors import InputError, StoreError
+from telemetry.errors import InputError, NightflowError, StoreError
 from telemetry.site import Device, Site
-from telemetry.site.devices import ModbusSource
 from telemetry.site.services import Broker, Influx
+from telemetry.site.sources import ModbusSource
 from telemetry.units import INNER_UNIT
 
 _LISTEN_S = 3
@@ -35,8 +33,8 @@ def try_connections(site: Site) -> list[Finding]:
     findings = [_try_folder(site)]
     if site.influxdb:
         findings.append(_try_influx(site.influxdb))
-    if site.mqtt:
-        findings += _try_broker(site, site.mqtt)
+    for name, broker in site.all_brokers.items():
+        findings += _try_broker(site, name, broker)
     return findings + asyncio.run(_try_meters(site))
 
 
@@ -71,40 +69,14 @@ def _try_influx(settings: Influx) -> Finding:
     )
 
 
-def _try_broker(site: Site, broker: Broker) -> list[Finding]:
+def _try_broker(site: Site, name: str, broker: Broker) -> list[Finding]:
     problems: dict[str, str] = {}
-    decoder = Decoder(site, problems.__setitem__)
-    client, messages, answers = make_client(broker), [], []
-    client.on_connect = lambda _client, _data, _flags, reason, _: answers.append(reason)
-    client.on_subscribe = lambda _client, _data, _number, reasons, _: answers.extend(reasons)
-    client.on_message = lambda _client, _data, m: messages.append(
-        Message(m.topic, bytes(m.payload), Clock().now())
-    )
+    decoder = Decoder(site, problems.__setitem__, broker=name)
     try:
-        client.reconnect()
         # Never as a member of a shared subscription, which would take messages from the daemon.
-        for topic in decoder.topics:
-            client.subscribe(topic)
-        deadline = time.monotonic() + _LISTEN_S
-        while time.monotonic() < deadline and not client.loop(0.1):
-            pass
-    except OSError as error:
-        return [
-            Finding(
-                "broker",
-                False,
-                f"cannot connect to {broker.url}: {error}. Check the url and certificates",
-            )
-        ]
-    finally:
-        client.disconnect()
-    if not answers or any(answer.is_failure for answer in answers):
-        reason = next((str(answer) for answer in answers if answer.is_failure), "no MQTT answer")
-        return [
-            Finding(
-                "broker", False, f"{reason}. Check username, password, access rules and mqtts://"
-            )
-        ]
+        messages = listen(broker, decoder.topics, _LISTEN_S)
+    except NightflowError as error:
+        return [Finding("broker", False, str(error))]
     heard = {reading[0].rpartition(".")[0] for reading in decoder.decode(messages)[0]}
     findings = [Finding("broker", True, broker.url)]
     for device in site.devices:
@@ -112,7 +84,7 @@ def _try_broker(site: Site, broker: Broker) -> list[Finding]:
             findings.append(Finding(device.id, False, problems[device.id]))
         elif device.id in heard:
             findings.append(Finding(device.id, True, "its message was understood"))
-        elif device.mqtt:
+        elif device.mqtt and (device.mqtt.broker or "") == name:
             findings.append(
                 Finding(
                     device.id, None, f"sent nothing in {_LISTEN_S} s; the Devices page will tell"
@@ -145,7 +117,7 @@ async def _try_meter(bus: Bus, device: Device, source: ModbusSource) -> Finding:
     values = []
     for name, channel in device.channels.items():
         try:
-            words = await bus.read(source, plan({name: channel})[0])
+            words = [w for part in channel.parts for w in await bus.read(source, Request(*part))]
             value = reader(channel)(words)
         except (BadRegisterError, InputError) as error:
             return Finding(device.id, False, f"{name}: {error}. Try: nightflow probe {device.id}")

@@ -1,83 +1,16 @@
-"""Commissioning meters, refused messages, and backups."""
+"""Refused messages, and backups."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from nightflow.commands import options as o
-from telemetry.errors import InputError, NightflowError, suggest
+from telemetry.errors import NightflowError
 
 app = typer.Typer()
 refused = typer.Typer(help="List and retry what could not be stored.", no_args_is_help=True)
 app.add_typer(refused, name="refused")
-
-
-@app.command()
-def probe(
-    device: Annotated[str, typer.Argument(help="A device of the site file, or a Modbus URL.")],
-    config: o.Config = o.SITE_FILE,
-    register: Annotated[
-        int | None, typer.Option(min=0, max=65532, help="Try every type at this address.")
-    ] = None,
-    table: Literal["holding", "input"] = "holding",
-    unit_id: Annotated[int, typer.Option(min=0, max=255, help="With a URL.")] = 1,
-) -> None:
-    """Read a Modbus device once, decoded in every byte order."""
-    import asyncio
-    from typing import get_args
-
-    from collector.modbus.probe import ORDERS
-    from collector.modbus.probe import probe as read_once
-    from nightflow.commands import terminal
-    from nightflow.daemon.logs import start_logging
-    from telemetry.site.devices import Channel, ModbusSource, RegisterType
-
-    start_logging()
-    channels: dict[str, Channel] = {}
-    if "://" in device:
-        try:
-            source = ModbusSource(url=device, unit_id=unit_id)
-        except ValueError:
-            raise InputError(
-                "a URL is tcp://HOST:PORT, rtu+tcp://HOST:PORT or rtu:///dev/..."
-            ) from None
-        register = register or 0
-    else:
-        known = {
-            d.id: (d.modbus, d.channels)
-            for d in o.open_site(config, offline=True).devices
-            if d.modbus
-        }
-        if device not in known:
-            raise InputError(f"there is no Modbus device '{device}'{suggest(device, known)}")
-        source, channels = known[device]
-    if register is not None:
-        raw = {"unit": "m", "register": register, "table": table}
-        channels = {
-            kind: Channel.model_validate(raw | {"type": kind}) for kind in get_args(RegisterType)
-        }
-    rows = []
-    for seen in asyncio.run(read_once(source, channels)):
-        own = register is None and seen.address == seen.channel.address
-        label = seen.name if register is not None else f"{seen.name} ({seen.channel.unit})"
-        values = [
-            f"{'*' * (own and order == seen.channel.order)}{seen.value(order):.7g}"
-            if seen.words
-            else "-"
-            for order in ORDERS
-        ]
-        rows.append(
-            [
-                label,
-                str(seen.address),
-                " ".join(f"{w:04X}" for w in seen.words) or "refused",
-                *values,
-            ]
-        )
-    terminal.print_table(["channel", "register", "words", *ORDERS], rows, left=3)
-    if register is None:
-        print("* is how the site file reads it now. Compare it with the meter's own display.")
 
 
 @refused.command("list")

@@ -19,6 +19,7 @@ from collector.intake import Intake
 from collector.modbus.poller import ModbusPoller
 from collector.mqtt.session import SessionMemory
 from collector.mqtt.subscriber import MqttSubscriber
+from collector.push import PushIntake
 from nightflow.daemon.jobs import Jobs
 from nightflow.daemon.locator import Locator
 from nightflow.daemon.mender import Mender, report_damage
@@ -58,6 +59,7 @@ class Daemon:
         self.roles = roles
         self.board = StatusBoard(clock)
         self.workers: dict[str, Worker] = {}
+        self.push: PushIntake | None = None
         self._running = ExitStack()
 
     def __enter__(self) -> Self:
@@ -81,6 +83,7 @@ class Daemon:
                 self._start_forwarding()
                 self._start(ModbusPoller(self.site.devices, self.intake, self.clock))
                 self._start_mqtt()
+                self.push = PushIntake(self.site, self.intake, self.clock)
             self._start_site_workers()
             self._start(web)
             log.info("running as %s, at %s", ", ".join(self.roles), self.site.web.address)
@@ -95,7 +98,7 @@ class Daemon:
         if fixed := [k for k in _FIXED_WHILE_RUNNING if getattr(site, k) != getattr(self.site, k)]:
             raise InputError(f"a change to {' or '.join(fixed)} needs a restart")
         self._follow(site)
-        old, self.site = self.site, site
+        self.site = site
         self.storage.spool.limits = site.storage
         self._stop(
             *(
@@ -107,15 +110,15 @@ class Daemon:
         self._start_site_workers()
         if isinstance(poller := self.workers.get("modbus"), ModbusPoller):
             poller.devices = site.devices
-            if (
-                isinstance(subscriber := self.workers.get("mqtt"), MqttSubscriber)
-                and site.mqtt == old.mqtt
-            ):
-                subscriber.use(site)
-            else:
-                self._stop("mqtt")
-                self.board.forget("broker")
-                self._start_mqtt()
+            self.push = PushIntake(site, self.intake, self.clock)
+            for name, worker in list(self.workers.items()):
+                if isinstance(worker, MqttSubscriber):
+                    if site.all_brokers.get(name.partition(" ")[2]) == worker.broker:
+                        worker.use(site)
+                    else:
+                        self._stop(name)
+                        self.board.working("broker", worker.broker.url)
+            self._start_mqtt()
 
     @property
     def services(self) -> Services:
@@ -129,6 +132,7 @@ class Daemon:
             *counts,
             self.dead_workers,
             self.failing_jobs,
+            lambda: self.push,
         )
 
     def dead_workers(self) -> list[str]:
@@ -163,11 +167,23 @@ class Daemon:
                 log.warning("%s", warning)
 
     def _start_mqtt(self) -> None:
-        if broker := self.site.mqtt:
-            session = broker.client_id or collector_id(self.site.data_dir)
-            memory = SessionMemory(SettingStore(self.storage.state), self._report_forgotten)
-            subscriber = MqttSubscriber(self.site, broker, session, self.intake, self.clock, memory)
-            self._start(subscriber)
+        """Connect to the brokers that have no subscriber yet."""
+        started, memory = (
+            [],
+            SessionMemory(SettingStore(self.storage.state), self._report_forgotten),
+        )
+        for name, broker in self.site.all_brokers.items():
+            if f"mqtt {name}".strip() not in self.workers:
+                session = broker.client_id or f"{collector_id(self.site.data_dir)}-{name}".rstrip(
+                    "-"
+                )
+                started.append(
+                    MqttSubscriber(
+                        self.site, broker, session, self.intake, self.clock, memory, name
+                    )
+                )
+                self._start(started[-1])
+        for subscriber in started:
             subscriber.settled.wait(3)
 
     def _start_site_workers(self) -> None:

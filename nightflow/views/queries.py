@@ -168,7 +168,10 @@ class Queries:
                 {
                     "id": device.id,
                     "dma": dma_of.get(device.id),
-                    "source": "modbus" if device.modbus else "mqtt" if device.mqtt else "files",
+                    "source": next(
+                        (kind for kind in ("modbus", "mqtt", "http") if getattr(device, kind)),
+                        "files",
+                    ),
                     "state": "failing" if status and status.failing_since_ms else state,
                     "last_seen": own and iso(own.last_ms, zone),
                     "errors": status.errors if status else 0,

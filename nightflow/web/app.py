@@ -16,6 +16,7 @@ from nightflow.web import (
     device_pages,
     dma_pages,
     login,
+    push,
     upload,
 )
 from nightflow.web.context import RequestContext
@@ -57,6 +58,7 @@ def make_app(services: Services, *, has_console: bool = True) -> FastAPI:
     def metrics() -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
+    app.include_router(push.router)
     if has_console:
         host = services.site().web.listen.host
         if not is_loopback(host) and _never_had_users(Accounts(services.storage.state)):

@@ -9,6 +9,7 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from collector.mqtt.message import MOST_BYTES
 from nightflow.operations.accounts import Accounts, User
 from nightflow.web.services import Services
 from telemetry.errors import StoreError
@@ -62,8 +63,10 @@ class Guard:
         is_public = path in _PUBLIC or path.startswith("/static/")
         if request.method not in _READING and (refusal := self._judge_post(request, path)):
             return refusal
-        accounts, now = Accounts(self._services.storage.state), self._services.clock.now()
         request.state.user = request.state.session = None
+        if _is_push(path):  # the route checks the device's own token, before it reads the body
+            return None
+        accounts, now = Accounts(self._services.storage.state), self._services.clock.now()
         try:
             if accounts.are_lost():
                 return None if is_public else _refuse(503, _USERS_LOST)
@@ -93,9 +96,14 @@ class Guard:
         if "transfer-encoding" in headers:
             return _refuse(411, "send a Content-Length")
         most = MOST_UPLOAD_BYTES if path == "/upload" else _MOST_BODY_BYTES
+        most = MOST_BYTES if _is_push(path) else most
         if int(headers.get("content-length", 0)) > most:
             return _refuse(413, f"the limit is {most:,} bytes")
         return None
+
+
+def _is_push(path: str) -> bool:
+    return f"{path}/".startswith("/api/v1/push/")
 
 
 def _judge_user(request: Request, path: str) -> Response | None:

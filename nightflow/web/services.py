@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from collector.push import PushIntake
 from telemetry.clock import Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.site import Site
@@ -24,3 +25,5 @@ class Services:
     dead_workers: Callable[[], list[str]]
     failing_jobs: Callable[[], list[str]]
     """The parts of the analysis that have had no success for five minutes."""
+    push: Callable[[], PushIntake | None] = lambda: None
+    """None in a process that does not collect."""

@@ -38,7 +38,7 @@ class Refusal(NamedTuple):
 
     time_ms: int
     source: str
-    """`mqtt`, `retained` for a retained message, `modbus` or `store`."""
+    """`http`, `modbus` or `store`; or `mqtt` or `retained`, with the broker's name if it has one."""
     origin: str
     """The topic or the channel."""
     reason: str

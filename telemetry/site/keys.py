@@ -37,6 +37,7 @@ from telemetry.site.model import Site
 TOP, SHORTHANDS = "top", "shorthands"
 """The names of the two groups of keys that have no path in the file."""
 
+_LISTED_ELSEWHERE = ("broker", "device.http.also")
 _LABELLED = re.compile(r"^(Example|Default|Unset): (.+)$", re.MULTILINE)
 
 
@@ -72,8 +73,10 @@ def site_keys() -> list[Key]:
 
 
 def _keys_of(model: type[Table], table: str) -> Iterator[Key]:
-    texts = _docstrings(model)
-    for name, field in model.model_fields.items():
+    tables = [base for base in model.__mro__ if issubclass(base, Table)]
+    texts = {name: text for base in tables for name, text in _docstrings(base).items()}
+    own = inspect.get_annotations(model)
+    for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] not in own):
         key = _described(table, field.alias or name, texts.get(name, ""))
         yield replace(
             key,
@@ -81,7 +84,8 @@ def _keys_of(model: type[Table], table: str) -> Iterator[Key]:
             required=field.is_required(),
             choices=tuple(_choices(field.annotation)),
         )
-        for inner in tables_in(field.annotation):
+        # A named broker has the keys of `[mqtt]`, and `also` has the same keys everywhere.
+        for inner in tables_in(field.annotation) if key.path not in _LISTED_ELSEWHERE else ():
             yield from _keys_of(inner, key.path)
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import secrets
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,14 @@ from telemetry.site.fields import Table, tables_in
 from telemetry.site.model import Site
 from telemetry.site.night_use import NightUse
 from telemetry.site.places import LineFinder, Mistake, Place, describe
-from telemetry.site.references import check_references
+from telemetry.site.references import check_references, tables
 from telemetry.site.shorthand import Shorthand
 from telemetry.site.text import parse_toml, read_text
 
 log = logging.getLogger(__name__)
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
-_SERVER_TABLES = ("web", "influxdb", "mqtt", "notify", "heartbeat")
+_SERVER_TABLES = ("web", "influxdb", "mqtt", "broker", "notify", "heartbeat")
 
 
 class SiteError(InputError):
@@ -40,6 +41,9 @@ def load_site(path: Path, *, offline: bool = False) -> Site:
     folder, environment = path.absolute().parent, _Environment()
     shorthand, left_out = Shorthand(folder), _SERVER_TABLES if offline else ()
     document = shorthand.expand(written)
+    for _, device in tables(document, "device") if offline else ():
+        if isinstance(http := device.get("http"), dict) and "token" in http:
+            device["http"] = http | {"token": secrets.token_hex()}
     wanted = {k: environment.expand(v, (k,)) for k, v in document.items() if k not in left_out}
     document |= wanted
     mistakes = [*environment.unset, *check_references(document)]

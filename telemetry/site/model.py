@@ -10,9 +10,10 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from telemetry.clock import DAY, find_zone
 from telemetry.errors import NotFoundError, suggest
-from telemetry.site.devices import Channel, Device
+from telemetry.site.channels import Channel
+from telemetry.site.devices import Device
 from telemetry.site.dmas import Dma
-from telemetry.site.fields import Duration, LocalPath, Size, Table
+from telemetry.site.fields import Duration, LocalPath, Name, Size, Table
 from telemetry.site.notify import Heartbeat, Notify
 from telemetry.site.public_holidays import check_country, check_region, public_holidays
 from telemetry.site.services import Broker, Influx, Web
@@ -335,6 +336,14 @@ class Site(Table):
     Example: { url = "mqtt://127.0.0.1" }
     """
 
+    brokers: dict[Name, Broker] = Field(default_factory=dict, alias="broker")
+    """More brokers, each under a name that its devices give in `mqtt.broker`. Each has the keys of
+    [`[mqtt]`](#mqtt).
+
+    Unset: none
+    Example: { ttn.url = "mqtts://eu1.cloud.thethings.network" }
+    """
+
     devices: list[Device] = Field(default_factory=list, alias="device")
     """The meters and loggers, one table each.
 
@@ -384,6 +393,11 @@ class Site(Table):
             for device in self.devices
             for name, channel in device.channels.items()
         }
+
+    @property
+    def all_brokers(self) -> dict[str, Broker]:
+        """By name. That of `[mqtt]` is empty."""
+        return ({"": self.mqtt} if self.mqtt else {}) | self.brokers
 
     @cached_property
     def dma_by_id(self) -> dict[str, Dma]:

@@ -1,6 +1,7 @@
 """The `[[notify]]` and `[heartbeat]` tables: who is told of what."""
 
 import re
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
@@ -36,6 +37,8 @@ Kind = Literal[
 Severity = Literal["minor", "major", "critical"]
 ReceiverType = Literal["webhook", "alertmanager", "mqtt", "apprise"]
 
+_CHAT = re.compile(r"https://(hooks\.slack(-gov)?\.com|discord(app)?\.com)/")
+
 
 def _parse_time_of_day(text: object) -> int:
     match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(text))
@@ -52,7 +55,8 @@ class Notify(Table):
     """
 
     url: SecretStr = SecretStr("")
-    """Where alerts are sent. `http://` or `https://` is a JSON webhook. Anything else is an Apprise
+    """Where alerts are sent. `http://` or `https://` is a JSON webhook, but for Slack's and Discord's
+    own addresses. Anything else is an Apprise
     URL: mail, SMS, chat, pagers. Give either this or `topic`.
 
     Unset: none
@@ -65,9 +69,9 @@ class Notify(Table):
     Example: "nightflow/alerts"
     """
 
-    format: Literal["alertmanager"] | None = None
-    """Says that `url` is an Alertmanager. Alerts are then repeated each minute until they are
-    resolved.
+    format: Literal["webhook", "alertmanager"] | None = None
+    """Says that `url` is an Alertmanager, to which alerts are repeated each minute until they are
+    resolved; or that it takes the JSON, whatever its address.
 
     Unset: follows from `url`
     Example: "alertmanager"
@@ -134,8 +138,10 @@ class Notify(Table):
     def type(self) -> ReceiverType:
         if self.topic:
             return "mqtt"
-        is_http = self.url.get_secret_value().startswith(("http://", "https://"))
-        return self.format or ("webhook" if is_http else "apprise")
+        url = self.url.get_secret_value()
+        is_chat = _CHAT.match(url) and not self.secret and _apprise_knows(url)
+        is_http = url.startswith(("http://", "https://"))
+        return self.format or ("webhook" if is_http and not is_chat else "apprise")
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
@@ -153,6 +159,7 @@ class Notify(Table):
         return self
 
 
+@lru_cache(maxsize=64)
 def _apprise_knows(url: str) -> bool:
     import logging
 

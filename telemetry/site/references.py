@@ -34,10 +34,7 @@ def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
                 yield from _check_channel(
                     ("dma", index, "tanks"), name, ("level", "pressure"), quantities
                 )
-    for kind, key in (("device", "mqtt"), ("notify", "topic")):
-        for index, table in tables(document, kind):
-            if key in table and "mqtt" not in document:
-                yield Mistake((kind, index, key), "needs an [mqtt] table with the broker's url")
+    yield from _missing_brokers(document)
     if "influxdb" in document and isinstance(limits := document.get("storage"), dict):
         if "retention" in limits:
             yield Mistake(("storage", "retention"), "set it in InfluxDB, which holds the readings")
@@ -49,6 +46,24 @@ def check_references(document: dict[str, Any]) -> Iterator[Mistake]:
                     yield Mistake(
                         (kind, index, key), f"there is no DMA '{name}'{suggest(name, dmas)}"
                     )
+
+
+def _missing_brokers(document: dict[str, Any]) -> Iterator[Mistake]:
+    named = document["broker"] if isinstance(document.get("broker"), dict) else {}
+    needs_mqtt: list[Place] = [
+        ("notify", i, "topic") for i, t in tables(document, "notify") if "topic" in t
+    ]
+    for index, device in tables(document, "device"):
+        mqtt, channels = device.get("mqtt"), device.get("channels")
+        own = channels.values() if isinstance(channels, dict) else ()
+        if isinstance(mqtt, dict) and "broker" in mqtt:
+            if (name := str(mqtt["broker"])) not in named:
+                message = f"there is no [broker.{name}]{suggest(name, named)}"
+                yield Mistake(("device", index, "mqtt"), message)
+        elif mqtt is not None or any(isinstance(c, dict) and "topic" in c for c in own):
+            needs_mqtt.append(("device", index, "mqtt"))
+    for place in needs_mqtt if "mqtt" not in document else ():
+        yield Mistake(place, "needs an [mqtt] table with the broker's url")
 
 
 def tables(document: dict[str, Any], kind: str) -> list[tuple[int, dict[str, Any]]]:

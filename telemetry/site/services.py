@@ -139,14 +139,16 @@ class Influx(Table):
 class Broker(Table):
     url: str
     """The broker's address: `mqtt://`, or `mqtts://` for TLS. Without a port it is 1883, or 8883
-    with TLS. It may hold no user name or password.
+    with TLS. Over websockets it is `ws://` or `wss://`, by default with the path `/mqtt`. It may
+    hold no user name or password.
 
     Example: "mqtts://broker.example.org"
     """
 
     client_id: str | None = Field(None, min_length=1)
     """The name under which the broker keeps messages while nightflow is down. A new name leaves
-    those messages behind, and two collectors with one name disconnect each other.
+    those messages behind, and two collectors with one name disconnect each other. Its other
+    connections, as for an alert or a check, take this name with an ending.
 
     Unset: made once, and kept in `data_dir`
     Example: "nightflow-north"
@@ -205,17 +207,17 @@ class Broker(Table):
     @field_validator("url")
     @classmethod
     def _usable_url(cls, url: str) -> str:
-        return _without_password(url, "mqtt", "mqtts")
+        return _without_password(url, "mqtt", "mqtts", "ws", "wss")
 
     @model_validator(mode="after")
     def _usable_certificates(self) -> Self:
-        if (self.ca_file or self.cert_file) and not self.url.startswith("mqtts:"):
-            raise ValueError("certificates need an mqtts:// url")
+        if (self.ca_file or self.cert_file) and not self.url.startswith(("mqtts:", "wss:")):
+            raise ValueError("certificates need an mqtts:// or wss:// url")
         self.tls()
         return self
 
     def tls(self) -> ssl.SSLContext | None:
-        if not self.url.startswith("mqtts:"):
+        if not self.url.startswith(("mqtts:", "wss:")):
             return None
         try:
             context = ssl.create_default_context(cafile=self.ca_file)

@@ -9,6 +9,7 @@ from typing import Any
 from telemetry.errors import InputError, suggest
 from telemetry.site.places import Mistake, Place
 from telemetry.site.text import parse_toml, read_text
+from telemetry.units import find_unit, is_unit
 
 PROFILES = Path(__file__).with_name("profiles")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}]+)\}")
@@ -82,6 +83,7 @@ class Shorthand:
             self._profiles[name] = self._read_profile(name)
         merged = _merged(self._profiles[name], {k: v for k, v in device.items() if k != PROFILE})
         if isinstance(channels := merged.get("channels"), dict):
+            channels = _with_fixed_units(channels)
             # A unit that is set on the meter is never assumed: without one, the channel is unused.
             used = {k: c for k, c in channels.items() if not isinstance(c, dict) or "unit" in c}
             if (main := next(iter(channels), None)) and not used:
@@ -98,6 +100,20 @@ class Shorthand:
             raise InputError(f"there is no profile '{name}'{hint}")
         path = built_in.get(name) or self._folder / name
         return parse_toml(path, read_text(path))
+
+
+def _with_fixed_units(channels: dict[str, Any]) -> dict[str, Any]:
+    """A register that is `always` in one unit is read so, whichever unit the site gives its channel."""
+    tables = {name: dict(table) for name, table in channels.items() if isinstance(table, dict)}
+    is_chosen = any("unit" in table for table in tables.values())
+    for table in tables.values():
+        if always := table.pop("always", None):
+            if not is_chosen:
+                table["unit"] = always
+            elif "scale" not in table and is_unit(own := str(table.get("unit"))):
+                fixed = find_unit(str(always))
+                table["scale"] = fixed.factor / find_unit(own, fixed.quantity).factor
+    return channels | tables
 
 
 def _merged(base: Any, own: Any) -> Any:

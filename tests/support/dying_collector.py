@@ -18,6 +18,8 @@ class DyingIntake:
     def __init__(self, failures):
         self.board, self._failures = StatusBoard(Clock()), failures
 
+    on_problem = on_clock = staticmethod(lambda *_: None)
+
     def commit(self, *_):
         if not self._failures:
             os.kill(os.getpid(), signal.SIGKILL)

@@ -7,12 +7,12 @@ from collector.mqtt.formats.lorawan import ChirpStack, ThingsStack
 from collector.mqtt.formats.plain import JsonPayload
 from collector.mqtt.formats.sparkplug import Sparkplug
 from collector.mqtt.message import PayloadFormat
-from telemetry.site.devices import MqttSource
+from telemetry.site import Device
 
-FORMATS: dict[str, Callable[[MqttSource, dict[str, str], tzinfo], PayloadFormat]] = {
+FORMATS: dict[str, Callable[[Device, tzinfo], PayloadFormat]] = {
     "json": JsonPayload,
     "chirpstack": ChirpStack,
     "ttn": ThingsStack,
     "sparkplug": Sparkplug,
 }
-"""Each is given the source, the field of each channel, and the zone of times without one."""
+"""Each is given the device, and the site's zone."""

@@ -1,168 +1,124 @@
-"""JSON payloads: a bare number, an object, a list of objects, or a start time and a list."""
+"""JSON payloads: a bare number, an object, a list of objects, or a time and a list."""
 
+import re
 from contextlib import suppress
-from datetime import datetime, tzinfo
-from itertools import repeat
-from typing import Any
+from datetime import tzinfo
+from functools import lru_cache
 
+from paho.mqtt.client import topic_matches_sub
 from pydantic_core import from_json
 
-from collector.mqtt.message import MOST_SAMPLES, Message, Parsed, PayloadFormat
-from telemetry.clock import DAY, MINUTE, SECOND, to_ms
+from collector.mqtt.formats.paths import dig
+from collector.mqtt.formats.records import AbsentError, Fields, RecordReader
+from collector.mqtt.formats.times import TimeReader
+from collector.mqtt.message import Message, Parsed, PayloadFormat, unshared
+from telemetry.clock import find_zone
 from telemetry.errors import InputError
-from telemetry.site.devices import MqttSource
-from telemetry.units import parse_duration
+from telemetry.site import Device
+from telemetry.site.sources import Shape
 
-_FIRST_EPOCH_MS = 100_000_000_000  # as seconds this would be the year 5138
+_BARE = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?(?: ?[^\d\s,;]\S{0,11})?")
 
 
 class JsonPayload(PayloadFormat):
     """Reads a device's values from JSON, at the paths that its channels name."""
 
-    values_at: str | None = None
-    """For payloads in an envelope: where the device's own part is, and the envelope's time."""
-    envelope_time: str | None = None
-
-    def __init__(self, source: MqttSource, fields: dict[str, str], zone: tzinfo) -> None:
-        super().__init__(source)
-        self._source = source
-        self._time_path = source.time
-        self._previous_ms = 0
-        self._fields = fields
-        self._zone = zone
+    def __init__(self, device: Device, zone: tzinfo) -> None:
+        assert device.payloads
+        self._source = source = device.payloads
+        self._zone = find_zone(source.timezone) if source.timezone else zone
+        usual = (device.mqtt.topic if device.mqtt else None) or ""
+        self._topic_of = {name: channel.topic or usual for name, channel in device.channels.items()}
+        self.topics = list(dict.fromkeys(self._topic_of.values()))
+        self._channels = device.channels
+        times = TimeReader(self._zone, source.time_format)
+        self._shapes = [(RecordReader(source, times, source.match), dict[str, str]())]
+        self._shapes += [
+            (RecordReader(shape, times, source.match), shape.fields) for shape in source.also
+        ]
+        self._named_topics: set[str] = set()
+        self._fields_at = lru_cache(maxsize=64)(self._find_fields)
+        # A LoRaWAN node that is set up for its history has live uplinks too.
+        self._live = RecordReader(Shape(), times, source.match)
 
     def parse(self, message: Message) -> Parsed | None:
-        try:
-            whole = from_json(message.payload.removeprefix(b"\xef\xbb\xbf"))
-        except ValueError as error:
-            raise InputError(f"not JSON: {error}") from None
-        source = self._source
-        if source.match and any(str(dig(whole, p)) != str(v) for p, v in source.match.items()):
+        whole = document_of(message.payload)
+        for path, value in self._source.match.items():
+            if (found := dig(whole, path)) is not None and str(found) != str(value):
+                return None
+        return self._open(whole, message)
+
+    def _open(self, whole: object, message: Message) -> Parsed | None:
+        """A format with an envelope takes it off here."""
+        return self._parse(whole, whole, None, message)
+
+    def _parse(
+        self, own: object, whole: object, sent_ms: int | None, message: Message
+    ) -> Parsed | None:
+        is_bare = not isinstance(own, dict | list)
+        if not (all_fields := self._fields_at(message.topic, is_bare, len(self._named_topics)))[0]:
             return None
-        own = (
-            whole if self.values_at is None else _required(whole, self.values_at, "decoded payload")
-        )
-        records = (
-            own if source.records is None else _required(own, source.records, "list of readings")
-        )
-        if not isinstance(records, list):
-            records = [records]
-        elif not source.time and len(records) > 1:
-            raise InputError("a list of readings needs `time` in the device's `mqtt` table")
-        parsed = Parsed(problems=[] if records else ["its list of readings is empty"])
-        live_ms = message.received_ms if len(records) == 1 else 0
-        _check_size(len(records) * len(self._fields))
-        if len(records) > 1 and self._take_flat(records, parsed):
-            return parsed
-        for record in records:
+        if len(self._shapes) == 1:
+            return self._shapes[0][0].read(own, whole, sent_ms, all_fields[0], message)
+        found, absent = [], []
+        for (reader, _), fields in zip(self._shapes, all_fields, strict=True):
             try:
-                self._take(record, self._time_of(record, whole, live_ms), parsed)
+                found.append(reader.read(own, whole, sent_ms, fields, message))
+            except AbsentError as error:
+                absent.append(error)
             except InputError as error:
-                parsed.problems.append(str(error))
-        return parsed
-
-    def _take_flat(self, records: list[Any], parsed: Parsed) -> bool:
-        """A short cut for the usual batch: whole epoch times and numbers, under plain keys."""
-        try:
-            stamps = [record[self._time_path] for record in records]
-            columns = {
-                name: [record[path] for record in records] for name, path in self._fields.items()
-            }
-        except (KeyError, TypeError):
-            return False
-        if set(map(type, stamps)) != {int} or any(
-            set(map(type, c)) - {int, float} for c in columns.values()
-        ):
-            return False
-        times = [stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000 for stamp in stamps]
-        for name, column in columns.items():
-            parsed.samples += zip(repeat(name), times, column)
-        return True
-
-    def _time_of(self, record: object, whole: object, live_ms: int) -> int | None:
-        if path := self._time_path:
-            stamp = _required(record, path, "time")
-            time_ms = parse_stamp(stamp, self._zone)
-            if isinstance(stamp, str) and (again_ms := parse_stamp(stamp, self._zone, 1)) > time_ms:
-                # The hour that autumn repeats: its second pass if time has gone back, or is now.
-                if time_ms <= self._previous_ms < again_ms or abs(live_ms - again_ms) < 5 * MINUTE:
-                    time_ms = again_ms
-            self._previous_ms = time_ms
-            return time_ms
-        stamp = self.envelope_time and dig(whole, self.envelope_time)
-        return parse_stamp(stamp, self._zone) if stamp else None
-
-    def _take(self, record: object, time_ms: int | None, parsed: Parsed) -> None:
-        found, is_bare = False, not isinstance(record, (dict, list)) and len(self._fields) == 1
-        for name, path in self._fields.items():
-            value = record if is_bare else dig(record, path)
-            found |= value is not None
-            if isinstance(value, list):
-                if time_ms is None or not self._source.interval:
-                    raise InputError(f"the list at '{path}' needs `time` and `interval` in `mqtt`")
-                _check_size(len(parsed.samples) + len(value))
-                step_ms = _interval_ms(record, self._source.interval)
-                parsed.samples += [
-                    (name, time_ms + n * step_ms, v) for n, v in enumerate(value) if v is not None
-                ]
-            elif value is not None:
-                parsed.samples.append((name, time_ms, value))
+                found.append(Parsed(problems=[str(error)]))
         if not found:
-            raise InputError(
-                f"there is no value at {' or '.join(map(repr, self._fields.values()))}"
-            )
-
-
-def _check_size(samples: int) -> None:
-    if samples > MOST_SAMPLES:
-        raise InputError(f"it holds more than {MOST_SAMPLES:,} readings")
-
-
-def _required(document: object, path: str, what: str) -> object:
-    if (value := dig(document, path)) is None:
-        raise InputError(f"there is no {what} at '{path}'")
-    return value
-
-
-def _interval_ms(record: object, interval: str) -> int:
-    """`interval` is a duration, or the path of a number of seconds."""
-    with suppress(InputError):
-        return max(parse_duration(interval), 1)
-    seconds = _required(record, interval, "interval")
-    if not isinstance(seconds, int | float) or not 0.001 <= seconds <= 31 * DAY / SECOND:
-        raise InputError(f"the interval {str(seconds)[:40]!r} is not a number of seconds")
-    return round(seconds * SECOND)
-
-
-def dig(document: object, path: str) -> object:
-    """The value at a dotted path, in which a number picks from a list; None when absent."""
-    if isinstance(document, dict) and path in document:
-        return document[path]
-    for key in path.split("."):
-        if isinstance(document, dict):
-            document = document.get(key)
-        elif isinstance(document, list) and key.isdecimal() and int(key) < len(document):
-            document = document[int(key)]
-        else:
+            raise absent[0]
+        if not (parts := [parsed for parsed in found if parsed]):
             return None
-    return document
+        return Parsed(
+            [s for p in parts for s in p.samples], [text for p in parts for text in p.problems]
+        )
+
+    def _parse_as_live(
+        self, own: object, whole: object, sent_ms: int | None, message: Message
+    ) -> Parsed | None:
+        with suppress(InputError):
+            fields = self._fields_at(message.topic, False, len(self._named_topics))[0]
+            return self._live.read(own, whole, sent_ms, fields, message)
+        return None
+
+    def _find_fields(self, topic: str, is_bare: bool, _known: int) -> list[Fields]:
+        """For each shape, the channels that this topic feeds.
+
+        A bare number is for the channel that a wildcard of its topic names. Once one has, no other is.
+        """
+        names = [
+            n
+            for n, own in self._topic_of.items()
+            if not own or topic_matches_sub(unshared(own), topic)
+        ]
+        if is_bare:
+            levels = {
+                name: set(topic.lower().split("/")) - set(self._topic_of[name].lower().split("/"))
+                for name in names
+            }
+            named = [n for n in names if (self._channels[n].field or n).lower() in levels[n]]
+            self._named_topics |= {self._topic_of[name] for name in named}
+            names = named or [
+                name for name in names if self._topic_of[name] not in self._named_topics
+            ]
+        return [
+            {n: (paths.get(n) or self._channels[n].field or n, self._channels[n]) for n in names}
+            for _, paths in self._shapes
+        ]
 
 
-def parse_stamp(stamp: object, zone: tzinfo, fold: int = 0) -> int:
-    """A payload's time, in ms since 1970.
-
-    It may be ISO 8601, local if it has no offset, or seconds or milliseconds since 1970.
-    """
-    if type(stamp) is int:
-        return stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000
+def document_of(payload: bytes) -> object:
+    """A number that is written as no JSON, such as 0041,5, is left as text."""
+    payload = payload.removeprefix(b"\xef\xbb\xbf")
     try:
-        if isinstance(stamp, str):
-            if not stamp.replace(".", "", 1).isdecimal():
-                moment = datetime.fromisoformat(stamp)
-                return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=zone, fold=fold))
-            stamp = float(stamp)
-        if isinstance(stamp, float):
-            return round(stamp if stamp >= _FIRST_EPOCH_MS else stamp * 1000)
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f"{str(stamp)[:40]!r} is neither an ISO 8601 time nor epoch seconds or ms")
+        return from_json(payload)
+    except ValueError as error:
+        if (
+            _BARE.fullmatch(text := payload[:100].decode(errors="replace").strip())
+            and len(payload) < 100
+        ):
+            return text
+        raise InputError(f"not JSON: {error}") from None

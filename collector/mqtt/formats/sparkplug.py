@@ -5,9 +5,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from collector.mqtt.message import MOST_SAMPLES, Message, Parsed, PayloadFormat
-from telemetry.clock import SECOND
 from telemetry.errors import InputError
-from telemetry.site.devices import MqttSource
+from telemetry.site import Device
 
 # The fields that we read, with their numbers in the specification's schema.
 _METRIC = {
@@ -26,7 +25,7 @@ _METRIC = {
 _NUMBERS = ("int_value", "long_value", "float_value", "double_value")
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _BOOLEAN = 11
-_ASK_AGAIN_MS = 10 * SECOND
+_GOOD = 192
 
 
 class _Born(NamedTuple):
@@ -37,16 +36,26 @@ class _Born(NamedTuple):
 class Sparkplug(PayloadFormat):
     """Reads a device's Sparkplug B metrics, and asks for a rebirth when one is unknown."""
 
-    def __init__(self, source: MqttSource, fields: dict[str, str], _zone: tzinfo) -> None:
-        namespace, group, _, node, *device = source.topic.split("/")
-        self.topic = "/".join([namespace, group, "+", node, *device])
+    def __init__(self, device: Device, _zone: tzinfo) -> None:
+        assert device.mqtt and device.mqtt.topic
+        namespace, group, _, node, *below = device.mqtt.topic.split("/")
+        self.topics = ["/".join([namespace, group, "+", node, *below])]
         self._command_topic = f"{namespace}/{group}/NCMD/{node}"
-        self._channels = {metric: channel for channel, metric in fields.items()}
+        self._channels = {channel.field or name: name for name, channel in device.channels.items()}
         self._born: dict[int | str, _Born] = {}
-        self._asked_ms = 0
 
     def forget(self) -> None:
         self._born = {}
+
+    def take_over(self, earlier: PayloadFormat) -> None:
+        if isinstance(earlier, Sparkplug) and earlier.topics == self.topics:
+            self._born = earlier._born
+
+    def greeting(self, now: int) -> tuple[str, bytes]:
+        """A request for a rebirth."""
+        request = _payload_class()(timestamp=now)
+        request.metrics.add(name="Node Control/Rebirth", datatype=_BOOLEAN, boolean_value=True)
+        return self._command_topic, request.SerializeToString()
 
     def parse(self, message: Message) -> Parsed:
         kind, parsed = message.topic.split("/")[2][1:], Parsed()
@@ -64,10 +73,12 @@ class Sparkplug(PayloadFormat):
             name, datatype = self._born.get(key) or (metric.name, metric.datatype)
             if not name or (name in self._channels and not datatype and _is_integer(metric)):
                 parsed.problems.append(f"the metric {key!r} is unknown until the node's next birth")
-                self._ask_for_rebirth(parsed, message.received_ms)
+                parsed.reply = parsed.reply or self.greeting(message.received_ms)
             elif name in self._channels and not metric.is_null:
                 time_ms = metric.timestamp or (0 if metric.is_historical else payload.timestamp)
-                if metric.is_historical and not time_ms:
+                if (quality := _quality(metric)) != _GOOD:
+                    parsed.problems.append(f"the metric {name!r} has the quality {quality}")
+                elif metric.is_historical and not time_ms:
                     parsed.problems.append(f"the historical metric {name!r} has no time")
                 else:
                     parsed.samples.append(
@@ -75,12 +86,18 @@ class Sparkplug(PayloadFormat):
                     )
         return parsed
 
-    def _ask_for_rebirth(self, parsed: Parsed, now: int) -> None:
-        if now - self._asked_ms >= _ASK_AGAIN_MS:
-            self._asked_ms = now
-            request = _payload_class()(timestamp=now)
-            request.metrics.add(name="Node Control/Rebirth", datatype=_BOOLEAN, boolean_value=True)
-            parsed.reply = (self._command_topic, request.SerializeToString())
+
+def metric_names(payload: bytes) -> list[str]:
+    """Of the numbers in a message, less the protocol's own."""
+    numbers = (m for m in _decoded(payload).metrics if any(map(m.HasField, _NUMBERS)))
+    return [metric.name for metric in numbers if metric.name not in ("", "bdSeq")]
+
+
+def _quality(metric: Any) -> int:
+    for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+        if key == "Quality" and _is_integer(value):
+            return int(value.int_value or value.long_value)
+    return _GOOD
 
 
 def _is_integer(metric: Any) -> bool:
@@ -119,6 +136,12 @@ def _payload_class() -> Any:
     )
     for name, (number, kind) in _METRIC.items():
         metric.field.add(name=name, number=number, type=getattr(field, f"TYPE_{kind}"))
+    value, properties = (schema.message_type.add(name=name) for name in ("Value", "Properties"))
+    value.field.add(name="int_value", number=3, type=field.TYPE_UINT32)
+    value.field.add(name="long_value", number=4, type=field.TYPE_UINT64)
+    properties.field.add(name="keys", number=1, type=field.TYPE_STRING, label=field.LABEL_REPEATED)
+    properties.field.add(name="values", number=2, type_name=".Value", label=field.LABEL_REPEATED)
+    metric.field.add(name="properties", number=9, type_name=".Properties")
     payload.field.add(name="timestamp", number=1, type=field.TYPE_UINT64)
     payload.field.add(name="metrics", number=2, type_name=".Metric", label=field.LABEL_REPEATED)
     pool = descriptor_pool.DescriptorPool()

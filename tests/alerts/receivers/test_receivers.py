@@ -21,6 +21,7 @@ from alerts.store import AlertStore
 from simulators.field import free_port
 from telemetry.clock import HOUR, Clock
 from telemetry.data_folder.state import STATE_FILE, open_state
+from telemetry.site.notify import Notify
 from tests.support.processes import Running, nightflow
 from tests.support.servers import Server, program, until
 from tests.support.sites import NORTH, make_site, write_site
@@ -163,3 +164,17 @@ def test_the_silence_command(tmp_path):
         in nightflow("silence", "-c", config, "--dma", "nort", "--for", "4h", status=2).stderr
     )
     assert "flushing" not in nightflow("silence", "-c", config, "--end", "1").stdout
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://hooks.slack.com/services/T00000000/B00000000/XXXXXXXXXXXXXXXXXXXXXXXX",
+        "https://discord.com/api/webhooks/123456789012345678/abcdefghijklmnopqrstuvwxyz",
+    ],
+)
+def test_chat_addresses_go_through_apprise_unless_a_format_is_stated(url):
+    assert [Notify(id="chat", url=url, format=f).type for f in (None, "webhook")] == [
+        "apprise",
+        "webhook",
+    ]

@@ -1,8 +1,10 @@
 import pytest
 
-from collector.modbus.registers import decode
+from collector.modbus.registers import decode, reader
 from collector.modbus.requests import plan
-from telemetry.site import Channel
+from telemetry.errors import InputError
+from telemetry.site import Channel, load_site
+from tests.support.sites import write_site
 
 KNOWN = {
     "int16": ("FF85", -123),
@@ -37,9 +39,29 @@ def test_neighbours_share_a_request_up_to_the_protocols_limit():
         f"{table}{n}": Channel(unit="L/s", register=n, table=table, type="float32")
         for table, n in places
     }
-    assert [(r.table, r.address, r.count) for r in plan(channels)] == [
+    assert [(r.table, r.address, r.count) for r in plan(c.parts[0] for c in channels.values())] == [
         ("holding", 0, 10),
         ("holding", 500, 2),
         ("input", 0, 124),
         ("input", 124, 6),
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [("int16", [0x7FFF]), ("int32", [0x7FFF, 0xFFFF]), ("int16", [0xD8F1]), ("bcd16", [0x12FF])],
+)
+def test_more_words_for_no_value(kind, words):
+    with pytest.raises(InputError, match="fault value"):
+        reader(Channel(unit="L/s", register=0, type=kind))(words)
+
+
+@pytest.mark.parametrize(
+    "keys", ["", 'channels.flow.unit = "m3/h"', 'channels.flow = { unit = "m3/h", scale = 3600 }']
+)
+def test_a_mag_6000_is_read_in_its_own_units_whatever_its_display_shows(tmp_path, keys):
+    text = (
+        f'[[device]]\nid = "m"\nprofile = "siemens-mag6000"\nmodbus.url = "tcp://127.0.0.1"\n{keys}'
+    )
+    channel = load_site(write_site(tmp_path, text)).channels["m.flow"]
+    assert reader(channel)([0x40C3, 0x5293]) == pytest.approx(6103.83)

@@ -3,13 +3,19 @@
 import asyncio
 import struct
 import threading
+import time
+from contextlib import contextmanager, suppress
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 import pytest
+from pymodbus.framer import FramerRTU
 
+from collector.modbus.bus import Bus, PollError
 from collector.modbus.poller import ModbusPoller
 from collector.modbus.probe import probe
+from collector.modbus.requests import Request
 from telemetry.clock import Clock
+from telemetry.site.sources import ModbusSource
 from telemetry.status import StatusBoard
 from tests.support.servers import until
 from tests.support.sites import make_site
@@ -89,3 +95,60 @@ def test_a_probe_only_reads_and_shows_the_channels_own_unit(meter):
     sightings = asyncio.run(probe(meter.device.modbus, meter.device.channels))
     assert [s.value("ABCD") for s in sightings if s.name == "p"] == pytest.approx([5.5] * 3)
     assert meter.functions == {READ_HOLDING, READ_INPUT}
+
+
+@contextmanager
+def serving(handler):
+    with ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        yield server.server_address[1]
+        server.shutdown()
+
+
+def read_in_turn(url, addresses):
+    """For each address that was answered, the register's value."""
+
+    async def read():
+        source, found = ModbusSource(url=url, timeout="300ms", retries=0), []
+        bus = Bus(source)
+        for address in addresses:
+            with suppress(PollError):
+                found.append((address, *await bus.read(source, Request("holding", address, 1))))
+        bus.close()
+        return found
+
+    return asyncio.run(read())
+
+
+def test_a_gateways_late_reply_is_never_another_registers_value():
+    class Gateway(StreamRequestHandler):
+        """Each register holds its own address. The first reply comes in place of the second."""
+
+        def handle(self):
+            asked = []
+            while request := self.rfile.read(12):
+                asked.append(request[8:10])
+                reply = b"\x03\x02" + asked[0 if len(asked) == 2 else -1]
+                reply = b"\x83\x0b" if len(asked) == 1 else reply
+                self.wfile.write(request[:4] + struct.pack(">HB", len(reply) + 1, 1) + reply)
+
+    with serving(Gateway) as port:
+        assert read_in_turn(f"tcp://127.0.0.1:{port}", [5, 6, 7]) == [(6, 6), (7, 7)]
+
+
+@pytest.mark.parametrize("piece", [1, 8, 100])
+def test_an_adapter_that_echoes(piece):
+    class Echo(StreamRequestHandler):
+        disable_nagle_algorithm = True
+
+        def handle(self):
+            while request := self.rfile.read(8):
+                reply = b"\x01\x03\x02" + request[2:4]
+                sent = request + reply + FramerRTU.compute_CRC(reply).to_bytes(2)
+                for start in range(0, len(sent), piece):
+                    self.wfile.write(sent[start : start + piece])
+                    time.sleep(0.002)
+
+    with serving(Echo) as port:
+        assert read_in_turn(f"rtu+tcp://127.0.0.1:{port}", [5, 3002]) == [(5, 5), (3002, 3002)]

@@ -45,7 +45,7 @@ def test_forms_of_time(stamp):
         (record(value="high"), "not a number"),
         (record(value=float("nan")), "fault value"),
         (record(value=10**400), "fault value"),
-        (record("soon"), "ISO 8601"),
+        (record("soon"), "no time that can be read"),
         (record(86_400), "clock is not set"),
         (record("2036-01-01T00:00Z"), "future"),
     ],

@@ -22,6 +22,8 @@ SOUTH = '{ id = "south", inlets = ["south-inlet.flow"] }'
 NORTH = 'id = "north", inlets = ["north-inlet.flow"]'
 BROKER = '{ url = "mqtt://127.0.0.1" }'
 REGISTER = '{ flow = { unit = "L/s", register = 0, type = "int16" } }'
+POLLED = '[{ id = "a", modbus.url = "tcp://127.0.0.1", channels.flow = { % } }]'
+AT_0 = 'register = 0, type = "int16"'
 
 # The top-level keys that hold each table, with % for its own. Any other stands at the top level.
 PLACES = {
@@ -29,6 +31,16 @@ PLACES = {
     "device": {"device": "[{ % }]"},
     "device.modbus": {"device": f'[{{ id = "a", channels = {REGISTER}, modbus = {{ % }} }}]'},
     "device.mqtt": {"device": '[{ id = "a", channels.flow.unit = "L/s", mqtt = { % } }]'},
+    "device.mqtt.also": {
+        "device": '[{ id = "a", channels.pressure.unit = "m", mqtt = { topic = "t", also = [{ % }] } }]'
+    },
+    "device.http": {"device": '[{ id = "a", channels.flow.unit = "L/s", http = { % } }]'},
+    **{
+        f"device.channels.{name}": {
+            "device": POLLED.replace("%", f'unit = "m", {AT_0}, {name} = {{ % }}')
+        }
+        for name in ("plus", "power", "loop", "valid")
+    },
     "device.channels": {"device": '[{ id = "a", channels.flow = { % } }]'},
     "dma": {"dma": f"[{{ % }}, {SOUTH}]"},
     "dma.tanks": {"dma": f"[{{ {NORTH}, tanks = [{{ % }}] }}]"},
@@ -37,8 +49,11 @@ PLACES = {
     "dma.night_use.billed": {"dma": f"[{{ {NORTH}, night_use.billed = [{{ % }}] }}]"},
     "notify": {"notify": "[{ % }]", "dma": f"[{{ {NORTH} }}]"},
 }
-POLLED = {
-    "device": '[{ id = "a", modbus.url = "tcp://127.0.0.1", channels.flow = { % } }]',
+OWN_PLACES = {
+    f"device.channels.{name}": {"device": POLLED} for name in ("register", "plus", "power")
+}
+OWN_PLACES["device.channels.valid.field"] = {
+    "device": '[{ id = "a", channels.flow = { unit = "m", valid = { % } } }]'
 }
 
 # What a key needs beside it, other than its table's required keys.
@@ -51,6 +66,8 @@ BESIDE = {
     "device.channels.rollover": {"unit": '"m3"'},
     "device.channels.pulses": {"unit": '"m3"'},
     "device.channels.register": {"type": '"int16"'},
+    "device.channels.plus": {"register": "0", "type": '"int16"'},
+    "device.channels.power": {"register": "0", "type": '"int16"'},
     "dma.zone_pressure_weights": {
         "zone_pressure": '["north-azp.pressure", "north-critical.pressure"]'
     },
@@ -68,8 +85,8 @@ def load(tmp_path, monkeypatch):
     certificate.private_key_and_cert_chain_pem.write_to_path(tmp_path / "cert.pem")
     certificate.private_key_pem.write_to_path(tmp_path / "key.pem")
     (tmp_path / "meters.csv").write_text("name\na\nb\n")
-    for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "MQTT_PASSWORD", "HOOK_SECRET"):
-        monkeypatch.setenv(name, "secret")
+    for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "MQTT_PASSWORD", "HOOK_SECRET", "PUSH_TOKEN"):
+        monkeypatch.setenv(name, "a secret of some length")
 
     def load(key, value):
         (path := tmp_path / "site.toml").write_text(site_with(key, value), "utf-8")
@@ -82,13 +99,17 @@ def site_with(key, value):
     own = {k.name: k.example for k in KEYS if k.table == key.table and k.required}
     if key.table == "notify" and key.name != "topic":
         own["url"] = '"http://127.0.0.1/hook"'
+    if key.table == "device.mqtt":
+        own["topic"] = '"t"'
+    if key.table == "device.channels.valid" and key.name != "field":
+        own["register"] = "2"
     own |= BESIDE.get(key.path, {}) | ({key.name: value} if value else {})
-    top = {"timezone": '"UTC"', "mqtt": BROKER, "device": NAMED}
+    top = {"timezone": '"UTC"', "mqtt": BROKER, "broker": f"{{ ttn = {BROKER} }}", "device": NAMED}
     if key.table == TOP:
         top |= own
     else:
         place = PLACES.get(key.table, {key.table: "{ % }"})
-        place = POLLED if key.path == "device.channels.register" else place
+        place = OWN_PLACES.get(key.path, place)
         written = ", ".join(f"{name} = {text}" for name, text in own.items())
         top |= {name: text.replace("%", written) for name, text in place.items()}
     return "\n".join(f"{name} = {text}" for name, text in top.items())
