@@ -26,8 +26,9 @@ def retry_refused(site: Site, spool: Spool, now: int, *, is_accepted: bool = Fal
 
     What was stamped by a clock that seemed behind is taken only if that clock `is_accepted`.
     """
+    brokers = {device.mqtt.broker or "" for device in site.devices if device.mqtt}
     decoders = {
-        name: Decoder(site, lambda *_: None, broker=name) for name in (None, "", *site.brokers)
+        name: Decoder(site, lambda *_: None, broker=name) for name in {None, "", *brokers}
     }
     for decoder in decoders.values():
         decoder.earliest_now_ms = now
@@ -46,7 +47,7 @@ def _again(
     source, _, broker = refusal.source.partition(" ")
     if source in ("mqtt", "retained", "http"):
         if not (decoder := decoders.get(None if source == "http" else broker)):
-            return [], f"the site file has no broker '{broker}'"
+            return [], f"the site file has no device of the broker '{broker}'"
         decoder.forget()  # a later Sparkplug birth does not explain an earlier alias
         message = Message(refusal.origin, refusal.payload, refusal.time_ms, source == "retained")
         readings, refused = decoder.decode([message])
