@@ -115,6 +115,15 @@ class AlertStore:
                 )
                 self._save(replace(alert, incident=incident), None)
 
+    def adopt_unresolved(self, other: "AlertStore") -> list[str]:
+        """Take over those that this store has never had, and return their ids."""
+        alerts = other.search(statuses=("open", "acknowledged"))
+        new = [alert for alert in alerts if not self._where("id = ?", [alert.id])]
+        for alert in new:
+            for event in other.events(alert.id):
+                self._save(alert, event)
+        return [alert.id for alert in new]
+
     def bring_back(self, now: int) -> None:
         """Date to now what was raised or ended while the clock was ahead."""
         later = "status IN ('open', 'acknowledged', 'resolved') AND raised_ms > ?"

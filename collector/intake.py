@@ -91,7 +91,7 @@ class Intake:
         self.board.failed("device", device, reason, down=False)
 
     def on_clock(self, device: str, ahead_ms: int) -> None:
-        if ahead_ms:
+        if ahead_ms and self.wrong_now() is None:
             reason = f"its times are {ahead_ms / HOUR:.1f} h ahead of this machine's clock"
             self.board.failed("clock", device, reason)
         else:

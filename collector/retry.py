@@ -27,9 +27,7 @@ def retry_refused(site: Site, spool: Spool, now: int, *, is_accepted: bool = Fal
     What was stamped by a clock that seemed behind is taken only if that clock `is_accepted`.
     """
     brokers = {device.mqtt.broker or "" for device in site.devices if device.mqtt}
-    decoders = {
-        name: Decoder(site, lambda *_: None, broker=name) for name in {None, "", *brokers}
-    }
+    decoders = {name: Decoder(site, lambda *_: None, broker=name) for name in {None, "", *brokers}}
     for decoder in decoders.values():
         decoder.earliest_now_ms = now
     taken = 0

@@ -52,6 +52,13 @@ class Outbox:
             (to_json(message), now, delivery.number),
         )
 
+    def adopt(self, alert: str, other: "Outbox") -> None:
+        """Take over an alert's messages, sent or not."""
+        columns = "receiver, alert, status, message, due_ms, attempts, sent_ms"
+        sql = f"SELECT {columns} FROM outbox WHERE alert = ? ORDER BY id"
+        for row in other._state.rows(sql, [alert]):
+            self._state.rows(f"INSERT INTO outbox ({columns}) VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
     def deliveries(self, alert: str) -> list[Delivery]:
         sql = (
             "SELECT id, receiver, status, attempts, sent_ms,"

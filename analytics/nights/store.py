@@ -106,6 +106,18 @@ class NightStore:
             (dma, last.isoformat()),
         )
 
+    def withdraw(self, dma: str, first: date, last: date) -> None:
+        """Take back nights whose readings have changed, as the worker may find none left to replace them.
+
+        One that InfluxDB has stays as a missing night, which clears its figures there.
+        """
+        with self._state.transaction() as connection:
+            connection.execute(
+                "DELETE FROM night WHERE dma = ? AND date BETWEEN ? AND ? AND published_fields IS NULL",
+                (dma, first.isoformat(), last.isoformat()),
+            )
+            self.save([Night(dma, night.date) for night in self.between(dma, first, last)])
+
     def dmas(self) -> list[str]:
         """Those that have nights."""
         sql = "SELECT dma FROM night_progress AS p WHERE EXISTS (SELECT 1 FROM night WHERE dma = p.dma)"

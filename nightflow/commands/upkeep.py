@@ -89,12 +89,10 @@ def restore(
 ) -> None:
     """Bring a backup back. No reading is removed."""
     from nightflow.commands import terminal
-    from nightflow.operations.site_changes import follow_site
+    from nightflow.operations import restoring
     from telemetry.clock import Clock
-    from telemetry.data_folder import backup
 
-    site, now = o.open_site(config), Clock().now()
-    count, warnings = backup.restore(site, file, now, lambda own: follow_site(site, own, now))
+    count, warnings = restoring.restore(o.open_site(config), file, Clock().now())
     for warning in warnings:
         terminal.warn(warning)
     print(f"Restored {count:,} readings, and the alerts, nights and users of {file}.")

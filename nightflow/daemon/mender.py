@@ -44,8 +44,8 @@ def report_damage(
             Accounts(storage.state).note_loss()
         # A burst that is running may have been lost with its alert.
         storage.arrivals.recall(dict.fromkeys(site.channels, Span(now - LEARNING_DAYS * DAY, now)))
-    if kept.name.startswith(COPY_FILE):
-        storage.read_influx_afresh()
+    if kept.name.startswith(COPY_FILE) and storage.copy:
+        storage.copy.distrust()
     incident = Incident("data_damaged", None, now, now, evidence, kept.name)
     AlertStore(storage.state).record([incident], now)
 

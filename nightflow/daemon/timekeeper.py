@@ -6,6 +6,7 @@ from dataclasses import replace
 from alerts.evidence import fact
 from alerts.incident import Incident
 from alerts.store import AlertStore
+from nightflow.operations.reading_changes import ReadingChanges
 from telemetry.clock import DAY, HOUR, Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.data_folder.time_floor import TimeFloor
@@ -28,6 +29,8 @@ class Timekeeper(Worker):
     def __init__(self, site: Site, storage: Storage, clock: Clock) -> None:
         super().__init__("timekeeper")
         self._alerts = AlertStore(storage.state)
+        self._site = site
+        self._storage = storage
         self._clock = clock
         self._channels = list(site.channels)[:_CHANNELS_ASKED]
         copy, first_ms = storage.copy, clock.now()
@@ -51,15 +54,19 @@ class Timekeeper(Worker):
         return now if self._is_behind else None
 
     def work(self) -> None:
-        turn = 0
+        turn, tidy_in = 0, (-1, -1)
         while not self.stopping.is_set():
             self.floor.advance(now := self._clock.now())
             with suppress(StoreError):
                 if turn % _SAVE_EVERY == 0:
                     self.floor.save()
-                if self.floor.has_come_back:
+                if self.floor.has_gone_back and not self.wrong_now():
+                    # A second time, for the readings that were still in the spool.
+                    tidy_in = (turn, turn + _SAVE_EVERY)
+                self.floor.has_gone_back = False
+                if turn in tidy_in and not self.wrong_now():
                     self._alerts.bring_back(now)
-                    self.floor.has_come_back = False
+                    ReadingChanges(self._site, self._storage, "nightflow", now).exclude_the_future()
                 self._tell(now)
             turn += 1
             self.stopping.wait(1)

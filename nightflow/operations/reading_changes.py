@@ -1,13 +1,15 @@
 """Excluding and rescaling readings, and undoing that or an import, by command or API."""
 
 import math
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from typing import Any
 
 from alerts.detectors.burst import tracker
 from alerts.store import AlertStore
+from analytics.nights.record import last_night
+from analytics.nights.store import NightStore
 from nightflow.operations.audit import AuditLog
-from telemetry.clock import DAY, HOUR, iso, parse_time
+from telemetry.clock import DAY, END_OF_TIME, HOUR, iso, parse_time
 from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.corrections import Change
 from telemetry.data_folder.storage import Storage
@@ -62,7 +64,9 @@ class ReadingChanges:
         if start_ms >= end_ms:
             raise InputError("the period must end after it starts")
         if factor is not None and not (math.isfinite(factor) and 1e-9 <= abs(factor) <= 1e9):
-            raise InputError("the factor must be a number other than 0, such as 10, 0.001 or -1")
+            raise InputError(
+                "the factor must be a number other than 0, from 1e-9 to 1e9 in size, such as 10 or -1"
+            )
         read = self._storage.originals.read([channel, *formers.get(channel, ())], start_ms, end_ms)
         stored = self._storage.corrections.applied(read, imports_only=True)
         if not len(stored[channel].times):
@@ -77,6 +81,33 @@ class ReadingChanges:
         return self._followed(
             self._storage.corrections.undo(number, self._now), f"undid change {number}"
         )
+
+    def exclude_the_future(self) -> None:
+        """Exclude what live devices seem to have read over an hour from now."""
+        live = [f"{d.id}.{name}" for d in self._site.devices if d.is_live for name in d.channels]
+        copy, corrections = self._storage.copy, self._storage.corrections
+        read = copy.read_what_is_here if copy else self._storage.store.read
+        found = corrections.applied(stored := read(live, self._now + HOUR, END_OF_TIME))
+        for name, (times, _) in found.items():
+            if len(times):
+                span, note = (
+                    Span(int(times[0]), int(times[-1])),
+                    "stamped by a clock that was ahead",
+                )
+                corrections.add(name, span, stored[name], None, self._who, note, self._now)
+
+    def withdraw_nights(self, change: Change) -> None:
+        """Nights older than the stored readings stay, as they cannot be computed again."""
+        present, zone = present_names(self._site), self._site.zone
+        for name, span in change.spans.items():
+            stored = self._storage.span_known_here(name)
+            for dma in self._site.dmas:
+                if stored and present.get(name, name) in dma.meters:
+                    first, last = (
+                        last_night(dma, time_ms, zone) + timedelta(days=1)
+                        for time_ms in (max(span.first_ms, stored.first_ms), span.last_ms)
+                    )
+                    NightStore(self._storage.state).withdraw(dma.id, first, last)
 
     def touched(self, change: Change) -> dict[str, Span]:
         """The periods to analyse again, by the channels' present names.
@@ -107,6 +138,7 @@ class ReadingChanges:
                             and incident.dma == dma.id
                         ):
                             AlertStore(state).withdraw(incident, self._now)
+            self.withdraw_nights(change)
             self._storage.arrivals.recall(spans)
             AuditLog(state).add(self._now, self._who, what)
         return change

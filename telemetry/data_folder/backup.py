@@ -68,19 +68,24 @@ class Restored(NamedTuple):
 
 
 def restore(
-    site: Site, source: Path, now: int, follow_site: Callable[[Storage], object] = lambda _: None
+    site: Site,
+    source: Path,
+    now: int,
+    catch_up: Callable[[Storage, Database, list[corrections.Change]], None] = lambda *_: None,
 ) -> Restored:
     """Add the backup's readings, and return its alerts, nights and users to how they were.
 
     No reading is removed or replaced, corrections stay, and the state that is replaced is kept.
-    All that is newer than the backup is left to be judged again, after `follow_site` has brought
-    its names up to date.
+    All that is newer than the backup is left to be judged again. Before that, `catch_up` is
+    given the replaced state, and the corrections made since the backup.
     """
     with _workspace(site.data_dir) as work:
         _unpack(source, work)
         warnings = [text for name in _FILES if (text := _make_readable(site.data_dir, name))]
         current = site.data_dir / state.STATE_FILE
-        _copy(current, current.with_name(f"{current.name}.replaced-{now}"), state.MIGRATIONS)
+        _copy(
+            current, aside := current.with_name(f"{current.name}.replaced-{now}"), state.MIGRATIONS
+        )
         _copy(work / state.STATE_FILE, current, state.MIGRATIONS)
         if (work / NAME_FILE).exists() and not (site.data_dir / NAME_FILE).exists():
             (work / NAME_FILE).rename(site.data_dir / NAME_FILE)
@@ -105,8 +110,10 @@ def restore(
             storage.spool.append(
                 (), [r for r in reversed(old_spool.refused().values()) if r not in known]
             )
-            follow_site(storage)
-            storage.arrivals.recall(_to_judge_again(site, storage, now))
+            changes = _corrected_since(site, storage, now)
+            with closing(state.open_state(aside)) as replaced:
+                catch_up(storage, replaced, changes)
+            storage.arrivals.recall(_to_judge_again(site, storage, changes))
             return Restored(count, warnings)
 
 
@@ -116,7 +123,20 @@ def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
         storage.copy.write(new)
 
 
-def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
+def _corrected_since(site: Site, storage: Storage, now: int) -> list[corrections.Change]:
+    """An import that stands is none of them: it has only added readings."""
+    latest = storage.arrivals.latest(present_names(site)).values()
+    backup_ms = min(max((reading.time_ms for reading in latest), default=0), now)
+    return [
+        change
+        for change in storage.corrections.latest(-1)
+        if (change.undone_ms or (0 if change.kind == "import" else change.made_ms)) > backup_ms
+    ]
+
+
+def _to_judge_again(
+    site: Site, storage: Storage, changes: list[corrections.Change]
+) -> dict[str, Span]:
     """The readings after each channel's last in the backup, and those corrected since."""
     present = present_names(site)
     latest, found = storage.arrivals.latest(present), {}
@@ -126,12 +146,8 @@ def _to_judge_again(site: Site, storage: Storage, now: int) -> dict[str, Span]:
             found[name] = stored
         elif stored and stored.last_ms > latest[name].time_ms:
             found[name] = Span(latest[name].time_ms, stored.last_ms)
-    backup_ms = min(max((reading.time_ms for reading in latest.values()), default=0), now)
-    for change in storage.corrections.latest(-1):
-        # An import that stands has added readings, and is found above if they are newer.
-        changed_ms = change.undone_ms or (0 if change.kind == "import" else change.made_ms)
-        if changed_ms > backup_ms:
-            found |= {name: span.joined(found.get(name)) for name, span in change.spans.items()}
+    for change in changes:
+        found |= {name: span.joined(found.get(name)) for name, span in change.spans.items()}
     by_present_name: dict[str, Span] = {}
     for name, span in found.items():
         own = present.get(name, name)

@@ -26,31 +26,36 @@ class TimeFloor:
         self._settings = SettingStore(state)
         self._floor_ms, self._lead_ms, self._led_for_ms = first_ms, 0, 0
         self._has_run = False
+        self.shown_ms = 0
+        """What the clock showed last, also before a restart."""
         with suppress(StoreError):
             if saved := self._settings.get(_NAME):
                 self._has_run = True
-                self._floor_ms, self._lead_ms, self._led_for_ms = map(int, saved.split())
+                numbers = [*map(int, saved.split()), 0]
+                self._floor_ms, self._lead_ms, self._led_for_ms, self.shown_ms = numbers[:4]
         self._at = time.monotonic()
         self.leap_ms = 0
         """By how much the clock has last leapt ahead, if by weeks."""
-        self.has_come_back = False
-        """The clock was days ahead, and no longer is."""
+        self.has_gone_back = False
+        """The clock has been set back by over an hour."""
 
     def advance(self, now: int) -> None:
         passed_ms, self._at = int((time.monotonic() - self._at) * SECOND), time.monotonic()
         self._floor_ms = max(self._floor_ms, min(now, self._floor_ms + passed_ms))
         if abs(step_ms := now - self._floor_ms - self._lead_ms) > 3 * DAY:
             self.leap_ms = min(step_ms, now - self._floor_ms) * self._has_run
-            self.has_come_back = step_ms < 0 and not self.behind_ms(now)
             self.leap_ms *= self.leap_ms > _LEAP_MS
             self._lead_ms, self._led_for_ms = now - self._floor_ms, 0
-        self._has_run = True
+        self.has_gone_back |= now < self.shown_ms - HOUR
+        self._has_run, self.shown_ms = True, now
         self._led_for_ms += passed_ms
         if self._led_for_ms > _TRUSTED_AFTER_MS:
             self._floor_ms, self._lead_ms, self._led_for_ms = max(self._floor_ms, now), 0, 0
 
     def save(self) -> None:
-        self._settings.set(_NAME, f"{self._floor_ms} {self._lead_ms} {self._led_for_ms}")
+        self._settings.set(
+            _NAME, f"{self._floor_ms} {self._lead_ms} {self._led_for_ms} {self.shown_ms}"
+        )
 
     def accept(self, now: int) -> None:
         """Take the clock as right."""

@@ -114,10 +114,14 @@ class LocalCopy:
                 connection.execute("DELETE FROM survey")
                 connection.execute("INSERT INTO survey VALUES (?)", [self._influx.name])
 
+    def distrust(self) -> None:
+        """Have InfluxDB fill what may have been lost. Until it can, what is here serves."""
+        self.database.rows("DELETE FROM survey")
+
     def start_afresh(self, waiting: Sequence[Reading]) -> None:
         """Forget all readings but those that are `waiting` for InfluxDB, so that it is read again."""
-        with self.database.transaction() as connection:
-            connection.execute("DELETE FROM survey")
+        with self.database.transaction():
+            self.distrust()
             self._store.delete_before(END_OF_TIME)
             self.write(waiting)
 

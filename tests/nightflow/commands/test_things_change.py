@@ -267,3 +267,33 @@ def test_backup_and_restore_tell_of_damage_and_keep_what_can_be_read(config, tmp
     assert "is damaged" in nightflow("restore", tmp_path / "sound.zip", "-c", config).stderr
     assert values_of(config) == pytest.approx(series.values)
     nightflow("restore", tmp_path / "b.zip", "-c", config)
+
+
+@pytest.mark.parametrize("how", ["undo", "exclude", "undo, then restore"])
+def test_no_night_outlasts_the_newest_readings_when_they_are_taken_back(config, tmp_path, how):
+    right = flow()
+    import_flow(config, right.between(0, ONSET))
+    before, late = night_flows(config), right.between(ONSET, NOW)
+    import_flow(config, Series(late.times, 3.6 * late.values))
+    nightflow("backup", tmp_path / "b.zip", "-c", config)
+    if how == "exclude":
+        correct(config, how, ONSET, NOW)
+    else:
+        nightflow("readings", "undo", 2, "-c", config)
+    if "restore" in how:
+        nightflow("restore", tmp_path / "b.zip", "-c", config)
+    assert max(filter(None, night_flows(config))) < 1.2 * max(filter(None, before))
+
+
+def test_a_restore_keeps_the_alerts_that_are_open_and_tells_them_no_second_time(tmp_path, webhook):
+    config, series = write_site(tmp_path, SITE + hook(webhook)), flow(Burst(NOW - DAY, 5))
+    import_flow(config, series.between(0, NOW - 5 * DAY))
+    nightflow("backup", tmp_path / "b.zip", "-c", config)
+    import_flow(config, series)
+    with Running(config):
+        until(lambda: bursts_told(webhook) == ["open"])
+    nightflow("restore", tmp_path / "b.zip", "-c", config)
+    assert bursts(config) == [("north", "open")]
+    nightflow("alerts", "resolve", webhook.received[0]["id"], "--outcome", "other", "-c", config)
+    with Running(config):
+        until(lambda: bursts_told(webhook) == ["open", "resolved"], 15)

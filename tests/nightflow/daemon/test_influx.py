@@ -20,6 +20,7 @@ from tests.support.one_meter import NOW, SITE, bursts_told, flow, hook, import_f
 from tests.support.processes import Running, exported, nightflow
 from tests.support.servers import until
 from tests.support.sites import ManualClock, as_readings, write_site
+from tests.support.sqlite import pages_of, zero_page
 
 ONSET = NOW - 20 * HOUR
 
@@ -150,3 +151,15 @@ def test_an_upgraded_site_fills_its_copy_before_any_new_reading(
         influxd.stop()
         send(mosquitto, series.between(ONSET, NOW))
         until(lambda: bursts_told(webhook) == ["open"])
+
+
+def test_damage_to_the_copy_during_an_outage_costs_only_its_page(
+    tmp_path, mosquitto, influxd, webhook
+):
+    config = write_site(tmp_path, over_mqtt(mosquitto) + influx(influxd) + hook(webhook))
+    import_flow(config, (series := flow(Burst(ONSET, 5))).between(0, ONSET))
+    influxd.stop()
+    zero_page(path := tmp_path / "data/copy.db", pages_of(path, "chunk")[1])
+    with Running(config):
+        send(mosquitto, series.between(ONSET, NOW))
+        until(lambda: bursts_told(webhook) == ["open"], 20)

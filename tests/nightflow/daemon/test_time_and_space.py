@@ -200,3 +200,26 @@ def test_a_loggers_own_times_are_stored_while_the_clock_is_behind(tmp_path, mosq
         until(daemon.timekeeper.wrong_now)
         send(mosquitto, Series.of([late_ms := clock.now() + 1], [7]))
         until(lambda: late_ms in stored_times(daemon.storage), 10)
+
+
+@pytest.mark.parametrize("lead_ms", [8 * HOUR, 730 * DAY])
+def test_what_was_stamped_by_a_clock_that_was_ahead_is_excluded(tmp_path, mosquitto, lead_ms):
+    import_flow(config := write_site(tmp_path, over_mqtt(mosquitto)), series := flow())
+    with Daemon(load_site(config), clock := ManualClock(NOW)) as daemon:
+        clock.time_ms += lead_ms
+        daemon.intake.commit("modbus", [("m.q", "flow", clock.now(), 999.0)], ())
+        until(lambda: NOW + lead_ms in stored_times(daemon.storage))
+        until(lambda: daemon.timekeeper.floor.shown_ms > NOW, 5)
+        clock.time_ms = NOW
+        until(lambda: daemon.storage.corrections.latest(1)[0].kind == "exclude", 10)
+    assert len(exported(config)) == len(series.times)
+
+
+def test_no_logger_is_blamed_while_our_own_clock_is_behind(tmp_path, mosquitto):
+    import_flow(config := write_site(tmp_path, over_mqtt(mosquitto)), flow())
+    with Daemon(load_site(config), clock := ManualClock(NOW)) as daemon:
+        clock.time_ms -= 3 * HOUR
+        until(daemon.timekeeper.wrong_now)
+        send(mosquitto, Series.of([NOW + 1], [7]))
+        until(lambda: NOW + 1 in stored_times(daemon.storage), 10)
+        assert not [s for s in daemon.board.all() if s.kind == "clock" and s.failing_since_ms]

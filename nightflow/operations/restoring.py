@@ -1,0 +1,27 @@
+"""Brings a backup back into a site that has gone on since."""
+
+from pathlib import Path
+
+from alerts.delivery.outbox import Outbox
+from alerts.store import AlertStore
+from nightflow.operations.reading_changes import ReadingChanges
+from nightflow.operations.site_changes import follow_site
+from telemetry.data_folder import backup
+from telemetry.data_folder.corrections import Change
+from telemetry.data_folder.storage import Storage
+from telemetry.database import Database
+from telemetry.site import Site
+
+
+def restore(site: Site, source: Path, now: int) -> backup.Restored:
+    """Alerts that are still open stay, with what their receivers have been told."""
+
+    def catch_up(storage: Storage, replaced: Database, changes: list[Change]) -> None:
+        follow_site(site, storage, now)
+        with storage.state.transaction():
+            for key in AlertStore(storage.state).adopt_unresolved(AlertStore(replaced)):
+                Outbox(storage.state).adopt(key, Outbox(replaced))
+        for change in changes:
+            ReadingChanges(site, storage, "", now).withdraw_nights(change)
+
+    return backup.restore(site, source, now, catch_up)
