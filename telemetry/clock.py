@@ -1,5 +1,6 @@
 """Time inside the program: whole milliseconds since 1970, UTC."""
 
+import re
 import time
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from datetime import time as time_of_day
@@ -64,6 +65,9 @@ def parse_time(text: str, zone: tzinfo) -> int:
 
 
 def find_zone(name: str) -> ZoneInfo:
+    if offset := re.fullmatch(r"(?:UTC|GMT)([-+]\d\d?)(?::00)?", name):
+        # The database counts these the other way round.
+        name = f"Etc/GMT{-int(offset[1]):+}" if -12 <= int(offset[1]) <= 14 else name
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -52,21 +52,22 @@ FACTORS: dict[Quantity, dict[str, float]] = {
         "kgal": _US_GALLON_L,
         "Mgal": 1000 * _US_GALLON_L,
         "ft3": 0.3048**3,
+        "igal": 0.00454609,
     },
     "level": {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
 }
 
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400} | {f"{n}min": 60 * n for n in (5, 10, 15, 30)}
 # Each unit, or part of a flow's unit, with its other spellings.
 _SPELLINGS = {
-    "l": "lt lts ltr litre litres liter liters litro litros litri dm3",
-    "m3": "mc cum cbm kl",
+    "l": "lt lts ltr litre litres liter liters litro litros litri dm3 л 升",
+    "m3": "mc cum cbm kl м3 кубм 立方米",
     "gal": "gals gallon gallons usgal",
     "ft3": "cf cuft",
-    "s": "sec seg sek second segundo",
-    "min": "mn minute minuto",
-    "h": "hr hour hora ora u uur std",
-    "d": "day dia j jour g giorno dag tag",
+    "s": "sec seg sek second segundo с сек 秒",
+    "min": "mn minute minuto мин 分 分钟",
+    "h": "hr hour hora ora u uur std tim sa saat godz ч час 小时 时 時",
+    "d": "day dia j jour g giorno dag tag сут 天 日",
     "l/s": "lps ls lsec lseg",
     "l/min": "lpm lmin l/m",
     "l/h": "lph",
@@ -74,6 +75,8 @@ _SPELLINGS = {
     "m3/h": "m3h m3hr cmh mch",
     "m3/d": "m3d cmd",
     "ml/d": "mld",
+    "igal": "impgal ukgal",
+    "igal/min": "igpm impgpm ukgpm",
     "gal/h": "gph",
     "gal/d": "gpd",
     "ft3/s": "cfs",

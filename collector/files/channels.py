@@ -13,7 +13,7 @@ from telemetry.errors import InputError, suggest
 from telemetry.readings import Series
 from telemetry.site import Channel, Device, Site
 from telemetry.tables.grid import read_bytes
-from telemetry.tables.headers import plain, split_header
+from telemetry.tables.headers import plain, split_header, unknown_unit
 from telemetry.tables.options import ReadOptions, Remarks, listed
 from telemetry.units import find_unit, is_unit
 
@@ -132,6 +132,9 @@ def _add(loaded: Loaded, column: Column, device: Device, name: str, options: Rea
         column, channel, device, by_column, options, loaded.remarks
     )
     loaded.headers[name] = column.header
+    if not by_column and (odd := unknown_unit(column.heading)):
+        text = f"{odd!r} is not a known unit, so '{column.header}' is taken as {loaded.units[name]}"
+        loaded.remarks.warn("units", text)
 
 
 def _converted(

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from functools import reduce
 from itertools import pairwise
 
+from collector.files.sections import sections
 from collector.files.stamps import is_month
 from collector.files.table import Column, read_table
 from telemetry.errors import InputError, suggest
@@ -13,6 +14,7 @@ from telemetry.readings import Series
 from telemetry.tables.grid import read_grids
 from telemetry.tables.headers import plain, split_header
 from telemetry.tables.options import ReadOptions, Remarks, listed
+from telemetry.units import find_unit, is_unit
 
 Progress = Callable[[float], None]
 """Told the share of the work that is done."""
@@ -27,7 +29,9 @@ def read_columns(
     progress: Progress = lambda _: None,
 ) -> list[Column]:
     """Read a file's bytes into a series for each meter. What is left out is told to `remarks`."""
-    grids = read_grids(raw, options, expected, remarks)
+    grids = [
+        part for grid in read_grids(raw, options, expected, remarks) for part in sections(grid)
+    ]
     progress(0.3)
     sheets, errors = {}, {}
     for grid in grids:
@@ -64,10 +68,16 @@ def _of_all_sheets(sheets: dict[str, list[Column]]) -> list[Column]:
     for same in by_header.values():
         columns = [column for _, column in same]
         if len({sheet for sheet, _ in same}) == 1:
-            found += columns
-        elif all(_is_a_period(sheet) for sheet, _ in same) and _follow_in_turn(columns):
-            whole = reduce(Series.updated, (column.series for column in columns))
-            found.append(columns[0]._replace(series=whole))
+            is_one = (
+                len({(c.heading, c.labels) for c in columns}) == 1 < len({c.unit for c in columns})
+            )
+            found += [whole] if is_one and (whole := _joined(columns)) else columns
+        elif (
+            all(map(_is_a_period, dict(same)))
+            and _follow_in_turn(columns)
+            and (whole := _joined(columns))
+        ):
+            found.append(whole)
         else:
             for sheet, column in same:
                 name = sheet if len(sheets[sheet]) == 1 else f"{sheet}.{column.name}"
@@ -79,14 +89,29 @@ def _is_a_period(sheet: str) -> bool:
     is_unnamed = re.fullmatch(
         r"(sheet|hoja|folha|planilha|feuil|foglio|tabelle|blad) ?\d*", sheet.lower()
     )
-    return bool(
-        is_unnamed or is_month(sheet) or re.search(r"(19|20)\d\d|^(week|semana) ", sheet.lower())
+    dated = re.search(
+        r"(19|20)\d\d|^(week|semana|day|d[ií]a) ?\d|\bpart \d+$|^\d\d?[-./_]\d\d", sheet.lower()
     )
+    return bool(is_unnamed or dated or is_month(sheet.strip("0123456789 .-_")))
+
+
+def _joined(columns: list[Column]) -> Column | None:
+    """As one, in the first one's unit. None if they measure different things."""
+    parts = [column.series for column in columns]
+    if len({column.unit for column in columns}) > 1:
+        units = [find_unit(c.unit) for c in columns if c.unit and is_unit(c.unit)]
+        if len(units) < len(columns) or len({unit.quantity for unit in units}) > 1:
+            return None
+        parts = [
+            Series(times, values * unit.factor / units[0].factor)
+            for (times, values), unit in zip(parts, units, strict=True)
+        ]
+    return columns[0]._replace(series=reduce(Series.updated, parts))
 
 
 def _follow_in_turn(columns: list[Column]) -> bool:
     spans = sorted((times[0], times[-1]) for column in columns if len(times := column.series.times))
-    return len({c.unit for c in columns}) == 1 and all(a[1] <= b[0] for a, b in pairwise(spans))
+    return all(a[1] <= b[0] for a, b in pairwise(spans))
 
 
 def _picked(columns: list[Column], options: ReadOptions, remarks: Remarks) -> list[Column]:

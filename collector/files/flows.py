@@ -10,6 +10,7 @@ from collector.files import words
 from collector.files.table import Column
 from telemetry.errors import InputError
 from telemetry.site import Site
+from telemetry.tables.headers import unknown_unit
 from telemetry.tables.options import ReadOptions, Remarks, listed
 from telemetry.units import find_unit, is_unit
 
@@ -17,8 +18,15 @@ from telemetry.units import find_unit, is_unit
 def flow_columns(columns: list[Column], options: ReadOptions, remarks: Remarks) -> list[Column]:
     fallback = find_unit(options.unit, "flow").name if options.unit else None
     flows, bare = [], []
+    means = {words.MEAN.without(c.name) for c in columns if words.MEAN.are_in(c.name)}
     for column in columns:
-        if column.unit and is_unit(column.unit) and find_unit(column.unit).quantity == "flow":
+        if (
+            not options.pick
+            and words.EXTREME.are_in(column.name)
+            and words.EXTREME.without(column.name) in means
+        ):
+            remarks.leave(column.header, "another column has its mean")
+        elif column.unit and is_unit(column.unit) and find_unit(column.unit).quantity == "flow":
             flows.append(column)
         elif column.unit:
             rest = "; only a site file (--config) can use it" * is_unit(column.unit)
@@ -36,9 +44,9 @@ def flow_columns(columns: list[Column], options: ReadOptions, remarks: Remarks) 
             )
     elif bare and not flows:
         names = listed(column.header for column in bare)
-        raise InputError(
-            f"no unit is stated for {names}; give --unit, and --pick if some are no flows"
-        )
+        odd = unknown_unit(bare[0].heading)
+        what = f"{odd!r} is not a known unit" if odd else f"no unit is stated for {names}"
+        raise InputError(f"{what}; give --unit, and --pick if some are no flows")
     else:
         for column in bare:
             remarks.leave(column.header, "it states no unit; if it is a flow, give --unit")
@@ -66,16 +74,24 @@ def _doubt(column: Column, columns: list[Column]) -> str | None:
     values, name = column.series.values, f"{column.name} {column.heading}"
     steps = np.diff(values)
     is_whole = len(columns) > 1 and bool((values == values.round()).all())
+    if (
+        len(steps) > 20
+        and (steps >= 0).all()
+        and (steps > 0).mean() > 0.5
+        and not words.FLOW.are_all_of(column.name)
+    ):
+        return "it only ever grows, as a total does"
     if words.FLOW.are_in(name) and not words.NO_FLOW.are_in(name):
         return None
     if words.NO_FLOW.are_in(name):
         return "by its name it is not a flow"
     if is_whole and len(steps) > 1 and (steps == steps[0]).all() and (steps[0] or values[0]):
         return "it counts the rows" if steps[0] else f"every row has {values[0]:.0f}"
-    if len(steps) > 20 and (steps >= 0).all() and (steps > 0).mean() > 0.5:
-        return "it only ever grows, as a total does"
+    if is_whole and len(steps) > 20 and 0 < np.count_nonzero(steps) == len(set(values)) - 1 < 5:
+        return "it changes only once or twice, as a meter's number does, for which give --meter"
     if any(
-        words.FLOW.are_in(c.heading) and c.heading != column.heading and not c.unit for c in columns
+        words.FLOW.are_all_of(c.heading) and c.heading != column.heading and not c.unit
+        for c in columns
     ):
         return "another column is headed as the flow"
     return None

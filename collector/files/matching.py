@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from collector.files import words
 from collector.files.table import Column
 from telemetry.errors import InputError, suggest
 from telemetry.site import Device, Site
@@ -78,4 +79,12 @@ def _within(device: Device, column: Column, columns: list[Column]) -> list[str]:
 
 
 def _quantity(column: Column) -> str | None:
-    return find_unit(column.unit).quantity if column.unit and is_unit(column.unit) else None
+    """Metres and millibars also measure levels, heights and the air, so there the name decides."""
+    if not (column.unit and is_unit(column.unit)):
+        return None
+    unit, name = find_unit(column.unit), f"{column.name} {column.heading}"
+    if column.unit.lower() not in ("m", "mbar", "hpa"):
+        return unit.quantity
+    if words.LEVEL.are_in(name):
+        return "level"
+    return "pressure" if words.PRESSURE.are_in(name) else None

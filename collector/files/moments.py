@@ -8,12 +8,16 @@ from typing import NamedTuple
 from collector.files.sheet import Sheet
 from collector.files.stamps import parse_stamps
 from collector.files.time_columns import TimeColumns
-from collector.files.zones import named_in, zone_of
+from collector.files.zones import in_english, named_in, zone_of, zone_of_column
 from telemetry.errors import InputError
 from telemetry.tables.options import ReadOptions, Remarks, listed
 
 _ZONE_TITLE = re.compile(
-    r"time ?zone|times|zona hor|huso|fuso|fuseau|zeitzone|tijdzone", re.IGNORECASE
+    r"time ?zone|times|(utc|gmt) offset|zona hor|huso|fuso|fuseau|zeitzone|tijdzone", re.IGNORECASE
+)
+_BRACKET = re.compile(r"[(\[]([^)\]]+)[)\]]")
+_NO_ZONE = re.compile(
+    r"(?i)lo[ck]a+l|ortszeit|[dhmyaj]{2}\W|\W[dhmyaj]{2}|^\w{1,2}$|\d|start|end|iso"
 )
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -52,13 +56,36 @@ def read_moments(
         text = f"line {sheet.lines[row]}: {stamps[row][:40]!r} is not a usable time; left out"
         remarks.warn("unreadable times", text)
     stated = options.file_timezone or _stated_zone(names, sheet.titles, remarks)
-    zone = zone_of(stated, own, known[0].year) if stated else own or UTC
+    find = zone_of if options.file_timezone else zone_of_column
+    zone = find(stated, own, known[0].year) if stated else own or UTC
     is_local = any(moment.tzinfo is None for moment in known)
+    if is_local and zone is own and not options.file_timezone:
+        _doubt_the_zone(stated, names[0], known, zone, remarks)
+    for row, since_midnight in times.elapsed.items():
+        if midnight := moments[row]:
+            moments[row] = midnight.replace(tzinfo=zone).astimezone(UTC) + since_midnight
     if own is None and any((m.utcoffset() if m.tzinfo else zone.utcoffset(m)) for m in known):
         raise InputError("nights are local, so give --timezone, such as --timezone Europe/Rome")
-    where = f"in {stated or zone}" if is_local else "with their own zone"
+    where = f"in {zone if zone is own else stated or zone}" if is_local else "with their own zone"
     remarks.note("times", f"{listed(names)}, {_ORDERS[order]}, {where}")
     return Moments(moments, zone)
+
+
+def _doubt_the_zone(
+    stated: str | None, header: str, moments: list[datetime], zone: tzinfo, remarks: Remarks
+) -> None:
+    """Warn if the times are taken as the site's, though their header may mean something else."""
+    if stated:
+        some = moments[:: len(moments) // 50 + 1] + moments[-1:]
+        is_doubtful = "/" not in stated and any(zone.tzname(m) != in_english(stated) for m in some)
+    else:
+        stated = next(
+            (text for text in _BRACKET.findall(header) if not _NO_ZONE.search(text)), None
+        )
+        is_doubtful = bool(stated)
+    if is_doubtful:
+        text = f"{stated!r} is taken as the local time of {zone}, with its summer time"
+        remarks.warn("time zones", f"{text}. If it is not, give --file-timezone, such as UTC+1")
 
 
 def _stated_zone(names: list[str], titles: list[str], remarks: Remarks) -> str | None:

@@ -1,10 +1,13 @@
 """Periods such as 03:00-04:00. A reading holds from the start of its period."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from datetime import timedelta
 
 _CLOCK = r"(\d\d?)(?:[:.h](\d\d))?(?::\d\d)?(?: ?[ap]m)?"
 _TO = r"\s*[-–—~]\s*|\s+(?:to|a|à|al|as|às|bis|tot)\s+"
+_A_DAY = (24, 48, 96, 144, 288)
 _SHORT = re.compile(rf"((?:.*\d[\sT]+)?{_CLOCK})({_TO}){_CLOCK}h?", re.IGNORECASE)
 _WHOLE = re.compile(
     r"(.{6,}\d:\d\d(?: ?[AP]M)?)(?:\s+[-–—~/]\s+|\s+(?:to|a|bis|tot)\s+|/).{6,}\d:\d\d.*"
@@ -35,3 +38,34 @@ def starts(cells: Sequence[str], sample: Sequence[str]) -> Sequence[str]:
         return cells
     known = {cell: start_of(cell) or cell for cell in set(cells)}
     return [known[cell] for cell in cells]
+
+
+def numbered(
+    cells: Sequence[str], days: Sequence[str]
+) -> tuple[list[str], dict[int, timedelta]] | None:
+    """The starts of periods that are counted through each day, such as 1 to 48. Plain hours give None.
+
+    A day of 23 or 25 hours does not follow the wall clock. Its rows get 0:00, and the time since then.
+    """
+    numbers = [int(cell) if cell.isdecimal() and len(cell) < 4 else None for cell in cells]
+    by_day: dict[str, set[int]] = {}
+    for day, number in zip(days, numbers, strict=True):
+        if number is not None:
+            by_day.setdefault(day, set()).add(number)
+    first = min(map(min, by_day.values()), default=2)
+    counts = {day: max(own) + 1 - first for day, own in by_day.items()}
+    whole = Counter(n for d, n in counts.items() if n in _A_DAY and len(by_day[d]) > 0.8 * n)
+    if first > 1 or not whole:
+        return None
+    minutes = 1440 // whole.most_common(1)[0][0]
+    odd = {day for day, count in counts.items() if count * minutes in (23 * 60, 25 * 60)}
+    if max(counts.values()) * minutes > 25 * 60 or (minutes == 60 and not (odd and first)):
+        return None
+    starts, elapsed = list(cells), {}
+    for row, number in enumerate(numbers):
+        if number is not None:
+            hour, minute = divmod((number - first) * minutes, 60)
+            starts[row] = "0:00" if days[row] in odd else f"{hour}:{minute:02}"
+            if days[row] in odd:
+                elapsed[row] = timedelta(hours=hour, minutes=minute)
+    return starts, elapsed

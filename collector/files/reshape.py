@@ -64,7 +64,10 @@ def _from_flux(grid: Grid, at: int, remarks: Remarks) -> Grid:
 def _times_across(header: list[str], below: list[list[str]]) -> dict[int, str]:
     """The columns that are headed by a time and hold numbers, each with that time."""
     hours = {c: int(match[1]) for c, cell in enumerate(header) if (match := _HOUR.fullmatch(cell))}
-    if list(hours.values()) in (list(range(24)), list(range(1, 25))):
+    has_clocks = any(
+        re.search(r"[1-9]\d?:\d\d|:[1-5]\d", cell) for row in below for cell in row[:2]
+    )
+    if list(hours.values()) in (list(range(24)), list(range(1, 25))) and not has_clocks:
         return {column: f"{hour:02}:00" for hour, column in enumerate(hours)}
 
     def is_headed_by_a_time(column: int) -> bool:

@@ -57,6 +57,8 @@ def is_time_of_day(cell: str) -> bool:
 def find_sheet(grid: Grid, options: ReadOptions, remarks: Remarks) -> Sheet:
     if not grid.rows:
         raise InputError("it is empty")
+    if len(grid.rows) == 1 and not any(map(is_number, grid.rows[0])):
+        raise InputError("it has a header and no rows")
     sample = grid.rows[:: max(len(grid.rows) // _SAMPLE, 1) | 1]
     timed, is_time = _timed_column(sample, grid.rows[:50])
     width = max(_filled_width(row) for row in sample if is_time(_cell(row, timed)))
@@ -131,6 +133,7 @@ def _header(above: list[list[str]], width: int, timed: int) -> tuple[list[str], 
         for index, row in enumerate(above)
         if sum(map(bool, row)) >= min(2, width - 1)
         and len(row) >= 2
+        and any(character.isalnum() for cell in row for character in cell)
         and not is_stamp(_cell(row, timed))
         and sum(map(is_number, row)) < (width if _cell(row, timed)[:1].isalpha() else width / 2)
     ]
@@ -146,6 +149,8 @@ def _header(above: list[list[str]], width: int, timed: int) -> tuple[list[str], 
         if any(is_unit(row[c]) or is_other_unit(row[c]) for c in own):
             if sum(map(bool, above[named])) >= len(own) and len(above[named]) > max(own):
                 at, first, units = named, max(first, index + 1), row
+    while first < len(above) and not "".join(above[first]).strip("-=:"):  # a rule under the names
+        first += 1
     names = [
         f"{name} ({unit})" if (unit := _cell(units, c)) and not split_header(name).unit else name
         for c, name in enumerate(above[at])

@@ -1,6 +1,7 @@
 """Dates and times as people write them, with day and month settled by the whole file."""
 
 import re
+import time
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -35,6 +36,8 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(
     r"(19[89]\d|2[01]\d\d)(\d\d)(\d\d)(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?", re.ASCII
 )
+# Such as 2601130100, which as seconds lies far in the future.
+_SHORT_YEAR = re.compile(r"\d\d(0\d|1[0-2])[0-3]\d[0-2]\d[0-5]\d")
 _ZONE = re.compile(rf"(?<=[\dMm.])\s*[\s(\[]({ZONE})[)\]]?$")
 _REWRITES = [
     (re.compile(pattern), replacement)
@@ -99,6 +102,8 @@ def counted_time(cell: str) -> datetime | None:
     # Ten digits that start like a year are a date with a mistake in it, and no time after 2033.
     seconds = next((s for n in (0, 3, 6, 9) if 6e8 < (s := number / 10**n) < 4e9), None)
     if seconds is None or re.fullmatch(r"20[0-3]\d[01]\d[0-3]\d{3}", cell):
+        return None
+    if _SHORT_YEAR.fullmatch(cell) and seconds > time.time() + 400 * 86400:
         return None
     return datetime.fromtimestamp(round(seconds, 3), UTC)
 

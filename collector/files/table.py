@@ -1,5 +1,6 @@
 """Reads one table into named columns of timed numbers. Every column is used or reported."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -76,8 +77,9 @@ def _blocks(
         start = blocks[-1][1] if blocks else 0
         if any((each.columns[0] if each is not times[-1] else start) <= c < end for c in numeric):
             # A time in UTC has no hour twice.
-            zoned = [t for t in waiting if named_in(sheet.names[t.columns[0]])]
-            blocks.append(((zoned or waiting)[0], end))
+            starts = [t for t in waiting if not words.LATER_TIME.are_in(sheet.names[t.columns[0]])]
+            zoned = [t for t in starts or waiting if named_in(sheet.names[t.columns[0]])]
+            blocks.append(((zoned or starts or waiting)[0], end))
             waiting = []
     for each in times:
         for column in each.columns if all(each is not used for used, _ in blocks) else ():
@@ -117,6 +119,7 @@ def _read_block(
     read = read_values(sheet, values, grid.delimiter, options, remarks)
     for column, is_valid in valid_rows(sheet, values, codes, options, remarks).items():
         read[column][0][~is_valid] = np.nan
+    titled = _unit_in_titles(sheet, values, remarks)
     groups, found = _groups(sheet, keys, units, moments), []
     for (key, unit), rows in groups.items():
         times = to_utc(
@@ -133,7 +136,7 @@ def _read_block(
             header, (name, stated) = heading, split_header(heading)
             if key:
                 header = name = key if len(values) == 1 else f"{key}.{name}"
-            unit_of_all = read[column][1] or stated
+            unit_of_all = read[column][1] or stated or titled
             unit_here = unit if len(values) == 1 and unit else unit_of_all or unit
             found.append(
                 Column(header, name, unit_here or None, series, heading, labels, len(groups) == 1)
@@ -142,6 +145,21 @@ def _read_block(
     if lost := sum(np.isfinite(numbers[untimed]).sum() for numbers, _ in read.values()):
         remarks.warn("readings without a time", f"{lost} readings have no usable time; left out")
     return found
+
+
+def _unit_in_titles(sheet: Sheet, values: list[int], remarks: Remarks) -> str | None:
+    """As in `Unit: m3/h`. It serves if just one column states none."""
+    bare = [column for column in values if not split_header(sheet.names[column]).unit]
+    for title in sheet.titles if bare else ():
+        word, _, unit = re.sub(r"[\s:=]+", " ", title).partition(" ")
+        if words.UNIT.are_all_of(word) and is_unit(unit := unit.strip("()[] ")):
+            if len(bare) == 1:
+                remarks.note("units", f"by the title {title!r}")
+                return unit
+            remarks.warn(
+                "units", f"the title {title!r} is not used, as several columns state no unit"
+            )
+    return None
 
 
 def _named_columns(sheet: Sheet, names: str) -> list[int]:

@@ -1,7 +1,8 @@
 """Which columns tell the time, and the text of each row's time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from collector.files import periods, words
 from collector.files.sheet import Sheet, is_dated, is_time_of_day, no_dates
 from collector.files.stamps import counted_time, is_month
 from collector.files.zones import ZONE, named_in
+from telemetry.errors import InputError
 from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import is_number
 from telemetry.tables.options import Remarks
@@ -24,6 +26,8 @@ class TimeColumns(NamedTuple):
 
     columns: list[int]
     stamps: Sequence[str]
+    elapsed: Mapping[int, timedelta] = {}
+    """By row, the time since its stamp's midnight, on days of 23 or 25 numbered hours."""
 
 
 def find_times(sheet: Sheet, picked: Sequence[int], remarks: Remarks) -> list[TimeColumns]:
@@ -97,7 +101,7 @@ def _joined(
 ) -> TimeColumns:
     """The dates with the time of day, AM or PM, and the zone, where these have columns of their own."""
     suffixes = [c for c in near if sheet.holds(c, _HALF_OR_ZONE.fullmatch)]
-    clock: tuple[list[int], Sequence[str]] | None = None
+    clock: TimeColumns | None = None
     if not sheet.holds(date[0], _has_clock, 0.3):
         clock = _clock(sheet, [c for c in near if c not in suffixes], days, remarks)
     if clock:
@@ -112,7 +116,9 @@ def _joined(
         days = [
             f"{day} {suffix}".strip() for day, suffix in zip(days, sheet.cells[column], strict=True)
         ]
-    return TimeColumns([*date, *(clock[0] if clock else ()), *suffixes], days)
+    return TimeColumns(
+        [*date, *(clock[0] if clock else ()), *suffixes], days, clock.elapsed if clock else {}
+    )
 
 
 def _or_above(above: str, cell: str) -> str:
@@ -132,13 +138,13 @@ def _as_a_day(cell: str) -> str:
 
 def _clock(
     sheet: Sheet, near: list[int], days: Sequence[str], remarks: Remarks
-) -> tuple[list[int], Sequence[str]] | None:
+) -> TimeColumns | None:
     if clocks := [column for column in near if sheet.holds(column, is_time_of_day)]:
         column = clocks[0]
         cells = periods.starts(sheet.cells[column], sheet.samples[column])
         if cells is not sheet.cells[column]:
             remarks.note("periods", "each reading holds from the start of its period")
-        return [column], cells
+        return TimeColumns([column], cells)
     if len(set(days)) == len(days):
         return None
     for column in near:
@@ -147,18 +153,24 @@ def _clock(
             continue
         is_named = words.PARTS["hour"].are_in(name) or words.TIME.are_in(name)
         if is_named and sheet.holds(column, _DOTTED.fullmatch, 0.9):
-            return [column], [
-                cell.replace(",", ":").replace(".", ":") for cell in sheet.cells[column]
-            ]
+            return TimeColumns([column], [re.sub("[.,]", ":", c) for c in sheet.cells[column]])
         if sheet.holds(column, lambda cell: cell.isdecimal() and len(cell) < 7, 0.9):
+            if numbered := periods.numbered(sheet.cells[column], list(accumulate(days, _or_above))):
+                remarks.note("periods", f"{name!r} numbers those of each day, from 00:00")
+                return TimeColumns([column], *numbered)
             if clock := _from_numbers(sheet, column, is_named, remarks):
                 return clock
+            if words.PERIOD.are_all_of(name):
+                raise InputError(
+                    f"{name!r} numbers the periods of a day, but no day has 24, 48, 96, 144 or 288 of"
+                    " them, so their length is unknown. If it names meters, head it 'meter' with --columns"
+                )
     return None
 
 
 def _from_numbers(
     sheet: Sheet, column: int, is_named: bool, remarks: Remarks
-) -> tuple[list[int], Sequence[str]] | None:
+) -> TimeColumns | None:
     """Hours, perhaps with columns of minutes and seconds after them; or numbers such as 0315."""
     cells = sheet.cells[column]
     numbers = {cell: int(cell) for cell in set(cells) if cell.isdecimal() and len(cell) < 7}
@@ -172,7 +184,9 @@ def _from_numbers(
         is_clock = is_clock and (
             is_named or (len(values) >= 24 and all(n % 5 == 0 for n in values))
         )
-        return ([column], [texts.get(cell, cell) for cell in cells]) if is_clock else None
+        return (
+            TimeColumns([column], [texts.get(cell, cell) for cell in cells]) if is_clock else None
+        )
     steps = [(numbers.get(b, 0) - numbers.get(a, 0)) % 24 for a, b in pairwise(cells)]
     counts_on = sum(step <= 1 for step in steps) > 0.9 * len(steps) and len(values) >= 6
     if not (is_named or (counts_on and (0 in values or len(values) >= 20))):
@@ -185,12 +199,15 @@ def _from_numbers(
     shift = len(used) == 1 and 24 in values and 0 not in values
     if shift:
         remarks.note("periods", "hour 1 is the one from 00:00, and hour 24 the one from 23:00")
-    return used, [
-        f"{numbers[hour] - shift}:" + ":".join(part.zfill(2) for part in rest or ["0"])
-        if hour in numbers
-        else hour
-        for hour, *rest in zip(*(sheet.cells[c] for c in used), strict=True)
-    ]
+    return TimeColumns(
+        used,
+        [
+            f"{numbers[hour] - shift}:" + ":".join(part.zfill(2) for part in rest or ["0"])
+            if hour in numbers
+            else hour
+            for hour, *rest in zip(*(sheet.cells[c] for c in used), strict=True)
+        ],
+    )
 
 
 def _is_sixtieths(sheet: Sheet, column: int, names: words.Words) -> bool:

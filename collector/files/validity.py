@@ -23,7 +23,11 @@ def find_codes(sheet: Sheet, columns: Sequence[int], options: ReadOptions) -> li
         name, sample = sheet.names[column], sheet.samples[column]
         if split_header(name).unit or words.METER.are_all_of(name):
             continue
-        is_named = words.VALIDITY.are_in(name) or words.IS_GOOD.are_all_of(name)
+        is_named = (
+            words.VALIDITY.are_in(name)
+            or words.IS_GOOD.are_all_of(name)
+            or words.FAULTY.are_all_of(name)
+        )
         # "Quality Street" and "Estado Norte" may hold flows.
         is_measured = len(set(sample)) > 12 and sheet.holds(column, is_number)
         is_plain = sheet.holds(column, words.GOOD.are_all_of) or (
@@ -49,14 +53,18 @@ def valid_rows(
     """For the columns of values that have codes, which rows are good.
 
     One column of codes before or after all the values speaks for the row. Otherwise each speaks for
-    the values before it, or for those after it if all stand so.
+    the values that it names, for those before it, or for those after it if all stand so.
     """
     flags = {c: _good_rows(sheet.cells[c], sheet.names[c], options, remarks) for c in codes}
     if codes:
         remarks.note("validity", listed(sheet.names[column] for column in codes))
     found: dict[int, Flags] = {}
     for code in codes:
-        if (len(codes) == 1 or len(values) == 1) and not values[0] < code < values[-1]:
+        name = f" {words.bare(sheet.names[code])} "
+        named = [v for v in values if f" {words.bare(split_header(sheet.names[v]).name)} " in name]
+        if len(codes) > 1 and len(named) == 1:
+            own = named
+        elif (len(codes) == 1 or len(values) == 1) and not values[0] < code < values[-1]:
             own = values
         elif codes[0] < values[0]:
             own = [value for value in values if value > code][:1]
@@ -80,8 +88,11 @@ def _good_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: 
     if given := _given(options):
         good = {code for code in codes if code.lower() in given}
     else:
-        good = {c for c in codes if not c or words.GOOD.are_all_of(c) or words.YES.are_all_of(c)}
-        bad = {c for c in codes if words.BAD.are_all_of(c) or words.NO.are_all_of(c)}
+        yes, no = (set(filter(answer.are_all_of, codes)) for answer in (words.YES, words.NO))
+        if words.FAULTY.are_in(name):
+            yes, no = no | (codes & {"0"}), yes | (codes & {"1"})
+        good = yes | {code for code in codes if not code or words.GOOD.are_all_of(code)}
+        bad = no | set(filter(words.BAD.are_all_of, codes))
         if unknown := codes - good - bad:
             if len(codes) > 1:
                 raise InputError(

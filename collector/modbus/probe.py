@@ -1,10 +1,12 @@
 """Reads a device once, and decodes its registers in every way, for commissioning."""
 
+import math
 from typing import NamedTuple, get_args
 
 from collector.modbus.bus import BadRegisterError, Bus
 from collector.modbus.registers import decode
 from collector.modbus.requests import Request
+from telemetry.errors import InputError
 from telemetry.site import Channel
 from telemetry.site.raw_values import ByteOrder
 from telemetry.site.sources import ModbusSource
@@ -23,7 +25,10 @@ class Sighting(NamedTuple):
 
     def value(self, order: ByteOrder) -> float:
         """The registers decoded in this byte order, in the channel's own unit."""
-        raw = decode(self.words, self.channel.type or "uint16", order)
+        try:
+            raw = decode(self.words, self.channel.type or "uint16", order)
+        except InputError:
+            return math.nan
         return raw * self.channel.linear[0] + self.channel.linear[1]
 
 

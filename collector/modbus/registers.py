@@ -1,6 +1,5 @@
 """From 16-bit registers to numbers."""
 
-import math
 import struct
 from collections.abc import Callable, Sequence
 from itertools import islice
@@ -8,7 +7,7 @@ from itertools import islice
 from collector.values import converter
 from telemetry.errors import InputError
 from telemetry.site.channels import Channel
-from telemetry.site.raw_values import ByteOrder, RegisterType
+from telemetry.site.raw_values import ByteOrder, RegisterType, usual_faults
 
 _MOST_POWER = 12
 
@@ -26,7 +25,9 @@ def decode(words: Sequence[int], kind: RegisterType, order: ByteOrder) -> float:
     endian = "<" if order in ("BADC", "DCBA") else ">"
     packed = struct.pack(f"{endian}{len(words)}H", *words)
     if kind.startswith("bcd"):
-        return int(digits) if (digits := packed.hex()).isdecimal() else math.nan
+        if not (digits := packed.hex()).isdecimal():
+            raise InputError(f"0x{digits} has a digit above 9, which in BCD is a fault value")
+        return int(digits)
     if "int" in kind:
         return int.from_bytes(packed, signed=kind.startswith("int"))
     number: float = struct.unpack(">f" if kind == "float32" else ">d", packed)[0]
@@ -38,6 +39,12 @@ def reader(channel: Channel) -> Reader:
     if len(channel.parts) == 1:
         return lambda words: convert(decode(words, kind, order))
 
+    faults_of_part = (
+        usual_faults(channel.plus.type)
+        if channel.plus and channel.fault_values is None
+        else channel.faults
+    )
+
     def read(words: Sequence[int]) -> float:
         rest = iter(words)
         own, *others = (list(islice(rest, part.words)) for part in channel.parts)
@@ -47,7 +54,10 @@ def reader(channel: Channel) -> Reader:
         if raw in channel.faults:
             return convert(raw)
         if channel.plus:
-            raw += decode(others.pop(0), channel.plus.type, order) * channel.plus.scale
+            part = decode(others.pop(0), channel.plus.type, order)
+            if part in faults_of_part:
+                raise InputError(f"its `plus` register reads {part:g}, which is a fault value")
+            raw += part * channel.plus.scale
         if channel.power:
             if abs(power := decode(others[0], "int16", order)) > _MOST_POWER:
                 raise InputError(f"its power of ten reads {power}")

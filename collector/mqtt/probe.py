@@ -26,6 +26,7 @@ from telemetry.units import is_unit
 
 Keys = dict[str, Any]
 
+_VALID = words.Words(r"q quality status (is\s)?(valid|good|ok)")
 _UNITS = {
     "m3": words.Words("total(i[sz]er)? volume?n? count(er)?"),
     "L/s": words.FLOW,
@@ -96,16 +97,19 @@ def _keys(first: Message, messages: Sequence[Message]) -> tuple[Keys, dict[str, 
         for path, v in leaves.items()
         if isinstance(v, list) and v and isinstance(v[0], dict)
     }
-    records = [own]
+    records, outer = [own], leaves
     if lists:
         path, records = next(iter(lists.items()))
         source |= {"records": path} if path else {}
         leaves = dict(_leaves(records[0]))
-    if time_path := next((p for p, v in leaves.items() if _is_a_time(v, first.received_ms)), None):
+    places = [*leaves.items(), *outer.items()]
+    if time_path := next((p for p, v in places if _is_a_time(v, first.received_ms)), None):
         source["time"] = time_path
     numbers = [p for p, v in leaves.items() if p and p != time_path and _is_a_number(v)]
     if any(isinstance(leaves[path], list) for path in numbers):
         source["interval"] = "15min"
+    flags = [p for p, v in leaves.items() if v is True and _VALID.are_all_of(p.rpartition(".")[2])]
+    valid = {"valid": {"field": flags[0], "is": [True]}} if len(flags) == 1 else {}
     if (
         lists
         and numbers
@@ -114,8 +118,8 @@ def _keys(first: Message, messages: Sequence[Message]) -> tuple[Keys, dict[str, 
         )
     ):
         tags = dict.fromkeys(str(dig(record, key)) for record in records)
-        return source, {tag: {"field": numbers[0], "match": {key: tag}} for tag in tags}
-    return source, {path: {"field": path} for path in numbers}
+        return source, {tag: {"field": numbers[0], "match": {key: tag}} | valid for tag in tags}
+    return source, {path: {"field": path} | valid for path in numbers}
 
 
 def _leaves(document: object, path: str = "") -> Iterator[tuple[str, Any]]:

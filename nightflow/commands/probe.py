@@ -107,7 +107,10 @@ def _show(messages: list["Message"], site: "Site", broker: str) -> None:
         if len(readings) > 8:
             print(f"  and {len(readings) - 8} more readings")
         for refusal in refusals:
-            print(terminal.plain(f"  not read: {refusal.reason}"))
+            reason = (
+                refusal.reason if site.devices else "it is no number, JSON or Sparkplug with one"
+            )
+            print(terminal.plain(f"  not read: {reason}"))
 
 
 def _probe_modbus(

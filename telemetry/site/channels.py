@@ -15,11 +15,10 @@ from telemetry.site.raw_values import (
     RegisterTable,
     RegisterType,
     Validity,
+    usual_faults,
     words_of,
 )
 from telemetry.units import Quantity, Unit, find_unit
-
-_USUAL_FAULTS = frozenset([-999, -999.9, -9999, -9999.9, -99999, -32768])
 
 
 class Channel(Table):
@@ -235,16 +234,9 @@ class Channel(Table):
     @cached_property
     def faults(self) -> frozenset[float]:
         """The raw numbers that mean "no value"."""
-        if self.fault_values is not None:
-            return frozenset(self.fault_values)
-        if self.type and "int" in self.type:
-            size = 2 ** (16 * self.words)
-            return frozenset(
-                [size - 1]
-                if self.type.startswith("u")
-                else [-size // 2, size // 2 - 1, -9999, -99999]
-            )
-        return _USUAL_FAULTS
+        return (
+            usual_faults(self.type) if self.fault_values is None else frozenset(self.fault_values)
+        )
 
     @property
     def rollover_m3(self) -> float | None:

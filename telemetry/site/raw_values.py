@@ -130,3 +130,11 @@ class Loop(Table):
 
     def milliamps(self, raw: float) -> float:
         return 4 + 16 * (raw - self.raw[0]) / (self.raw[1] - self.raw[0])
+
+
+def usual_faults(kind: RegisterType | None) -> frozenset[float]:
+    """The raw numbers by which devices say "no value"."""
+    if kind is None or "int" not in kind:
+        return frozenset([-999, -999.9, -9999, -9999.9, -99999, -32768])
+    size = 2 ** int(kind.partition("int")[2])
+    return frozenset([size - 1] if kind[0] == "u" else [-size // 2, size // 2 - 1, -9999, -99999])

@@ -23,6 +23,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman")
+_ASIAN_PAGES = ("cp932", "gbk", "cp949", "cp950")
+# A date, or the words for time and flow.
+_ASIAN_WORDS = re.compile(r"\d[年년] ?\d\d?[月월]|[時时][間间刻]|日[時期付]|流量|유량|시간|일시")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"}  # from full-width forms
 _QUOTED = re.compile(r'"[^"]*"')
@@ -107,6 +110,10 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
     accented = [name.casefold() for name in expected if not name.isascii()]
     for page in _CODE_PAGES:
         if any(name in sample.decode(page, "replace").casefold() for name in accented):
+            return page
+    for page in _ASIAN_PAGES:
+        if _ASIAN_WORDS.search(text := sample.decode(page, "replace")) and "\ufffd" not in text:
+            remarks.warn("encodings", f"not UTF-8; read as {page}")
             return page
     # DOS and old Macs keep their accented letters where Windows has hardly any.
     is_old = re.search(rb"[\x80-\xa5]", sample)

@@ -38,6 +38,12 @@ def split_header(header: str) -> Header:
     return Header(header, None)
 
 
+def unknown_unit(header: str) -> str | None:
+    """What stands in brackets like a flow's unit, if the header has no unit that is known."""
+    texts = () if split_header(header).unit else _BRACKET.findall(header)
+    return next((text for text in texts if "/" in text), None)
+
+
 def plain(name: str) -> str:
     """Without letter case, spaces and dashes, which programs change when they save a header."""
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name).casefold())

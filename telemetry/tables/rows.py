@@ -26,6 +26,10 @@ def find_rows(
                     raise InputError(f"line {line} is a total, which would count twice; remove it")
                 if any(row[width:]):
                     raise InputError(f"line {line} has {len(row)} cells under {width} headers")
-            rows = [(row + [""] * width)[:width] for row in grid.rows[at:]]
-            return grid._replace(rows=rows, lines=grid.lines[at:])
+            # A rule of dashes is no row.
+            kept = [
+                i for i in range(at, len(grid.rows)) if re.search(r"[^\W_]", "".join(grid.rows[i]))
+            ]
+            rows = [(grid.rows[i] + [""] * width)[:width] for i in kept]
+            return grid._replace(rows=rows, lines=[grid.lines[i] for i in kept])
     return None

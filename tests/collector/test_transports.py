@@ -1,9 +1,13 @@
 """Several brokers, websockets and HTTP push, against the real daemon."""
 
+import json
 import signal
 
 import urllib3
 
+from collector.mqtt.decoder import Decoder
+from collector.mqtt.message import Message
+from collector.mqtt.probe import draft
 from nightflow.daemon.wiring import Daemon
 from simulators.field import free_port
 from telemetry import broker
@@ -12,7 +16,7 @@ from telemetry.errors import StoreError
 from telemetry.site import load_site
 from tests.support.processes import Running, exported, nightflow
 from tests.support.servers import Mosquitto, until
-from tests.support.sites import write_site
+from tests.support.sites import make_site, write_site
 
 T, TOKEN = 1_772_330_400_000, "0123456789abcdef"
 
@@ -141,3 +145,11 @@ def test_probe_drafts_a_table_that_reads_the_topic(tmp_path, mosquitto):
     assert (
         "flow_m3h = 10 L/s" in nightflow("probe", "new-device", "--count", 1, "-c", config).stdout
     )
+
+
+def test_a_draft_finds_the_time_above_a_list_of_tags_and_their_quality():
+    tags = [{"tag": "flow", "value": 1.5, "q": True}, {"tag": "p", "value": 2.5, "q": False}]
+    message = Message("a/b", json.dumps({"ts": 1797724800, "d": tags}).encode(), 1797724900_000)
+    site = make_site('[mqtt]\nurl = "mqtt://127.0.0.1"\n' + draft([message]))
+    readings, _ = Decoder(site, lambda *_: None).decode([message])
+    assert readings == [("new-device.flow", "flow", 1797724800_000, 1.5)]

@@ -112,7 +112,7 @@ class JsonPayload(PayloadFormat):
 
 def document_of(payload: bytes) -> object:
     """A number that is written as no JSON, such as 0041,5, is left as text."""
-    payload = payload.removeprefix(b"\xef\xbb\xbf")
+    payload = payload.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0")
     try:
         return from_json(payload)
     except ValueError as error:

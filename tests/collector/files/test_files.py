@@ -133,7 +133,7 @@ def test_bad_rows_are_named_and_the_rest_is_read():
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "text"),
         (b"PK\x03\x04broken", "workbook"),
-        ("time,a (L/s)\n", "dates"),
+        ("time,a (L/s)\n", "no rows"),
         ("time,a (bar)\n2026-05-13,1", "not a flow"),
         ("time,a (L/s),a (m3/h)\n2026-05-13,1,2", "two columns"),
     ],

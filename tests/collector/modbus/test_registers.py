@@ -65,3 +65,11 @@ def test_a_mag_6000_is_read_in_its_own_units_whatever_its_display_shows(tmp_path
     )
     channel = load_site(write_site(tmp_path, text)).channels["m.flow"]
     assert reader(channel)([0x40C3, 0x5293]) == pytest.approx(6103.83)
+
+
+def test_a_fault_word_is_not_added_to_a_total():
+    plus = {"register": 21, "type": "uint16", "scale": 0.001}
+    read = reader(Channel(register=20, type="uint16", unit="m3", plus=plus))
+    assert read([100, 250]) == 100.25
+    with pytest.raises(InputError, match="fault value"):
+        read([100, 0xFFFF])
