@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from alerts.evidence import fact, in_english
+from alerts.evidence import fact, in_words
 from alerts.incident import Incident
-from telemetry.clock import iso, readable
+from telemetry.clock import iso
+from telemetry.language import local_number, marked, moment, tr
 from telemetry.site import Site
 from telemetry.site.notify import Kind, Severity
 from telemetry.units import M3_PER_LPS_DAY
@@ -24,28 +25,28 @@ class Nature(NamedTuple):
 
 
 NATURES: dict[Kind, Nature] = {
-    "burst": Nature("critical", "Burst in {dma}"),
-    "no_supply": Nature("critical", "No supply in {dma}"),
-    "boundary_valve": Nature("major", "Open boundary valve between {dma} and {subject}"),
-    "sudden_flow": Nature("major", "Sudden flow in {dma}"),
-    "low_pressure": Nature("major", "Low pressure in {dma}"),
-    "high_pressure": Nature("major", "High pressure in {dma}"),
-    "reverse_flow": Nature("major", "Reverse flow in {dma}"),
-    "gateway_down": Nature("major", "No readings through {subject}"),
-    "broker_down": Nature("major", "The MQTT broker cannot be reached"),
-    "store_down": Nature("major", "Readings are not reaching the store"),
-    "data_damaged": Nature("critical", "A damaged file was kept as {subject}"),
-    "analysis_down": Nature("critical", "The analysis is failing: {subject}"),
-    "delivery_failing": Nature("major", "Alerts are not reaching {subject}"),
-    "broker_forgot": Nature("major", "The broker has lost its queue"),
-    "clock_behind": Nature("critical", "This machine's clock has gone back"),
-    "clock_ahead": Nature("critical", "This machine's clock has leapt ahead"),
-    "clock_wrong": Nature("major", "The clock of {subject} is wrong"),
-    "rising_leakage": Nature("minor", "Rising leakage in {dma}"),
-    "flow_drop": Nature("minor", "The inflow of {dma} has fallen"),
-    "meter_fault": Nature("minor", "Meter fault at {subject}"),
-    "on_off_inflow": Nature("minor", "The inflow of {dma} is on or off"),
-    "device_silent": Nature("minor", "No readings from {subject}"),
+    "burst": Nature("critical", marked("Burst in {dma}")),
+    "no_supply": Nature("critical", marked("No supply in {dma}")),
+    "boundary_valve": Nature("major", marked("Open boundary valve between {dma} and {subject}")),
+    "sudden_flow": Nature("major", marked("Sudden flow in {dma}")),
+    "low_pressure": Nature("major", marked("Low pressure in {dma}")),
+    "high_pressure": Nature("major", marked("High pressure in {dma}")),
+    "reverse_flow": Nature("major", marked("Reverse flow in {dma}")),
+    "gateway_down": Nature("major", marked("No readings through {subject}")),
+    "broker_down": Nature("major", marked("The MQTT broker cannot be reached")),
+    "store_down": Nature("major", marked("Readings are not reaching the store")),
+    "data_damaged": Nature("critical", marked("A damaged file was kept as {subject}")),
+    "analysis_down": Nature("critical", marked("The analysis is failing: {subject}")),
+    "delivery_failing": Nature("major", marked("Alerts are not reaching {subject}")),
+    "broker_forgot": Nature("major", marked("The broker has lost its queue")),
+    "clock_behind": Nature("critical", marked("This machine's clock has gone back")),
+    "clock_ahead": Nature("critical", marked("This machine's clock has leapt ahead")),
+    "clock_wrong": Nature("major", marked("The clock of {subject} is wrong")),
+    "rising_leakage": Nature("minor", marked("Rising leakage in {dma}")),
+    "flow_drop": Nature("minor", marked("The inflow of {dma} has fallen")),
+    "meter_fault": Nature("minor", marked("Meter fault at {subject}")),
+    "on_off_inflow": Nature("minor", marked("The inflow of {dma} is on or off")),
+    "device_silent": Nature("minor", marked("No readings from {subject}")),
 }
 
 
@@ -65,6 +66,7 @@ class Alert:
     """None when the readings resolved it."""
     outcome: Outcome | None = None
     note: str | None = None
+    assigned_to: str | None = None
 
     @property
     def status(self) -> Status:
@@ -79,7 +81,7 @@ class Alert:
     @property
     def headline(self) -> str:
         incident = self.incident
-        return NATURES[incident.kind].headline.format(dma=incident.dma, subject=incident.subject)
+        return tr(NATURES[incident.kind].headline, dma=incident.dma, subject=incident.subject)
 
     @property
     def volume_m3(self) -> float | None:
@@ -92,6 +94,11 @@ class Alert:
         incident = self.incident
         return incident.kind == "device_silent" and not self.news and bool(incident.ended_ms)
 
+    @property
+    def is_still_running(self) -> bool:
+        """A loss of water whose readings have not gone back to normal."""
+        return self.incident.kind in ("burst", "sudden_flow") and not self.incident.ended_ms
+
     def cost_per_day(self, site: Site) -> float | None:
         flow, price = self.incident.flow_lps, site.costs.water_per_m3
         if flow is None or price is None or self.incident.kind in ("boundary_valve", "flow_drop"):
@@ -101,17 +108,28 @@ class Alert:
     def summary(self, site: Site) -> str:
         """The alert in a few sentences: where, since when, how much, the cost and the evidence."""
         incident = self.incident
-        text = f"{self.headline} since {readable(incident.onset_ms, site.zone)}"
+        text = tr(
+            "{what} since {time}", what=self.headline, time=moment(incident.onset_ms, site.zone)
+        )
         if (flow := incident.flow_lps) is not None:
-            text += f": about {flow:.1f} L/s, or {flow * M3_PER_LPS_DAY:,.0f} m3 a day"
+            text += tr(
+                ": about {flow:.1f} L/s, or {volume:,.0f} m3 a day",
+                flow=flow,
+                volume=flow * M3_PER_LPS_DAY,
+            )
         if (cost := self.cost_per_day(site)) is not None:
-            text += f", costing {f'{cost:,.0f} {site.costs.currency}'.strip()} a day"
-        text += f". {in_english(incident.evidence)}"
+            money = f"{local_number(f'{cost:,.0f}')} {site.costs.currency}".strip()
+            text += tr(", costing {money} a day", money=money)
+        sentences = [f"{text}.", in_words(incident.evidence)]
         if incident.ended_ms and not (incident.kind == "sudden_flow" and incident.linked):
-            text += f" It ended at {readable(incident.ended_ms, site.zone)}."
-        if self.volume_m3 is not None and incident.kind == "burst":
-            text += f" About {self.volume_m3:,.0f} m3 were lost."
-        return text
+            sentences.append(tr("It ended at {time}.", time=moment(incident.ended_ms, site.zone)))
+        if self.resolved_ms and self.is_still_running:
+            sentences.append(
+                tr("The alert was closed by hand, but the readings still show the flow.")
+            )
+        elif self.volume_m3 is not None and incident.kind == "burst":
+            sentences.append(tr("About {volume:,.0f} m3 were lost.", volume=self.volume_m3))
+        return " ".join(sentences)
 
     def to_json(self, site: Site) -> dict[str, Any]:
         def time(time_ms: int | None) -> str | None:
@@ -140,6 +158,7 @@ class Alert:
             "resolved_by": self.resolved_by,
             "outcome": self.outcome,
             "note": self.note,
+            "assigned_to": self.assigned_to,
             "volume_m3": rounded(self.volume_m3),
             "linked": incident.linked,
             "corrected": not isinstance(incident.evidence, str)

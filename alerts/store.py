@@ -89,7 +89,12 @@ class AlertStore:
             if alert.status != "resolved":
                 raise InputError(f"alert {alert.id} is not resolved")
             alert = Alert(
-                alert.id, alert.incident, alert.raised_ms, news=True, note=note or alert.note
+                alert.id,
+                alert.incident,
+                alert.raised_ms,
+                news=True,
+                note=note or alert.note,
+                assigned_to=alert.assigned_to,
             )
             return self._save(alert, Event(now, "reopened", who, note))
 
@@ -135,6 +140,23 @@ class AlertStore:
                 sql = "UPDATE alert_event SET time_ms = min(time_ms, ?) WHERE alert = ?"
                 self._state.rows(sql, (now, key))
 
+    def assign(self, key: str, to: str, who: str, now: int) -> Alert:
+        """Give it to a person or a crew; with an empty name, to nobody."""
+        if len(to := to.strip()) > 100 or not to.isprintable():
+            raise InputError("a name has at most 100 printable characters")
+        with self._state.transaction():
+            return self._save(
+                replace(self.get(key), assigned_to=to or None), Event(now, "assigned", who, to)
+            )
+
+    def burst_marks(self) -> dict[str, str]:
+        """For each DMA, a text that changes when one of its bursts does."""
+        sql = (
+            "SELECT dma, count(*) || ' ' || total(ended_ms / 1000) || ' ' || total(length(record)) FROM alert"
+            " WHERE kind = 'burst' GROUP BY dma"
+        )
+        return dict(self._state.rows(sql))
+
     def add_note(self, key: str, who: str, note: str, now: int) -> Alert:
         if not note.strip():
             raise InputError("the note is empty")
@@ -156,16 +178,23 @@ class AlertStore:
         dma: str | None = None,
         kind: str | None = None,
         statuses: Sequence[str] = (),
+        raised: Span | None = None,
+        assigned_to: str = "",
         limit: int = -1,
         offset: int = 0,
     ) -> list[Alert]:
         """The alerts that match every filter given, newest first."""
         wanted = {"dma": [dma] if dma else [], "kind": [kind] if kind else [], "status": statuses}
         terms = [f"{name} IN ({', '.join('?' * len(v))})" for name, v in wanted.items() if v]
-        return self._where(
-            f"{' AND '.join(terms) or 1} ORDER BY raised_ms DESC, id LIMIT ? OFFSET ?",
-            [*(value for values in wanted.values() for value in values), limit, offset],
-        )
+        values: list[object] = [value for values in wanted.values() for value in values]
+        if raised:
+            terms.append("raised_ms >= ? AND raised_ms < ?")
+            values += raised
+        if assigned_to:
+            terms.append("json_extract(CAST(record AS TEXT), '$.assigned_to') = ? COLLATE NOCASE")
+            values.append(assigned_to)
+        condition = f"{' AND '.join(terms) or 1} ORDER BY raised_ms DESC, id LIMIT ? OFFSET ?"
+        return self._where(condition, [*values, limit, offset])
 
     def incidents(self, dma: str, since_ms: int) -> list[Incident]:
         """The incidents of a DMA that had not ended by `since_ms`, in order of onset.

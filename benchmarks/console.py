@@ -27,6 +27,11 @@ def pages(folder):
             paths = {
                 "overview of 500 DMAs": "/",
                 "a DMA's page": "/dmas/d0",
+                "results of 500 DMAs": "/results",
+                "the map": "/map",
+                "alerts": "/alerts",
+                "studies": "/studies",
+                "settings": "/admin",
                 "a year's chart": chart(365),
             }
             for label, path in (paths | {"a month's chart, with its band": chart(30)}).items():

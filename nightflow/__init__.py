@@ -8,11 +8,12 @@ from os import PathLike as _PathLike
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Literal as _Literal
 
+from telemetry.version import __version__
+
 if _TYPE_CHECKING:
     from nightflow.operations.replay import ReplayResult
 
 __all__ = ["__version__", "replay"]
-__version__ = "0.1.0"
 
 
 def replay(

@@ -1,7 +1,17 @@
-"""The site file of the demo town."""
+"""The demo town: its site file, its map, and what has happened in it."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from simulators.instruments import Town
+from simulators.town import Burst, Schedule
+from telemetry.clock import DAY, HOUR
 
 _HEAD = """\
 timezone = "{timezone}"
+target = "3600 m3/d"
+map.areas = "dmas.geojson"
 
 [web]
 listen = "127.0.0.1:{web_port}"
@@ -9,6 +19,9 @@ listen = "127.0.0.1:{web_port}"
 [costs]
 currency = "EUR"
 water_per_m3 = 0.45
+search_per_km = 220
+repair_per_lps = 1500
+valve = 30000
 
 [mqtt]
 url = "mqtt://127.0.0.1:{mqtt_port}"
@@ -16,12 +29,14 @@ url = "mqtt://127.0.0.1:{mqtt_port}"
 _DISTRICT = """
 [[device]]
 id = "{name}-inlet"
+position = {inlet}
 modbus = {{ url = "tcp://127.0.0.1:{port}", unit_id = {unit}, every = "5min" }}
 channels.flow = {{ register = 0, type = "float32", order = "CDAB", unit = "m3/h" }}
 channels.pressure = {{ register = 2, type = "int16", scale = 0.01, unit = "bar" }}
 
 [[device]]
 id = "{name}-logger"
+position = {logger}
 mqtt = {{ topic = "loggers/{name}", time = "ts" }}
 channels.zone = {{ field = "p1", unit = "bar" }}
 channels.critical = {{ field = "p2", unit = "bar" }}
@@ -36,28 +51,113 @@ connections = {connections}
 mains_km = {mains_km}
 service_pipe_km = {service_km}
 night_use = "{night_use} L/s"
-{n1}"""
+{more}
+"""
+
+
+class _District(NamedTuple):
+    name: str
+    connections: int
+    mains_km: float
+    outline: tuple[tuple[int, int], ...]
+    """In hundreds of metres. The inlet is at its first corner."""
+    more: str = ""
+
+
 _DISTRICTS = (
-    ("harbour", 3400, 38.0, ""),
-    ("old-town", 2100, 17.5, "n1 = 0.8\n"),
-    ("hillside", 1500, 24.0, "n1 = 1.3\n"),
-    ("mill-lane", 950, 11.2, ""),
-    ("riverside", 3900, 41.0, "n1 = 1.1\n"),
+    _District(
+        "harbour",
+        3400,
+        38.0,
+        ((14, 11), (3, 13), (0, 6), (4, 0), (13, 2), (19, 0), (21, 7)),
+        'min_pressure = "20 m"',
+    ),
+    _District(
+        "old-town", 2100, 17.5, ((25, 19), (16, 21), (14, 11), (21, 7), (28, 11)), "n1 = 0.8"
+    ),
+    _District(
+        "hillside",
+        1500,
+        24.0,
+        ((16, 21), (15, 28), (6, 29), (1, 22), (3, 13), (14, 11)),
+        "n1 = 1.3",
+    ),
+    _District(
+        "mill-lane",
+        950,
+        11.2,
+        ((24, 29), (15, 28), (16, 21), (25, 19), (29, 24)),
+        'target = "500 m3/d"',
+    ),
+    _District(
+        "riverside",
+        3900,
+        41.0,
+        ((28, 11), (21, 7), (19, 0), (31, 1), (42, 5), (43, 14), (36, 18), (25, 19)),
+        "n1 = 1.1",
+    ),
+    _District(
+        "high-farms",
+        800,
+        14.0,
+        ((29, 24), (25, 19), (36, 18), (43, 14), (45, 24), (36, 30)),
+        "n1 = 1.0",
+    ),
 )
+HISTORY_DAYS = 250
 
 
-def site_file(timezone: str, web_port: int, mqtt_port: int, modbus_port: int) -> str:
-    head = _HEAD.format(timezone=timezone, web_port=web_port, mqtt_port=mqtt_port)
-    return head + "".join(
-        _DISTRICT.format(
-            name=name,
+class Mended(NamedTuple):
+    """A leak that a crew has repaired."""
+
+    dma: str
+    time_ms: int
+    place: str
+
+
+def write_site(
+    folder: Path, timezone: str, web_port: int, mqtt_port: int, modbus_port: int
+) -> Path:
+    """Returns the site file."""
+    text, features = _HEAD.format(timezone=timezone, web_port=web_port, mqtt_port=mqtt_port), []
+    for unit, district in enumerate(_DISTRICTS, 1):
+        ring = [[round(-3.72 + x / 850, 5), round(40.4 + y / 1110, 5)] for x, y in district.outline]
+        centre = [sum(axis) / len(ring) for axis in zip(*ring, strict=True)]
+        text += _DISTRICT.format(
+            **district._asdict(),
             port=modbus_port,
             unit=unit,
-            connections=connections,
-            mains_km=mains_km,
-            service_km=connections / 500,
-            night_use=connections / 2000,
-            n1=n1,
+            service_km=district.connections / 500,
+            night_use=district.connections / 2000,
+            inlet=[round(0.85 * a + 0.15 * b, 5) for a, b in zip(ring[0], centre, strict=True)],
+            logger=[round(0.6 * a + 0.4 * b, 5) for a, b in zip(ring[3], centre, strict=True)],
         )
-        for unit, (name, connections, mains_km, n1) in enumerate(_DISTRICTS, 1)
+        shape = {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
+        features.append(
+            {"type": "Feature", "id": district.name, "properties": {}, "geometry": shape}
+        )
+    (folder / "dmas.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
     )
+    (path := folder / "site.toml").write_text(text)
+    return path
+
+
+def give_a_past(town: Town, now: int) -> list[Mended]:
+    """Leaks that have grown and been repaired, and a DMA that has no supply from 10:00 to 18:00."""
+    noon_ms, zones = now // DAY * DAY + 11 * HOUR, town.zones
+    zones["high-farms"].schedule = Schedule(10 * HOUR, 8 * HOUR, 0)
+    for name, lps_a_week in (("riverside", 0.035), ("harbour", 0.02)):
+        weeks = range(noon_ms - HISTORY_DAYS * DAY, now, 7 * DAY)
+        zones[name].bursts += [Burst(start_ms, lps_a_week) for start_ms in weeks]
+    repairs = []
+    for name, began, ended, flow_lps, place in (
+        ("harbour", 999, 150, 6.0, "Quay Street"),
+        ("old-town", 999, 80, 3.5, "Market Square"),
+        ("hillside", 16, 12, 3.0, "Chapel Road"),
+    ):
+        zones[name].bursts.append(
+            Burst(noon_ms - began * DAY - 8 * HOUR, flow_lps, noon_ms - ended * DAY)
+        )
+        repairs.append(Mended(name, noon_ms - ended * DAY, place))
+    return repairs

@@ -10,6 +10,7 @@ from analytics.nights.store import NightStore
 from analytics.nights.typical import Typical
 from telemetry.clock import local_date, local_ms
 from telemetry.database import Database
+from telemetry.language import day, speaking, tr
 from telemetry.site import Site
 from telemetry.site.notify import Notify
 
@@ -25,7 +26,8 @@ def queue_digests(site: Site, state: Database, now: int) -> None:
     for receiver in site.notify:
         if receiver.digest is not None and now >= local_ms(today, receiver.digest, site.zone):
             if all(d.receiver != receiver.id for d in outbox.deliveries(f"digest-{today}")):
-                outbox.add(receiver.id, _digest(site, state, receiver, today), now)
+                with speaking(receiver.language or site.language):
+                    outbox.add(receiver.id, _digest(site, state, receiver, today), now)
 
 
 def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Message:
@@ -42,21 +44,32 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
     active = AlertStore(state).search(statuses=ACTIVE)
     alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
     lines = [
-        f"{len(alerts)} alerts are not resolved.",
+        tr("{count} alerts are not resolved.", count=len(alerts)),
         *(f"- {a.headline}" for a in alerts[:_LINES]),
         "",
     ]
     for rank, (night, usual) in enumerate(ranked[:_LINES], 1):
         losses = _losses(usual)
-        dated = "" if night.date == today.isoformat() else f" (night of {night.date})"
-        lines.append(f"{rank}. {night.dma}: {losses}, night flow {night.mnf_lps:.1f} L/s{dated}")
+        dated = (
+            ""
+            if night.date == today.isoformat()
+            else tr(" (night of {date})", date=day(night.date))
+        )
+        flow = tr("night flow {flow:.1f} L/s", flow=night.mnf_lps)
+        lines.append(f"{rank}. {night.dma}: {losses}, {flow}{dated}")
     if missing := sorted(set(names) - {night.dma for night in nights}):
-        lines.append(f"No figures for {len(missing)}: {', '.join(missing[:_LINES])}")
+        lines.append(
+            tr(
+                "No figures for {count}: {names}",
+                count=len(missing),
+                names=", ".join(missing[:_LINES]),
+            )
+        )
     return {
         "id": f"digest-{today}",
         "kind": "digest",
         "status": "digest",
-        "title": f"Leakage on {today}",
+        "title": tr("Leakage on {date}", date=day(today)),
         "summary": "\n".join(lines),
         "url": site.web.address,
         "nights": [night.to_json() for night in nights],
@@ -65,7 +78,7 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
 
 def _losses(usual: Typical) -> str:
     if usual.real_losses_m3 is not None:
-        return f"{usual.real_losses_m3:,.0f} m3 lost a day"
+        return tr("{volume:,.0f} m3 lost a day", volume=usual.real_losses_m3)
     if usual.at_most_m3 is not None:
-        return f"at most {usual.at_most_m3:,.0f} m3 lost a day"
-    return "losses unknown"
+        return tr("at most {volume:,.0f} m3 lost a day", volume=usual.at_most_m3)
+    return tr("losses unknown")

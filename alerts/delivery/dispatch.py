@@ -11,6 +11,7 @@ from alerts.store import AlertStore
 from telemetry.clock import DAY, HOUR, MINUTE, SECOND, to_datetime
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.database import Database
+from telemetry.language import speaking
 from telemetry.site import Site
 from telemetry.site.notify import Notify, Severity
 
@@ -19,8 +20,9 @@ REPEAT_MS = MINUTE
 _REVIEW_MS = 5 * SECOND
 
 
-def message_for(site: Site, alert: Alert) -> Message:
-    return alert.to_json(site) | {"url": f"{site.web.address}/alerts/{alert.id}"}
+def message_for(site: Site, receiver: Notify, alert: Alert) -> Message:
+    with speaking(receiver.language or site.language):
+        return alert.to_json(site) | {"url": f"{site.web.address}/alerts/{alert.id}"}
 
 
 def is_routed(receiver: Notify, alert: Alert) -> bool:
@@ -122,14 +124,16 @@ class Dispatcher:
         if last is None:
             held = quiet_ms or is_silenced(alert, silences, now)
             if is_routed(receiver, alert) and is_due(receiver, alert, now) and not held:
-                self._outbox.add(receiver.id, message_for(self._site, alert), now)
+                self._outbox.add(receiver.id, message_for(self._site, receiver, alert), now)
         elif last.kind != alert.incident.kind:
             # Whoever was told of a burst is told that it was none, whatever their filters.
-            self._outbox.add(receiver.id, message_for(self._site, alert), now)
+            self._outbox.add(receiver.id, message_for(self._site, receiver, alert), now)
         elif last.status != alert.status:
             # People are spared the acknowledgement; programs get every change.
             if alert.status != "acknowledged" or receiver.type != "apprise":
-                self._outbox.add(receiver.id, message_for(self._site, alert), now + quiet_ms)
+                self._outbox.add(
+                    receiver.id, message_for(self._site, receiver, alert), now + quiet_ms
+                )
         elif receiver.type == "alertmanager" and alert.status != "resolved":
             if last.sent_ms and now - last.sent_ms >= REPEAT_MS:
-                self._outbox.repeat(last, message_for(self._site, alert), now)
+                self._outbox.repeat(last, message_for(self._site, receiver, alert), now)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from analytics.nights.record import Night, Quality
+from telemetry.language import marked, tr
 
 
 class Meaning(NamedTuple):
@@ -12,128 +13,173 @@ class Meaning(NamedTuple):
     """The reason's numbers fill it in."""
 
 
-_TEST = "a zero-consumption test or a water balance would settle it"
-
 MEANINGS = {
     # Readings that are missing.
-    "night_unknown": Meaning("missing", "too little of the night's inflow is known"),
+    "night_unknown": Meaning("missing", marked("too little of the night's inflow is known")),
     "totals_too_rare": Meaning(
         "missing",
-        "the total is read too seldom to show the night: a mean of many hours is no minimum",
+        marked(
+            "the total is read too seldom to show the night: a mean of many hours is no minimum"
+        ),
     ),
-    "window_gaps": Meaning("partial", "{known_pct:.0f}% of the night window is known"),
-    "day_gaps": Meaning("partial", "{known_pct:.0f}% of the day is known: no daily figures"),
-    "no_night_pressure": Meaning("partial", "no zone pressure in the hour of minimum flow"),
-    "day_pressure_gaps": Meaning("partial", "too little of the day's pressure is known"),
-    "some_loggers": Meaning("partial", "the zone pressure is from only some of its loggers"),
+    "window_gaps": Meaning("partial", marked("{known_pct:.0f}% of the night window is known")),
+    "day_gaps": Meaning(
+        "partial", marked("{known_pct:.0f}% of the day is known: no daily figures")
+    ),
+    "no_night_pressure": Meaning("partial", marked("no zone pressure in the hour of minimum flow")),
+    "day_pressure_gaps": Meaning("partial", marked("too little of the day's pressure is known")),
+    "some_loggers": Meaning(
+        "partial", marked("the zone pressure is from only some of its loggers")
+    ),
     "large_user_unknown": Meaning(
-        "partial", "a large user's flow is unknown in the hour of minimum flow"
+        "partial", marked("a large user's flow is unknown in the hour of minimum flow")
     ),
     # Instruments.
-    "stuck": Meaning("good", "{channel} was stuck at {value:.4g}, and is left out"),
+    "stuck": Meaning("good", marked("{channel} was stuck at {value:.4g}, and is left out")),
     "out_of_range": Meaning(
-        "good", "{channel} read {value:.4g}, out of its range, and is left out"
+        "good", marked("{channel} read {value:.4g}, out of its range, and is left out")
     ),
-    "spikes": Meaning("good", "{channel} gave spikes, such as {value:.4g}"),
+    "spikes": Meaning("good", marked("{channel} gave spikes, such as {value:.4g}")),
     "no_flow": Meaning(
-        "good", "{channel} counted no flow while the DMA had pressure, and is left out"
+        "good", marked("{channel} counted no flow while the DMA had pressure, and is left out")
     ),
     "no_pressure": Meaning(
-        "good", "{channel} read {value:.1f} m while the DMA was supplied, and is left out"
+        "good", marked("{channel} read {value:.1f} m while the DMA was supplied, and is left out")
     ),
     "astray": Meaning(
         "good",
-        "{channel} read {value:.1f} m, far from its usual {low:.1f} to {high:.1f} m, and is left out",
+        marked(
+            "{channel} read {value:.1f} m, far from its usual {low:.1f} to {high:.1f} m, and is left out"
+        ),
     ),
     "clock_wrong": Meaning(
-        "suspect", "a device's clock was wrong, so its readings fell at other times"
+        "suspect", marked("a device's clock was wrong, so its readings fell at other times")
     ),
     "implausible_pressure": Meaning(
         "suspect",
-        "a zone pressure of {pressure_m:.0f} m is more than mains usually bear: check the logger and"
-        " its unit, or set max_pressure above it",
+        marked(
+            "a zone pressure of {pressure_m:.0f} m is more than mains usually bear: check the logger and"
+            " its unit, or set max_pressure above it"
+        ),
     ),
     "logger_filled": Meaning(
-        "good", "the zone pressure goes on without {channel}, as it last stood to the other loggers"
+        "good",
+        marked(
+            "the zone pressure goes on without {channel}, as it last stood to the other loggers"
+        ),
     ),
     "total_glitches": Meaning(
-        "good", "{count} readings of {channel} leapt away from its count and back, and are left out"
+        "good",
+        marked(
+            "{count} readings of {channel} leapt away from its count and back, and are left out"
+        ),
     ),
     "total_late": Meaning(
-        "good", "at night the total gives only a mean over {hours:.2g} h, which widens the range"
+        "good",
+        marked("at night the total gives only a mean over {hours:.2g} h, which widens the range"),
     ),
     "coarse_meter": Meaning(
         "good",
-        "the meter's resolution is {step_m3:.2g} m3, so the night flow is a mean over {hours:.2g} h"
-        " and the range is wider",
+        marked(
+            "the meter's resolution is {step_m3:.2g} m3, so the night flow is a mean over {hours:.2g} h"
+            " and the range is wider"
+        ),
     ),
     "too_coarse": Meaning(
         "suspect",
-        "the meter's resolution, {step_m3:.2g} m3, is too coarse for so small a night flow",
+        marked("the meter's resolution, {step_m3:.2g} m3, is too coarse for so small a night flow"),
     ),
     # Supply.
-    "intermittent": Meaning("good", "intermittent supply, {hours:.1f} hours a day on average"),
+    "intermittent": Meaning(
+        "good", marked("intermittent supply, {hours:.1f} hours a day on average")
+    ),
     "dry_night": Meaning(
         "suspect",
-        "no supply at night, and {hours:.1f} hours of it in the day: after a cut, or under"
-        " intermittent supply, the night flow says nothing of leakage",
+        marked(
+            "no supply at night, and {hours:.1f} hours of it in the day: after a cut, or under"
+            " intermittent supply, the night flow says nothing of leakage"
+        ),
     ),
     "still_filling": Meaning(
         "suspect",
-        "the supply came back {hours:.0f} hours before, and the flow has not levelled off: after a cut,"
-        " or under intermittent supply, customers' tanks are still filling",
+        marked(
+            "the supply came back {hours:.0f} hours before, and the flow has not levelled off: after a cut,"
+            " or under intermittent supply, customers' tanks are still filling"
+        ),
     ),
     "levelled": Meaning(
         "suspect",
-        "the supply came back {hours:.0f} hours before, after a cut or under intermittent supply; the flow"
-        " has levelled off, but some tanks may still be filling",
+        marked(
+            "the supply came back {hours:.0f} hours before, after a cut or under intermittent supply; the flow"
+            " has levelled off, but some tanks may still be filling"
+        ),
     ),
-    "carried": Meaning("suspect", "the losses are carried over from the night of {date}"),
+    "carried": Meaning("suspect", marked("the losses are carried over from the night of {date}")),
     "upper_bound": Meaning(
-        "suspect", "the losses are at most {most_m3:,.0f} m3 on a mean day; " + _TEST
+        "suspect",
+        marked(
+            "the losses are at most {most_m3:,.0f} m3 on a mean day;"
+            " a zero-consumption test or a water balance would settle it"
+        ),
     ),
     "pumped": Meaning(
         "suspect",
-        "the inflow is on or off, as when a pump fills a tank: list the tank's level in `tanks`."
-        " If the supply is intermittent instead, log the pressure",
+        marked(
+            "the inflow is on or off, as when a pump fills a tank: list the tank's level in `tanks`."
+            " If the supply is intermittent instead, log the pressure"
+        ),
     ),
-    "nil_flow": Meaning("suspect", "the inflow was nil during the night: has the meter stopped?"),
+    "nil_flow": Meaning(
+        "suspect", marked("the inflow was nil during the night: has the meter stopped?")
+    ),
     "throttled": Meaning(
         "suspect",
-        "the pressure is throttled to {night_m:.1f} m at night, against {mean_m:.1f} m on average,"
-        " which multiplies every error in night use and N1",
+        marked(
+            "the pressure is throttled to {night_m:.1f} m at night, against {mean_m:.1f} m on average,"
+            " which multiplies every error in night use and N1"
+        ),
     ),
     # The night flow itself.
     "still_falling": Meaning(
         "good",
-        "the flow had not levelled off, but fell by {fall_lps:.2g} L/s during the night: roof tanks"
-        " may be filling, so the range reaches lower",
+        marked(
+            "the flow had not levelled off, but fell by {fall_lps:.2g} L/s during the night: roof tanks"
+            " may be filling, so the range reaches lower"
+        ),
     ),
     "tanks_filling": Meaning(
         "suspect",
-        "night after night the flow has not levelled off, but falls by {fall_lps:.2g} L/s: roof tanks"
-        " may be filling, which cannot be told from leakage. If people only go to bed late, set night_window later",
+        marked(
+            "night after night the flow has not levelled off, but falls by {fall_lps:.2g} L/s: roof tanks"
+            " may be filling, which cannot be told from leakage. If people only go to bed late, set night_window later"
+        ),
     ),
     "below_use": Meaning(
-        "suspect", "the night flow is below the night use: check the meters and night_use"
+        "suspect", marked("the night flow is below the night use: check the meters and night_use")
     ),
     "above_the_day": Meaning(
         "suspect",
-        "the night flow is above what other hours of the day allow: has a burst begun, or is a tank"
-        " filling at night?",
+        marked(
+            "the night flow is above what other hours of the day allow: has a burst begun, or is a tank"
+            " filling at night?"
+        ),
     ),
     "leakage_rose": Meaning(
         "good",
-        "a burst, by the look of it: the leakage rose by {change_lps:.1f} L/s at about {clock},"
-        " and the day's losses count that from then",
+        marked(
+            "a burst, by the look of it: the leakage rose by {change_lps:.1f} L/s at about {clock},"
+            " and the day's losses count that from then"
+        ),
     ),
     "leakage_fell": Meaning(
         "good",
-        "a repair, by the look of it: the leakage fell by {change_lps:.1f} L/s at about {clock},"
-        " and the day's losses count the old level until then",
+        marked(
+            "a repair, by the look of it: the leakage fell by {change_lps:.1f} L/s at about {clock},"
+            " and the day's losses count the old level until then"
+        ),
     ),
-    "step_test": Meaning("good", "a pressure step test gave N1 = {n1:.2f}"),
-    "ili_indicative": Meaning("good", "under 3,000 connections the ILI is indicative only"),
+    "step_test": Meaning("good", marked("a pressure step test gave N1 = {n1:.2f}")),
+    "ili_indicative": Meaning("good", marked("under 3,000 connections the ILI is indicative only")),
 }
 
 _WORSE = ("good", "partial", "suspect", "missing")
@@ -147,6 +193,15 @@ def add_reason(night: Night, code: str, **numbers: Any) -> None:
     night.reasons.append({"code": code} | rounded)
     night.notes.append(meaning.english.format(**rounded, clock=numbers.get("at", "")[11:16]))
     night.quality = max(night.quality, meaning.quality, key=_WORSE.index)
+
+
+def notes_of(night: Night) -> list[str]:
+    """In the reader's language. A night of format 1 has only its English."""
+    if len(night.reasons) != len(night.notes):
+        return night.notes
+    return [
+        tr(MEANINGS[r["code"]].english, **r, clock=r.get("at", "")[11:16]) for r in night.reasons
+    ]
 
 
 def is_disturbed(night: Night) -> bool:

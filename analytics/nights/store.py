@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class NightStore:
-    """Keeps each DMA's night figures. Owns the tables `night` and `night_progress`."""
+    """Keeps each DMA's night figures. Owns the tables `night`, `night_progress` and `night_edition`."""
 
     def __init__(self, state: Database) -> None:
         self._state = state
@@ -37,6 +37,14 @@ class NightStore:
                     for night in nights
                 ],
             )
+            connection.executemany(
+                "REPLACE INTO night_edition VALUES (?, random())",
+                {(night.dma,) for night in nights},
+            )
+
+    def editions(self) -> dict[str, int]:
+        """For each DMA, a number that changes whenever nights of it are saved."""
+        return dict(self._state.rows("SELECT * FROM night_edition"))
 
     def between(self, dma: str, first: date = date.min, last: date = date.max) -> list[Night]:
         """A DMA's nights from `first` to `last`, both included, oldest first."""

@@ -1,5 +1,6 @@
 """Ties a file's columns to the channels of a site, or makes a site from the columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from collector.files.table import Column
 from collector.values import plausible
 from telemetry.clock import find_zone, readable
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.readings import Series
 from telemetry.site import Channel, Device, Site
 from telemetry.tables.grid import read_bytes
@@ -81,18 +83,16 @@ def load_bytes(
         return _load(raw, site, options, progress)
     except MemoryError:
         pass  # what was read is freed only once this block has been left
-    raise InputError("there is not enough memory to read it at once; split it")
+    raise InputError(tr("there is not enough memory to read it at once; split it"))
 
 
 def _load(raw: bytes, site: Site | str | None, options: ReadOptions, progress: Progress) -> Loaded:
     remarks = Remarks()
     if isinstance(site, Site):
-        expected = [channel.column or name for name, channel in site.channels.items()]
-        columns = read_columns(raw, site.zone, options, remarks, expected, progress)
-        return _tie(columns, site, options, remarks)
+        return tie(columns_for(site, raw, options, remarks, progress), site, options, remarks)
     columns = read_columns(raw, find_zone(site) if site else None, options, remarks, (), progress)
     if not site:
-        remarks.warn("time zones", "no --timezone was given, so times and nights are in UTC")
+        remarks.warn("time zones", tr("no --timezone was given, so times and nights are in UTC"))
     flows = flow_columns(columns, options, remarks)
     loaded = Loaded(site_of(flows, site or "UTC"), {}, {}, remarks, {})
     for column, device in zip(flows, loaded.site.devices, strict=True):
@@ -100,26 +100,52 @@ def _load(raw: bytes, site: Site | str | None, options: ReadOptions, progress: P
     return loaded
 
 
-def _tie(columns: list[Column], site: Site, options: ReadOptions, remarks: Remarks) -> Loaded:
+def columns_for(
+    site: Site,
+    raw: bytes,
+    options: ReadOptions,
+    remarks: Remarks,
+    progress: Progress = lambda _: None,
+) -> list[Column]:
+    expected = [channel.column or name for name, channel in site.channels.items()]
+    return read_columns(raw, site.zone, options, remarks, expected, progress)
+
+
+def tie(
+    columns: list[Column],
+    site: Site,
+    options: ReadOptions,
+    remarks: Remarks,
+    chosen: Sequence[list[str]] = (),
+) -> Loaded:
+    """Give each column to the channels that read it, or to those `chosen` for it."""
     owners = {f"{device.id}.{name}": device for device in site.devices for name in device.channels}
     matcher, loaded = Matcher(site, options.device), Loaded(site, {}, {}, remarks, {})
-    for column in columns:
-        if not (found := matcher.channels(column, columns)):
+    hint = ""
+    for at, column in enumerate(columns):
+        if not (found := chosen[at] if chosen else matcher.channels(column, columns)):
             hint = suggest(column.header, matcher.written.keys() - {c.header for c in columns})
-            remarks.leave(column.header, f"no channel reads it{hint}")
+            remarks.leave(column.header, tr("no channel reads it{hint}", hint=hint))
         for name in found:
             if name in loaded.series:
                 raise InputError(
-                    f"'{loaded.headers[name]}' and '{column.header}' are both {name}; give --pick"
+                    tr(
+                        "'{header}' and '{other_header}' are both {name}; give --pick",
+                        header=loaded.headers[name],
+                        other_header=column.header,
+                        name=name,
+                    )
                 )
             _add(loaded, column, owners[name], name, options)
     if not loaded.series:
-        hint = remarks.unused[columns[0].header].removeprefix("no channel reads it") * (
-            len(columns) == 1
-        )
+        hint *= len(columns) == 1
         raise InputError(
-            f"no channel reads any of its columns ({listed(column.header for column in columns)}){hint or '.'}"
-            " Name its logger with --device, set `column` on a channel, or head the column `device.channel`"
+            tr(
+                "no channel reads any of its columns ({names}){hint} Name its logger with --device, "
+                "set `column` on a channel, or head the column `device.channel`",
+                names=listed(column.header for column in columns),
+                hint=hint or ".",
+            )
         )
     return loaded
 
@@ -133,7 +159,12 @@ def _add(loaded: Loaded, column: Column, device: Device, name: str, options: Rea
     )
     loaded.headers[name] = column.header
     if not by_column and (odd := unknown_unit(column.heading)):
-        text = f"{odd!r} is not a known unit, so '{column.header}' is taken as {loaded.units[name]}"
+        text = tr(
+            "{odd!r} is not a known unit, so '{header}' is taken as {unit}",
+            odd=odd,
+            header=column.header,
+            unit=loaded.units[name],
+        )
         loaded.remarks.warn("units", text)
 
 
@@ -151,7 +182,9 @@ def _converted(
         try:
             unit = find_unit(stated, unit.quantity)
         except InputError as error:
-            raise InputError(f"column '{column.header}': {error}") from None
+            raise InputError(
+                tr("column '{header}': {error}", header=column.header, error=error)
+            ) from None
     # A live device's scale belongs to its registers or payloads, not to its exports.
     scaled = not device.is_live and (by_column or not stated)
     if by_column and scaled and unit.factor != channel.measure.factor:
@@ -160,7 +193,12 @@ def _converted(
                 column._replace(unit=None), channel, device, by_column, options, remarks
             )
         raise InputError(
-            f"'{column.header}' is in {unit.name}, but its channel says {channel.unit}"
+            tr(
+                "'{header}' is in {name}, but its channel says {unit}",
+                header=column.header,
+                name=unit.name,
+                unit=channel.unit,
+            )
         )
     times, raw = column.series
     values = (raw * channel.linear[0] + channel.linear[1] if scaled else raw) * unit.factor
@@ -168,6 +206,10 @@ def _converted(
     if not good.all():
         remarks.warn(
             "fault values",
-            f"'{column.header}': {(~good).sum()} fault values or values out of range are left out",
+            tr(
+                "'{header}': {count} fault values or values out of range are left out",
+                header=column.header,
+                count=(~good).sum(),
+            ),
         )
     return Series(times[good], values[good]), unit.name

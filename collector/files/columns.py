@@ -10,6 +10,7 @@ from collector.files.sections import sections
 from collector.files.stamps import is_month
 from collector.files.table import Column, read_table
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.readings import Series
 from telemetry.tables.grid import read_grids
 from telemetry.tables.headers import plain, split_header
@@ -44,17 +45,19 @@ def read_columns(
     doubts = [
         text
         for text in errors.values()
-        if re.search("give --(date-order d|dec|timez)|--valid", text)
+        if re.search("--(date-order dmy|decimal|timezone|valid)", text)
     ]
     if doubts or not sheets:
         raise InputError((doubts or list(errors.values()))[0])
     for text in errors.values():
-        remarks.warn("unused sheets", f"{text}. This sheet is not used")
+        remarks.warn("unused sheets", tr("{text}. This sheet is not used", text=text))
     if any(sheets):
         remarks.note("sheets", listed(sheets))
     columns = _picked(_of_all_sheets(sheets), options, remarks)
     if not any(len(column.series.times) for column in columns):
-        raise InputError("it holds no readings" + "".join(f"; {w}" for w in remarks.warnings[:1]))
+        raise InputError(
+            tr("it holds no readings") + "".join(f"; {w}" for w in remarks.warnings[:1])
+        )
     return columns
 
 
@@ -125,7 +128,9 @@ def _picked(columns: list[Column], options: ReadOptions, remarks: Remarks) -> li
     for key, name in wanted.items():
         if key not in known and repr(name).casefold() not in remarks.read_as["times"].casefold():
             hint = suggest(name, known.values()) or f"; it has {listed(c.header for c in columns)}"
-            raise InputError(f"--pick: there is no column of numbers {name!r}{hint}")
+            raise InputError(
+                tr("--pick: there is no column of numbers {name!r}{hint}", name=name, hint=hint)
+            )
     is_picked = [any(plain(name) in wanted for name in own) for own in names]
     if not any(is_picked):  # only the time was named
         return columns

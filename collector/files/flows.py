@@ -31,7 +31,7 @@ def flow_columns(columns: list[Column], options: ReadOptions, remarks: Remarks) 
         elif column.unit:
             rest = "; only a site file (--config) can use it" * is_unit(column.unit)
             remarks.leave(column.header, f"in {column.unit}, it is not a flow{rest}")
-        elif not options.pick and (doubt := _doubt(column, columns)):
+        elif not options.pick and (doubt := doubt_of(column, columns)):
             remarks.leave(column.header, f"{doubt}. If it is a flow, give --pick and --unit")
         else:
             bare.append(column)
@@ -69,7 +69,7 @@ def site_of(columns: Sequence[Column], timezone: str) -> Site:
         raise InputError(f"{name[:130]!r} cannot name a DMA: {reason}") from None
 
 
-def _doubt(column: Column, columns: list[Column]) -> str | None:
+def doubt_of(column: Column, columns: Sequence[Column]) -> str | None:
     """Why a column that states no unit is hardly a flow."""
     values, name = column.series.values, f"{column.name} {column.heading}"
     steps = np.diff(values)

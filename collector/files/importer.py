@@ -10,6 +10,7 @@ from collector.forwarder import write_readings
 from telemetry.clock import DAY
 from telemetry.data_folder.arrivals import Arrival
 from telemetry.data_folder.storage import Storage
+from telemetry.language import tr
 from telemetry.readings import Series, Span
 
 _BATCH = 100_000
@@ -58,7 +59,11 @@ def store_file(
         if len(batch) >= _BATCH or done == len(new):
             if refusals := write_readings(storage, batch, origin.now)[1]:
                 storage.spool.append((), refusals)
-                text = f"{len(refusals)} readings are kept aside: {refusals[0].reason}"
+                text = tr(
+                    "{count} readings are kept aside: {reason}",
+                    count=len(refusals),
+                    reason=refusals[0].reason,
+                )
                 loaded.remarks.warn("refused readings", text)
             count += len(batch) - len(refusals)
             batch = []
@@ -92,7 +97,11 @@ def _not_in_the_future(loaded: Loaded, now: int) -> dict[str, Series]:
     for name, series in loaded.series.items():
         past = series.between(0, now + DAY)
         if future := len(series.times) - len(past.times):
-            text = f"'{loaded.headers[name]}': {future} readings lie in the future; left out"
+            text = tr(
+                "'{header}': {future} readings lie in the future; left out",
+                header=loaded.headers[name],
+                future=future,
+            )
             loaded.remarks.warn("readings in the future", text)
         if len(past.times):
             found[name] = past

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from telemetry.clock import to_ms
+from telemetry.language import tr
 from telemetry.readings import Times
 from telemetry.tables.options import Remarks
 
@@ -34,8 +35,13 @@ def to_utc(moments: Sequence[datetime], lines: Times, zone: tzinfo, remarks: Rem
                 times[index] = NO_TIME
                 remarks.warn(
                     "skipped times",
-                    f"line {lines[index]}: {moment:%Y-%m-%d %H:%M} does not exist in {zone}, where"
-                    " the clocks went forward; left out. Is the file in another time zone?",
+                    tr(
+                        "line {line}: {moment:%Y-%m-%d %H:%M} does not exist in {zone}, where the clocks went"
+                        " forward; left out. Is the file in another time zone?",
+                        line=lines[index],
+                        moment=moment,
+                        zone=zone,
+                    ),
                 )
     steps = np.diff(times)
     rising = float(np.mean(steps[steps != 0] > 0)) if repeated and steps.any() else 1.0
@@ -43,8 +49,11 @@ def to_utc(moments: Sequence[datetime], lines: Times, zone: tzinfo, remarks: Rem
         if 0.25 < rising < 0.75:
             remarks.warn(
                 "repeated hours",
-                f"line {lines[rows[0]]}: the rows are unsorted, so in the hour that the clocks"
-                " repeat, the first of two equal times is taken as the earlier",
+                tr(
+                    "line {line}: the rows are unsorted, so in the hour that the clocks repeat, the first"
+                    " of two equal times is taken as the earlier",
+                    line=lines[rows[0]],
+                ),
             )
             later = [
                 i for n, i in enumerate(rows) if any(moments[i] == moments[j] for j in rows[:n])

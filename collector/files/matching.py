@@ -5,6 +5,7 @@ from collections import Counter
 from collector.files import words
 from collector.files.table import Column
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.site import Device, Site
 from telemetry.tables.headers import plain, split_header
 from telemetry.tables.options import listed
@@ -20,7 +21,13 @@ class Matcher:
         self._device = next((each for each in site.devices if each.id == device), None)
         if device and not self._device:
             known = [each.id for each in site.devices]
-            raise InputError(f"--device: there is no device '{device}'{suggest(device, known)}")
+            raise InputError(
+                tr(
+                    "--device: there is no device '{device}'{hint}",
+                    device=device,
+                    hint=suggest(device, known),
+                )
+            )
         self.written = {dma.id: [dma.inlets[0]] for dma in site.dmas if len(dma.meters) == 1}
         self.written |= {name: [name] for name in site.channels}
         declared: dict[str, list[str]] = {}
@@ -54,8 +61,12 @@ class Matcher:
                 return own or _within(device, column, columns)
         if len(owners := dict.fromkeys(name.rpartition(".")[0] for name in found)) > 1:
             raise InputError(
-                f"{listed(owners)} all read the column '{column.header}'. Which is this file from? Give"
-                " --device, or in the drop folder put it in a folder with that device's id"
+                tr(
+                    "{names} all read the column '{header}'. Which is this file from? Give --device, or "
+                    "in the drop folder put it in a folder with that device's id",
+                    names=listed(owners),
+                    header=column.header,
+                )
             )
         return found
 
@@ -66,8 +77,8 @@ def _within(device: Device, column: Column, columns: list[Column]) -> list[str]:
         plain(text) for text in (column.name, split_header(column.heading).name, *column.labels)
     }
     found = [name for name in device.channels if plain(name) in names]
-    if not found and (quantity := _quantity(column)):
-        peers = [c for c in columns if c.labels == column.labels and _quantity(c) == quantity]
+    if not found and (quantity := quantity_of(column)):
+        peers = [c for c in columns if c.labels == column.labels and quantity_of(c) == quantity]
         found = [
             n
             for n, c in device.channels.items()
@@ -78,7 +89,7 @@ def _within(device: Device, column: Column, columns: list[Column]) -> list[str]:
     return [f"{device.id}.{name}" for name in found] if len(found) == 1 else []
 
 
-def _quantity(column: Column) -> str | None:
+def quantity_of(column: Column) -> str | None:
     """Metres and millibars also measure levels, heights and the air, so there the name decides."""
     if not (column.unit and is_unit(column.unit)):
         return None

@@ -10,6 +10,7 @@ from collector.files.stamps import parse_stamps
 from collector.files.time_columns import TimeColumns
 from collector.files.zones import in_english, named_in, zone_of, zone_of_column
 from telemetry.errors import InputError
+from telemetry.language import marked, tr
 from telemetry.tables.options import ReadOptions, Remarks, listed
 
 _ZONE_TITLE = re.compile(
@@ -19,7 +20,7 @@ _BRACKET = re.compile(r"[(\[]([^)\]]+)[)\]]")
 _NO_ZONE = re.compile(
     r"(?i)lo[ck]a+l|ortszeit|[dhmyaj]{2}\W|\W[dhmyaj]{2}|^\w{1,2}$|\d|start|end|iso"
 )
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDERS = {"dmy": marked("day first"), "mdy": marked("month first"), "ymd": marked("year first")}
 
 
 class Moments(NamedTuple):
@@ -49,11 +50,17 @@ def read_moments(
     known = [moment for moment in moments if moment]
     if len(unreadable) > len(known) or not known:
         raise InputError(
-            f"most times cannot be read, such as {stamps[unreadable[0] if unreadable else 0][:40]!r};"
-            " give --date-order or --time-format"
+            tr(
+                "most times cannot be read, such as {cell!r}; give --date-order or --time-format",
+                cell=stamps[unreadable[0] if unreadable else 0][:40],
+            )
         )
     for row in unreadable:
-        text = f"line {sheet.lines[row]}: {stamps[row][:40]!r} is not a usable time; left out"
+        text = tr(
+            "line {line}: {cell!r} is not a usable time; left out",
+            line=sheet.lines[row],
+            cell=stamps[row][:40],
+        )
         remarks.warn("unreadable times", text)
     stated = options.file_timezone or _stated_zone(names, sheet.titles, remarks)
     find = zone_of if options.file_timezone else zone_of_column
@@ -65,9 +72,13 @@ def read_moments(
         if midnight := moments[row]:
             moments[row] = midnight.replace(tzinfo=zone).astimezone(UTC) + since_midnight
     if own is None and any((m.utcoffset() if m.tzinfo else zone.utcoffset(m)) for m in known):
-        raise InputError("nights are local, so give --timezone, such as --timezone Europe/Rome")
-    where = f"in {zone if zone is own else stated or zone}" if is_local else "with their own zone"
-    remarks.note("times", f"{listed(names)}, {_ORDERS[order]}, {where}")
+        raise InputError(tr("nights are local, so give --timezone, such as --timezone Europe/Rome"))
+    where = (
+        tr("in {value}", value=zone if zone is own else stated or zone)
+        if is_local
+        else tr("with their own zone")
+    )
+    remarks.note("times", f"{listed(names)}, {tr(_ORDERS[order])}, {where}")
     return Moments(moments, zone)
 
 
@@ -84,8 +95,14 @@ def _doubt_the_zone(
         )
         is_doubtful = bool(stated)
     if is_doubtful:
-        text = f"{stated!r} is taken as the local time of {zone}, with its summer time"
-        remarks.warn("time zones", f"{text}. If it is not, give --file-timezone, such as UTC+1")
+        text = tr(
+            "{stated!r} is taken as the local time of {zone}, with its summer time",
+            stated=stated,
+            zone=zone,
+        )
+        remarks.warn(
+            "time zones", tr("{text}. If it is not, give --file-timezone, such as UTC+1", text=text)
+        )
 
 
 def _stated_zone(names: list[str], titles: list[str], remarks: Remarks) -> str | None:
@@ -95,6 +112,10 @@ def _stated_zone(names: list[str], titles: list[str], remarks: Remarks) -> str |
         if stated := named_in(title):
             if _ZONE_TITLE.search(title) and not re.search(r"\(\s*(UTC|GMT)[^)]*\)\s*\w", title):
                 return stated
-            text = f"the title {title[:60]!r} names {stated}. If the times are in it, give --file-timezone"
+            text = tr(
+                "the title {title!r} names {stated}. If the times are in it, give --file-timezone",
+                title=title[:60],
+                stated=stated,
+            )
             remarks.warn("time zones", text)
     return None

@@ -8,6 +8,7 @@ from itertools import groupby
 from collector.files.periods import start_of
 from collector.files.stamps import is_clock_time, is_stamp
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.tables.grid import Grid
 from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import MISSING, is_number
@@ -38,7 +39,13 @@ def _rewrite_times(grid: Grid, form: str) -> None:
     columns = {c for row in sample for c, cell in enumerate(row[:30]) if parsed(cell)}
     if sample and not columns:
         example = sample[len(sample) // 2][0][:40]
-        raise InputError(f"--time-format {form!r} fits no column; the first holds {example!r}")
+        raise InputError(
+            tr(
+                "--time-format {form!r} fits no column; the first holds {example!r}",
+                form=form,
+                example=example,
+            )
+        )
     for row in grid.rows:
         for column in columns:
             if column < len(row):
@@ -57,7 +64,7 @@ def _from_flux(grid: Grid, at: int, remarks: Remarks) -> Grid:
     rows = [[record.get(name, "") for name in names] for record, _ in records]
     if len(fields := {record.get("_field") for record, _ in records}) == 1:
         names = [(next(iter(fields)) or name) if name == "_value" else name for name in names]
-    remarks.note("layout", "InfluxDB's annotated CSV, less its result, table, _start and _stop")
+    remarks.note("layout", tr("InfluxDB's annotated CSV, less its result, table, _start and _stop"))
     return grid._replace(rows=[names, *rows], lines=[grid.lines[at], *(n for _, n in records)])
 
 
@@ -93,7 +100,7 @@ def _unfolded(grid: Grid, at: int, across: dict[int, str], remarks: Remarks) -> 
     header, first = grid.rows[at], min(across)
     for column in range(first, len(header)):
         if column not in across and header[column]:
-            remarks.leave(header[column], "it stands among or after the columns of times")
+            remarks.leave(header[column], tr("it stands among or after the columns of times"))
     titles = [split_header(cell) for row in grid.rows[:at] for cell in row] + [
         split_header(header[0])
     ]
@@ -105,5 +112,12 @@ def _unfolded(grid: Grid, at: int, across: dict[int, str], remarks: Remarks) -> 
         cells = [[*row[:first], time, row[c]] for c, time in across.items() if c < len(row)]
         rows += cells
         lines += [line] * len(cells)
-    remarks.note("layout", f"times run across, from {across[first]} to {across[max(across)]}")
+    remarks.note(
+        "layout",
+        tr(
+            "times run across, from {time} to {other_time}",
+            time=across[first],
+            other_time=across[max(across)],
+        ),
+    )
     return grid._replace(rows=rows, lines=lines)

@@ -10,6 +10,7 @@ from collector.files import words
 from collector.files.periods import start_of
 from collector.files.stamps import counted_time, is_clock_time, is_stamp
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Times
 from telemetry.tables.grid import Grid
 from telemetry.tables.headers import is_other_unit, split_header
@@ -56,9 +57,9 @@ def is_time_of_day(cell: str) -> bool:
 
 def find_sheet(grid: Grid, options: ReadOptions, remarks: Remarks) -> Sheet:
     if not grid.rows:
-        raise InputError("it is empty")
+        raise InputError(tr("it is empty"))
     if len(grid.rows) == 1 and not any(map(is_number, grid.rows[0])):
-        raise InputError("it has a header and no rows")
+        raise InputError(tr("it has a header and no rows"))
     sample = grid.rows[:: max(len(grid.rows) // _SAMPLE, 1) | 1]
     timed, is_time = _timed_column(sample, grid.rows[:50])
     width = max(_filled_width(row) for row in sample if is_time(_cell(row, timed)))
@@ -67,7 +68,13 @@ def find_sheet(grid: Grid, options: ReadOptions, remarks: Remarks) -> Sheet:
     if options.columns:
         names = [name.strip() for name in options.columns.split(",")]
         if len(names) < width:
-            raise InputError(f"--columns names {len(names)} columns, but the file has {width}")
+            raise InputError(
+                tr(
+                    "--columns names {count} columns, but the file has {width}",
+                    count=len(names),
+                    width=width,
+                )
+            )
     count = _filled_width(names) or width
     names = [" ".join(_cell(names, c).split()) or f"column {c + 1}" for c in range(count)]
     rows, lines = _even_rows(grid, first, count, grid.rows[at] if first else None, remarks)
@@ -89,7 +96,7 @@ def _timed_column(
     """A column that has a time, or a part of one, in the rows of data; and the test for that."""
     width = min(max(map(len, sample)), 30)
     if width < 2:
-        raise InputError("it has one column; separate columns by commas, semicolons or tabs")
+        raise InputError(tr("it has one column; separate columns by commas, semicolons or tabs"))
     years = [c for row in top for c, cell in enumerate(row) if words.PARTS["year"].are_all_of(cell)]
     tests: list[tuple[Callable[[str], object], Sequence[int]]] = [
         (lambda cell: is_dated(cell) or is_time_of_day(cell), range(width)),
@@ -107,15 +114,18 @@ def _timed_column(
 
 def no_dates(example: str) -> InputError:
     return InputError(
-        f"no column holds dates that can be read, such as 2026-03-01 08:30. If {example[:40]!r} is one,"
-        ' give its form with --time-format, such as "%d%m%Y %H%M"'
+        tr(
+            "no column holds dates that can be read, such as 2026-03-01 08:30. If {example!r} is "
+            'one, give its form with --time-format, such as "%d%m%Y %H%M"',
+            example=example[:40],
+        )
     )
 
 
 def _first_data_row(rows: list[list[str]], timed: int, is_time: Callable[[str], object]) -> int:
     dated = [index for index, row in enumerate(rows[:1000]) if is_time(_cell(row, timed))]
     if not dated:
-        raise InputError("the first 1,000 rows hold no date")
+        raise InputError(tr("the first 1,000 rows hold no date"))
     # A title may hold a date too, but no number beside it.
     with_numbers = (
         i for i in dated if any(is_number(c) or split_amount(c) for c in rows[i][timed + 1 :])
@@ -179,7 +189,12 @@ def _even_rows(
             continue
         if len(row) != width:
             if any(row[width:]):
-                wide = f"line {line} has {len(row)} cells under {width} headers; left out"
+                wide = tr(
+                    "line {line} has {count} cells under {width} headers; left out",
+                    line=line,
+                    count=len(row),
+                    width=width,
+                )
                 remarks.warn("rows with too many cells", wide)
                 continue
             row = (row + [""] * width)[:width]
@@ -187,6 +202,10 @@ def _even_rows(
         lines.append(line)
     if not rows or (wide and len(rows) < (len(grid.rows) - first) / 2):
         raise InputError(
-            f"{wide}. Are decimal commas also used as separators? If not, name all columns with --columns"
+            tr(
+                "{wide}. Are decimal commas also used as separators? If not, name all columns with "
+                "--columns",
+                wide=wide,
+            )
         )
     return rows, lines

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 from collector.files.zones import ZONE
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.tables.options import DateOrder
 
 # English, Spanish, Portuguese, Catalan, Italian, French, German and Dutch.
@@ -185,20 +186,39 @@ def _month(word: str) -> int | None:
 def _find_order(dates: dict[str, DateParts], header: str) -> DateOrder:
     if not dates:
         return "ymd"
-    options = "give --date-order dmy, mdy or ymd"
+    options = tr("give --date-order dmy, mdy or ymd")
     hinted = [order for order, hint in _HINTS.items() if re.search(hint, header, re.IGNORECASE)]
     if len(hinted) == 1:
         return hinted[0]
     firsts, middles, lasts = map(set, zip(*(parts[:3] for parts in dates.values()), strict=True))
     if max(lasts) < 100 and len(lasts) > max(len(firsts), len(middles)):
-        raise InputError(f"in '{next(iter(dates))}' the year may come first or last; {options}")
+        raise InputError(
+            tr(
+                "in '{cell}' the year may come first or last; {options}",
+                cell=next(iter(dates)),
+                options=options,
+            )
+        )
     day_first = [text for text, parts in dates.items() if parts[0] > 12 and _date(parts, "dmy")]
     month_first = [text for text, parts in dates.items() if parts[1] > 12 and _date(parts, "mdy")]
     if day_first and month_first:
-        raise InputError(f"it has both '{day_first[0]}' and '{month_first[0]}'; {options}")
+        raise InputError(
+            tr(
+                "it has both '{one}' and '{other}'; {options}",
+                one=day_first[0],
+                other=month_first[0],
+                options=options,
+            )
+        )
     doubtful = [text for text, parts in dates.items() if parts[0] != parts[1]]
     if doubtful and not day_first and not month_first:
-        raise InputError(f"in '{doubtful[0]}' the day or the month may come first; {options}")
+        raise InputError(
+            tr(
+                "in '{cell}' the day or the month may come first; {options}",
+                cell=doubtful[0],
+                options=options,
+            )
+        )
     return "mdy" if month_first else "dmy"
 
 

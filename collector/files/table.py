@@ -20,6 +20,7 @@ from collector.files.values import holds_numbers, read_values
 from collector.files.zones import named_in
 from telemetry.clock import readable
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.readings import Floats, Series, Times
 from telemetry.tables.grid import Grid
 from telemetry.tables.headers import plain, split_header
@@ -67,7 +68,7 @@ def _blocks(
     """Each time with the columns up to the next. Of times side by side, one serves."""
     numeric = [column for column in free if holds_numbers(sheet, column)]
     if not numeric:
-        raise InputError("no column holds numbers")
+        raise InputError(tr("no column holds numbers"))
     blocks: list[tuple[TimeColumns, int]] = []
     waiting: list[TimeColumns] = []
     for each, end in zip(
@@ -84,7 +85,7 @@ def _blocks(
     for each in times:
         for column in each.columns if all(each is not used for used, _ in blocks) else ():
             remarks.leave(
-                sheet.names[column], "another column has the times; --pick can name this one"
+                sheet.names[column], tr("another column has the times; --pick can name this one")
             )
     ends = [*(end for _, end in blocks[:-1]), len(sheet.names)]
     return [
@@ -109,13 +110,15 @@ def _read_block(
     texts = [c for c in own if c not in (*units, *numbers) and sheet.samples[c]]
     keys = given or find_keys(sheet, texts, numbers, moments.rows)
     if not (values := [column for column in numbers if column not in keys]):
-        raise InputError("no column holds numbers")
+        raise InputError(tr("no column holds numbers"))
     for column in own:
         if column not in (*keys, *values, *units):
             remarks.leave(sheet.names[column], _why_unused(sheet.cells[column]))
     for what, columns in (("meters", keys), ("units", units)):
         if columns:
-            remarks.note(what, f"by {listed(sheet.names[column] for column in columns)}")
+            remarks.note(
+                what, tr("by {names}", names=listed(sheet.names[column] for column in columns))
+            )
     read = read_values(sheet, values, grid.delimiter, options, remarks)
     for column, is_valid in valid_rows(sheet, values, codes, options, remarks).items():
         read[column][0][~is_valid] = np.nan
@@ -143,7 +146,10 @@ def _read_block(
             )
     untimed = [row for row, moment in enumerate(moments.rows) if not moment]
     if lost := sum(np.isfinite(numbers[untimed]).sum() for numbers, _ in read.values()):
-        remarks.warn("readings without a time", f"{lost} readings have no usable time; left out")
+        remarks.warn(
+            "readings without a time",
+            tr("{lost} readings have no usable time; left out", lost=lost),
+        )
     return found
 
 
@@ -154,10 +160,13 @@ def _unit_in_titles(sheet: Sheet, values: list[int], remarks: Remarks) -> str | 
         word, _, unit = re.sub(r"[\s:=]+", " ", title).partition(" ")
         if words.UNIT.are_all_of(word) and is_unit(unit := unit.strip("()[] ")):
             if len(bare) == 1:
-                remarks.note("units", f"by the title {title!r}")
+                remarks.note("units", tr("by the title {title!r}", title=title))
                 return unit
             remarks.warn(
-                "units", f"the title {title!r} is not used, as several columns state no unit"
+                "units",
+                tr(
+                    "the title {title!r} is not used, as several columns state no unit", title=title
+                ),
             )
     return None
 
@@ -166,7 +175,13 @@ def _named_columns(sheet: Sheet, names: str) -> list[int]:
     known = {plain(name): column for column, name in enumerate(sheet.names)}
     for name in names.split(","):
         if plain(name) not in known:
-            raise InputError(f"--meter: there is no column {name!r}{suggest(name, sheet.names)}")
+            raise InputError(
+                tr(
+                    "--meter: there is no column {name!r}{hint}",
+                    name=name,
+                    hint=suggest(name, sheet.names),
+                )
+            )
     return [known[plain(name)] for name in names.split(",")]
 
 
@@ -180,8 +195,11 @@ def _holds_units(sheet: Sheet, column: int) -> bool:
 def _why_unused(cells: Sequence[str]) -> str:
     texts = [text for text, _ in Counter(cells).most_common() if text]
     if len(texts) < 2 and all(cells) == bool(texts):
-        return f"every row has {listed(texts)}" if texts else "it is empty"
-    return f"it holds {listed(texts, 4)}. If that names meters, give --meter; if it tells good rows, --valid"
+        return tr("every row has {names}", names=listed(texts)) if texts else tr("it is empty")
+    return tr(
+        "it holds {names}. If that names meters, give --meter; if it tells good rows, --valid",
+        names=listed(texts, 4),
+    )
 
 
 def _groups(
@@ -216,14 +234,25 @@ def _once(
     if len(conflicts) > max(len(order) / 4, 4):
         row, kept = min(conflicts.items())
         raise InputError(
-            f"{len(conflicts)} rows repeat a time with other values, as line {lines[row]} does that of line"
-            f" {lines[kept]} ({readable(int(times[row]), zone)}). If a column names their meters, give"
-            " --meter; if one has the hour, head it 'hour' with --columns"
+            tr(
+                "{count} rows repeat a time with other values, as line {line} does that of line "
+                "{other_line} ({time}). If a column names their meters, give --meter; if one has the "
+                "hour, head it 'hour' with --columns",
+                count=len(conflicts),
+                line=lines[row],
+                other_line=lines[kept],
+                time=readable(int(times[row]), zone),
+            )
         )
     for row, kept in sorted(conflicts.items()):
         remarks.warn(
             "repeated times",
-            f"line {lines[row]} repeats the time of line {lines[kept]}"
-            f" ({readable(int(times[row]), zone)}) with other values; line {lines[kept]} is kept",
+            tr(
+                "line {line} repeats the time of line {other_line} ({time}) with other values; line "
+                "{other_line} is kept",
+                line=lines[row],
+                other_line=lines[kept],
+                time=readable(int(times[row]), zone),
+            ),
         )
     return found

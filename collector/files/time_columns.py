@@ -11,6 +11,7 @@ from collector.files.sheet import Sheet, is_dated, is_time_of_day, no_dates
 from collector.files.stamps import counted_time, is_month
 from collector.files.zones import ZONE, named_in
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import is_number
 from telemetry.tables.options import Remarks
@@ -47,7 +48,7 @@ def find_times(sheet: Sheet, picked: Sequence[int], remarks: Remarks) -> list[Ti
     kept = [each for each in found if each.columns[0] in picked] or varying
     for each in found:
         for column in each.columns if each not in kept else ():
-            remarks.leave(sheet.names[column], "another column has the readings' times")
+            remarks.leave(sheet.names[column], tr("another column has the readings' times"))
     return kept
 
 
@@ -92,7 +93,7 @@ def _from_parts(sheet: Sheet, remarks: Remarks) -> TimeColumns | None:
 def _with_clock(sheet: Sheet, date: int, near: Sequence[int], remarks: Remarks) -> TimeColumns:
     days = periods.starts(sheet.cells[date], sheet.samples[date])
     if days is not sheet.cells[date]:
-        remarks.note("periods", "each reading holds from the start of its period")
+        remarks.note("periods", tr("each reading holds from the start of its period"))
     return _joined(sheet, [date], days, [column for column in near if column != date], remarks)
 
 
@@ -143,7 +144,7 @@ def _clock(
         column = clocks[0]
         cells = periods.starts(sheet.cells[column], sheet.samples[column])
         if cells is not sheet.cells[column]:
-            remarks.note("periods", "each reading holds from the start of its period")
+            remarks.note("periods", tr("each reading holds from the start of its period"))
         return TimeColumns([column], cells)
     if len(set(days)) == len(days):
         return None
@@ -156,14 +157,19 @@ def _clock(
             return TimeColumns([column], [re.sub("[.,]", ":", c) for c in sheet.cells[column]])
         if sheet.holds(column, lambda cell: cell.isdecimal() and len(cell) < 7, 0.9):
             if numbered := periods.numbered(sheet.cells[column], list(accumulate(days, _or_above))):
-                remarks.note("periods", f"{name!r} numbers those of each day, from 00:00")
+                remarks.note(
+                    "periods", tr("{name!r} numbers those of each day, from 00:00", name=name)
+                )
                 return TimeColumns([column], *numbered)
             if clock := _from_numbers(sheet, column, is_named, remarks):
                 return clock
             if words.PERIOD.are_all_of(name):
                 raise InputError(
-                    f"{name!r} numbers the periods of a day, but no day has 24, 48, 96, 144 or 288 of"
-                    " them, so their length is unknown. If it names meters, head it 'meter' with --columns"
+                    tr(
+                        "{name!r} numbers the periods of a day, but no day has 24, 48, 96, 144 or 288 of "
+                        "them, so their length is unknown. If it names meters, head it 'meter' with --columns",
+                        name=name,
+                    )
                 )
     return None
 
@@ -198,7 +204,7 @@ def _from_numbers(
             used.append(after)
     shift = len(used) == 1 and 24 in values and 0 not in values
     if shift:
-        remarks.note("periods", "hour 1 is the one from 00:00, and hour 24 the one from 23:00")
+        remarks.note("periods", tr("hour 1 is the one from 00:00, and hour 24 the one from 23:00"))
     return TimeColumns(
         used,
         [

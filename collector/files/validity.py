@@ -7,6 +7,7 @@ import numpy as np
 from collector.files import words
 from collector.files.sheet import Sheet
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Flags
 from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import is_number
@@ -72,8 +73,11 @@ def valid_rows(
             own = [value for value in values if value < code][-1:]
         if not own or (len(values) > 1 and own[0] in found):
             raise InputError(
-                f"'{sheet.names[code]}' must stand right after the column whose validity it gives;"
-                " or rename it with --columns"
+                tr(
+                    "'{name}' must stand right after the column whose validity it gives; or rename it "
+                    "with --columns",
+                    name=sheet.names[code],
+                )
             )
         found |= {value: flags[code] & found.get(value, True) for value in own}
     return found
@@ -96,13 +100,23 @@ def _good_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: 
         if unknown := codes - good - bad:
             if len(codes) > 1:
                 raise InputError(
-                    f"'{name}' holds the codes {listed(sorted(codes), 8)}; name the good ones with --valid"
+                    tr(
+                        "'{name}' holds the codes {names}; name the good ones with --valid",
+                        name=name,
+                        names=listed(sorted(codes), 8),
+                    )
                 )
             good = unknown
-            text = f"every row has the code {column[0]!r} in '{name}'; taken as good"
+            text = tr(
+                "every row has the code {cell!r} in '{name}'; taken as good",
+                cell=column[0],
+                name=name,
+            )
             remarks.warn("validity codes", text)
     valid = np.array([code in good for code in column])
     if not valid.all():
-        text = f"{np.sum(~valid)} rows that '{name}' marks as bad are left out"
+        text = tr(
+            "{count} rows that '{name}' marks as bad are left out", count=np.sum(~valid), name=name
+        )
         remarks.warn("invalid rows", text)
     return valid

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from collector.files.sheet import Sheet
+from telemetry.language import tr
 from telemetry.readings import Floats
 from telemetry.tables.headers import is_other_unit, split_header
 from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers, split_amount
@@ -34,8 +35,11 @@ def read_values(
         values, faults = parse_numbers(cells, mark)
         found[column] = values * factors, unit
         for row in faults:
-            where = f"line {sheet.lines[row]}, '{sheet.names[column]}'"
-            remarks.warn("unreadable numbers", f"{where}: {cells[row][:40]!r} is not a number")
+            where = tr("line {line}, '{name}'", line=sheet.lines[row], name=sheet.names[column])
+            remarks.warn(
+                "unreadable numbers",
+                tr("{where}: {cell!r} is not a number", where=where, cell=cells[row][:40]),
+            )
     return found
 
 

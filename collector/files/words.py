@@ -78,7 +78,7 @@ FLOW = Words(
 MEAN = Words("avg average mean med(ia|io)? prom(edio)? moy(en(ne)?)? mittel(wert)? gem(iddeld)?")
 EXTREME = Words("(min|max)(im(um|[aeo]|al))?")
 PRESSURE = Words(
-    r"p\d* press?(ure|ao|ion|ione)? druc?k head carga cisnienie tryck давление 压力 圧力 水圧"
+    r"p\d* azp press?(ure|ao|ion|ione)? druc?k head carga cisnienie tryck давление 压力 圧力 水圧"
 )
 LEVEL = Words("level nivel niveau livello pegel fullstand depth уровень 水位 液位")
 NO_FLOW = Words(

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from telemetry.clock import find_zone
 from telemetry.errors import InputError
+from telemetry.language import tr
 
 # In hours. Those with several meanings, such as CST and IST, count only as the site's own.
 _FIXED = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
@@ -56,7 +57,10 @@ def zone_of_column(name: str, own: tzinfo | None, year: int) -> tzinfo:
     if summer and (first in _FIXED or first in _AMBIGUOUS):
         if first not in _WITH_SUMMER:
             raise InputError(
-                f"'{name}' names several time zones; give --file-timezone, such as America/Chicago"
+                tr(
+                    "'{name}' names several time zones; give --file-timezone, such as America/Chicago",
+                    name=name,
+                )
             )
         return find_zone(_WITH_SUMMER[first])
     return zone_of(name, own, year)
@@ -79,5 +83,7 @@ def zone_of(name: str, own: tzinfo | None, year: int) -> tzinfo:
     if name in _FIXED:
         return timezone(timedelta(hours=_FIXED[name]))
     if name in _AMBIGUOUS:
-        raise InputError(f"'{name}' names several time zones; give --file-timezone, such as UTC-5")
+        raise InputError(
+            tr("'{name}' names several time zones; give --file-timezone, such as UTC-5", name=name)
+        )
     return find_zone(name)

@@ -18,7 +18,9 @@ app.add_typer(users, name="users")
 
 @users.command()
 def add(
-    name: str, config: o.Config = o.SITE_FILE, role: Literal["viewer", "operator"] = "viewer"
+    name: str,
+    config: o.Config = o.SITE_FILE,
+    role: Literal["viewer", "operator", "admin"] = "viewer",
 ) -> None:
     """Add a user, or set their password and role anew. The password may come on standard input."""
     from nightflow.operations.accounts import Accounts, User

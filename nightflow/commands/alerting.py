@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from alerts.alert import Alert
 
 app = typer.Typer()
-alerts = typer.Typer(help="List, acknowledge, resolve and reopen alerts.", no_args_is_help=True)
+alerts = typer.Typer(
+    help="List, acknowledge, assign, resolve and reopen alerts.", no_args_is_help=True
+)
 app.add_typer(alerts, name="alerts")
 
 AlertId = Annotated[str, typer.Argument(metavar="ID")]
-Note = Annotated[str, typer.Option(help="Kept with it.")]
-Who = Annotated[str | None, typer.Option("--by", help="Default: your login name.")]
 
 
 @alerts.command("list")
@@ -41,9 +41,15 @@ def list_alerts(
 
 
 @alerts.command()
-def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
+def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: o.Note = "", who: o.Who = None) -> None:
     """Say that someone is dealing with an alert. This stops its escalation."""
     _confirm(o.alert_actions(*o.open_site_state(config), who).acknowledge(key, note))
+
+
+@alerts.command()
+def assign(key: AlertId, to: str, config: o.Config = o.SITE_FILE, who: o.Who = None) -> None:
+    """Give an alert to a person or a crew; with "", to nobody."""
+    _confirm(o.alert_actions(*o.open_site_state(config), who).assign(key, to))
 
 
 @alerts.command()
@@ -51,15 +57,17 @@ def resolve(
     key: AlertId,
     config: o.Config = o.SITE_FILE,
     outcome: Literal["leak_found", "legitimate_use", "meter_fault", "other"] = "other",
-    note: Note = "",
-    who: Who = None,
+    note: o.Note = "",
+    who: o.Who = None,
 ) -> None:
     """Close an alert, saying what it was."""
     _confirm(o.alert_actions(*o.open_site_state(config), who).resolve(key, outcome, note))
 
 
 @alerts.command()
-def reopen(key: AlertId, config: o.Config = o.SITE_FILE, note: Note = "", who: Who = None) -> None:
+def reopen(
+    key: AlertId, config: o.Config = o.SITE_FILE, note: o.Note = "", who: o.Who = None
+) -> None:
     """Open a resolved alert again. Its receivers are told."""
     _confirm(o.alert_actions(*o.open_site_state(config), who).reopen(key, note))
 
@@ -72,8 +80,8 @@ def silence(
     kind: Annotated[str | None, typer.Option(help="Default: every kind of alert.")] = None,
     since: Annotated[str | None, typer.Option("--from", help="Default: now.")] = None,
     end: Annotated[int | None, typer.Option(metavar="NUMBER", help="End this one now.")] = None,
-    note: Note = "",
-    who: Who = None,
+    note: o.Note = "",
+    who: o.Who = None,
 ) -> None:
     """Hold alerts back during planned work. With no options, list the silences."""
     from alerts.silences import SilenceStore
@@ -147,3 +155,7 @@ def notify_test(
 
 def _confirm(alert: "Alert") -> None:
     print(f"{alert.id} is {alert.status}: {alert.headline}")
+    if alert.resolved_ms and alert.is_still_running:
+        print(
+            f"The readings still show its flow. To take this back: nightflow alerts reopen {alert.id}"
+        )

@@ -23,6 +23,7 @@ def replay(
     ] = None,
     as_json: o.Json = False,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a report.")] = None,
+    language: o.LanguageOption = None,
     unit: o.UnitOption = None,
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
@@ -61,7 +62,7 @@ def replay(
     if html:
         from nightflow.views.report import write_replay_report
 
-        write_replay_report(html, result)
+        write_replay_report(html, result, language)
     if as_json:
         terminal.print_json(result.to_json())
     else:
@@ -222,20 +223,21 @@ def report(
     dma: o.DmaFilter = None,
     since: o.Since = None,
     until: o.Until = None,
+    language: o.LanguageOption = None,
 ) -> None:
     """Write a printable leakage report. By default it covers the last 30 nights."""
     from nightflow.views.queries import Queries
-    from nightflow.views.report import write_report
-    from telemetry.clock import DAY, Clock
+    from nightflow.views.report import usual_period, write_report
+    from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
+    from telemetry.language import speaking
 
     site, now = o.open_site(config), Clock().now()
     start, end = o.period(site, since, until)
     dmas = [site.dma(dma)] if dma else site.dmas
-    with Storage(site) as storage:
+    with Storage(site) as storage, speaking(language or site.language):
         queries = Queries(site, storage.state, storage.source(site), now)
-        end = min(end, max((queries.last_reading_ms(each) for each in dmas), default=now))
-        write_report(file, queries, dmas, start or end - 30 * DAY, end)
+        write_report(file, queries, dmas, *usual_period(queries, dmas, start, end))
     print(f"Wrote {file}.")
 
 

@@ -1,35 +1,27 @@
 """The real daemon, collecting from a simulated town in which a main bursts."""
 
 import logging
-import os
 import sys
 import time
-import webbrowser
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
-from collector.forwarder import store_readings
 from nightflow.commands import terminal
+from nightflow.commands.demo_history import STEP_MS, load_history
+from nightflow.commands.start import open_browser
 from nightflow.daemon.logs import start_logging
 from nightflow.daemon.signals import Signals
 from nightflow.daemon.wiring import Daemon
-from nightflow.operations.engine import Engine
-from simulators.example import site_file
+from simulators.example import HISTORY_DAYS, write_site
 from simulators.field import Field, free_port
 from simulators.instruments import Town
 from simulators.town import Burst
-from telemetry.clock import DAY, HOUR, MINUTE, SECOND, Clock, readable
-from telemetry.data_folder.arrivals import READERS
-from telemetry.data_folder.storage import Storage
+from telemetry.clock import HOUR, MINUTE, SECOND, Clock, readable
 from telemetry.errors import NightflowError
 from telemetry.site import load_site
 
-_HISTORY_DAYS = 35
-_STEP_MS = 5 * MINUTE
 _SPEED = 600
 _BURST_DMA, _BURST_LPS = "old-town", 12.0
 _PATIENCE_S = 120
@@ -53,18 +45,15 @@ class CatchingUpClock(Clock):
 def run_demo(signals: Signals, *, once: bool) -> None:
     start_logging(logging.ERROR)
     with TemporaryDirectory(prefix="nightflow-demo-") as folder:
-        path = Path(folder, "site.toml")
-        path.write_text(site_file("Europe/Madrid", free_port(), free_port(), free_port()))
+        path = write_site(Path(folder), "Europe/Madrid", free_port(), free_port(), free_port())
         site = load_site(path)
         town, dma = Town(site), site.dma(_BURST_DMA)
         burst_ms = (Clock().now() // HOUR - 3) * HOUR
         town.zones[dma.id].bursts.append(Burst(burst_ms, _BURST_LPS))
-        repaired_ms = burst_ms - 9 * DAY
-        town.zones["hillside"].bursts.append(Burst(repaired_ms - 4 * DAY, 3.0, repaired_ms))
-        print(f"Loading {_HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
-        _load_history(town, burst_ms - 30 * MINUTE)
+        print(f"Loading {HISTORY_DAYS} days of history for {len(site.dmas)} DMAs ...", flush=True)
+        load_history(town, burst_ms - 30 * MINUTE)
         clock = CatchingUpClock(burst_ms - 30 * MINUTE)
-        with Field(town, clock, _STEP_MS), Daemon(site, clock) as daemon:
+        with Field(town, clock, STEP_MS), Daemon(site, clock, config=path) as daemon:
             print(
                 f"The daemon is collecting over Modbus and MQTT, {_SPEED} times as fast as life"
                 f" until it reaches the present.\nA {_BURST_LPS:g} L/s burst opens in {dma.id}"
@@ -76,21 +65,9 @@ def run_demo(signals: Signals, *, once: bool) -> None:
                 print(
                     f"\nThe console is at {site.web.address}. Ctrl-C stops everything.", flush=True
                 )
-                if sys.stdout.isatty() and (sys.platform == "darwin" or "DISPLAY" in os.environ):
-                    webbrowser.open(site.web.address)
+                if sys.stdout.isatty():
+                    open_browser(site.web.address)
                 signals.wait()
-
-
-def _load_history(town: Town, end_ms: int) -> None:
-    times = np.arange(end_ms - _HISTORY_DAYS * DAY, end_ms + 2 * _STEP_MS, _STEP_MS)
-    with Storage(town.site) as storage:
-        for name, channel in town.site.channels.items():
-            pairs = zip(times.tolist(), town.values(name, times).tolist(), strict=True)
-            store_readings(storage, [(name, channel.measure.quantity, *p) for p in pairs], end_ms)
-        changes = storage.arrivals.unread("nights")
-        Engine(town.site, storage.source(town.site), storage.state).advance(end_ms, changes.spans)
-        for reader in READERS:
-            storage.arrivals.mark_read(reader, changes.through)
 
 
 def _show_result(daemon: Daemon, signals: Signals) -> None:

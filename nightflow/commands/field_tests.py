@@ -7,7 +7,6 @@ import typer
 
 from nightflow.commands import options as o
 from nightflow.commands import study_options as s
-from telemetry.errors import InputError
 
 app = typer.Typer()
 
@@ -139,21 +138,11 @@ def valves(
 ) -> None:
     """The valve step test. Columns: zone, mains_km, and inflow_lps or the closing time."""
     from nightflow.studies import field_tests as tests
-    from telemetry.readings import Span
 
     table, day = s.table(file, "zone", decimal, encoding, sheet), night.date() if night else None
     with s.data_for(config, dma) as data:
-        times = tests.closing_times(data, table, day) if data and day and "time" in table else None
-        if "inflow" in table:
-            flows = table.numbers("inflow", "flow").tolist()
-        elif data and times:
-            flows = tests.flows_before(data, times)
-        else:
-            raise InputError("give a column inflow_lps, or a column time with --dma and --night")
-        shut = Span(times[0], times[-1]) if times else None
-        s.conclude(
-            "valves", tests.valves(table, flows, used / 100, total_km), data, as_json, day, shut
-        )
+        figures, shut = tests.valves_of_table(table, data, day, used / 100, total_km)
+        s.conclude("valves", figures, data, as_json, day, shut)
 
 
 @app.command()

@@ -25,10 +25,15 @@ def locate(
     geojson: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the map for a GIS.")
     ] = None,
+    wgs84: Annotated[
+        Path | None,
+        typer.Option("--wgs84", metavar="FILE", help="The same in longitude and latitude."),
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the pipes to search for a burst."""
     from nightflow.commands import terminal
+    from nightflow.operations.geography import in_wgs84
     from nightflow.operations.locating import locate_burst
     from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
@@ -37,11 +42,12 @@ def locate(
     with Storage(site) as storage:
         result = locate_burst(site, storage, alert, dma, onset, Clock().now())
     drawing, area = result.pop("geojson"), result["area"]
-    if geojson:
+    for path, document in ((geojson, drawing), (wgs84, wgs84 and in_wgs84(drawing, site))):
         try:
-            geojson.write_text(json.dumps(drawing))
+            if path:
+                path.write_text(json.dumps(document))
         except OSError as error:
-            raise InputError(f"cannot write {geojson}: {error.strerror}") from None
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
     if as_json:
         return terminal.print_json(result)
     print(

@@ -19,7 +19,11 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a tabl
 Since = Annotated[str | None, typer.Option("--from", help="A local date or time to start at.")]
 Until = Annotated[str | None, typer.Option("--to", help="A local date or time to stop before.")]
 DmaFilter = Annotated[str | None, typer.Option("--dma", help="Only this DMA.")]
-
+Note = Annotated[str, typer.Option(help="Kept with it.")]
+Who = Annotated[str | None, typer.Option("--by", help="Default: your login name.")]
+LanguageOption = Annotated[
+    Literal["en", "es", "pt"] | None, typer.Option(help="Of the report. Default: the site's.")
+]
 
 UnitOption = Annotated[str | None, typer.Option(help="The unit of columns that state none.")]
 DateOrder = Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nightflow.commands import options as o
-from nightflow.commands.alerting import Note, Who
+from nightflow.commands.options import Note, Who
 
 if TYPE_CHECKING:
     from nightflow.operations.reading_changes import ReadingChanges

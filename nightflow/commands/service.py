@@ -21,24 +21,37 @@ class Role(StrEnum):
 
 
 @app.command()
+def start(
+    config: Config = SITE_FILE,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: the site file's.")
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """Run the daemon and open its console. In an empty folder, set a site up there."""
+    from nightflow.daemon.signals import Signals
+
+    signals = Signals()
+    signals.watch_reloads()
+
+    from nightflow.commands.start import start as begin
+
+    begin(config, signals, listen, opens_browser=not no_browser)
+
+
+@app.command()
 def init(
     config: Config = SITE_FILE,
     timezone: Annotated[str | None, typer.Option(help="Default: this machine's.")] = None,
 ) -> None:
     """Write a commented site file to start from."""
-    from tzlocal import get_localzone_name
-
+    from nightflow.commands.first_file import own_zone, write_new
     from telemetry.clock import find_zone
     from telemetry.site.start_file import start_file
 
-    zone = find_zone(timezone or get_localzone_name() or "UTC").key
-    text = start_file(zone)
-    try:
-        config.parent.mkdir(parents=True, exist_ok=True)
-        with config.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write {config}: {error.strerror}") from None
+    write_new(config, start_file(find_zone(timezone).key if timezone else own_zone()))
     print(f"Wrote {config}. Edit it, then run: nightflow check --config {config}")
 
 
@@ -60,6 +73,8 @@ def check(
         except MissingExtraError as error:
             print(f"The model was not checked: {error}")
     _check_against_store(site)
+    if site.map:
+        _check_the_map(site)
     counts = {
         "device": site.devices,
         "channel": site.channels,
@@ -98,6 +113,15 @@ def run(
     from nightflow.daemon.process import serve
 
     serve(config, signals, sorted({each.value for each in role or ()}))
+
+
+def _check_the_map(site: "Site") -> None:
+    from nightflow.commands import terminal
+    from nightflow.operations.geography import outlines
+    from telemetry.tables.options import listed
+
+    if lacking := [dma.id for dma in site.dmas if dma.id not in outlines(site).rings]:
+        terminal.warn(f"the map has no outline for {listed(lacking)}")
 
 
 def _check_against_store(site: "Site") -> None:

@@ -31,22 +31,15 @@ def balance(
     as_json: o.Json = False,
 ) -> None:
     """The IWA water balance. Columns: dma, billed_metered_m3, and others as known."""
-    from analytics.studies.record import Study
-    from nightflow.studies.balance import balances
+    from nightflow.studies.balance import balances, save_balances
     from nightflow.studies.data import open_study_data
 
     table = s.table(file, "billed_metered", decimal, encoding, sheet)
     if not (since or until):
         return s.conclude("balance", balances(table, None)[None], None, as_json)
     with open_study_data(config, None) as data:
-        period = data.period(since, until)
-        day, days = data.last_day(period).isoformat(), {"days": len(data.days(period))}
-        results = [
-            Study("balance", k, day, days | v) for k, v in balances(table, (data, period)).items()
-        ]
-        for result in results:
-            data.studies.save(result)
-    return s.show(results[-1], as_json)
+        result = save_balances(table, data, data.period(since, until))
+    return s.show(result, as_json)
 
 
 @study.command()
@@ -63,7 +56,7 @@ def peaks(
 ) -> None:
     """Daily and hourly peak factors. Column, one row an hour from a midnight: inflow_lps."""
     from analytics.planning.peak_factors import peak_factors
-    from analytics.signals.typical_day import by_hour
+    from nightflow.studies.field_tests import peaks_of_period
 
     with s.data_for(config, dma) as data:
         if file:
@@ -73,8 +66,7 @@ def peaks(
             return s.conclude("peaks", asdict(peak_factors(flows.reshape(-1, 24))), data, as_json)
         own = s.need(data)
         period = own.period(since, until, 365)
-        hourly = by_hour(own.signals(period).inflow, own.days(period), own.site.zone)
-        return s.conclude("peaks", asdict(peak_factors(hourly)), own, as_json, own.last_day(period))
+        return s.conclude("peaks", peaks_of_period(own, period), own, as_json, own.last_day(period))
 
 
 @app.command()
@@ -138,7 +130,6 @@ def prioritise(
     as_json: o.Json = False,
 ) -> None:
     """Rank searches and pressure control by net present value."""
-    from analytics.studies.record import Study
     from nightflow.studies import priorities
     from nightflow.studies.data import open_study_data
     from telemetry.site.model import Costs
@@ -156,15 +147,5 @@ def prioritise(
         )
         return s.conclude("priorities", figures, None, as_json)
     with open_study_data(config, None) as data:
-        skipped: list[str] = []
-        figures = priorities.rank(
-            priorities.actions_of_site(data, skipped), data.site.costs.model_copy(update=price)
-        )
-        if not figures["actions"]:
-            raise InputError("\n".join(["no action can be appraised", *skipped[:10]]))
-        more = [f"and {len(skipped) - 10} more actions are left out"] if skipped[10:] else []
-        result = Study(
-            "priorities", None, s.today().isoformat(), figures | {"warnings": skipped[:10] + more}
-        )
-        data.studies.save(result)
+        result = priorities.rank_site(data, data.site.costs.model_copy(update=price), s.today())
     return s.show(result, as_json)

@@ -68,6 +68,19 @@ def figure(value: object, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
+def print_figures(
+    columns: Mapping[str, tuple[str, str]], rows: Sequence[Mapping[str, object]]
+) -> None:
+    """A table of the columns that any row has, each with its title and format. Nothing without rows."""
+    shown = {
+        name: c for name, c in columns.items() if any(row.get(name) is not None for row in rows)
+    }
+    if rows:
+        cells = [[figure(row.get(name), form) for name, (_, form) in shown.items()] for row in rows]
+        print_table([title for title, _ in shown.values()], cells)
+        print()
+
+
 def print_nights(nights: Sequence[Night]) -> None:
     if not nights:
         print("No nights yet.")

@@ -12,9 +12,11 @@ from alerts.receivers.http import request
 from alerts.store import AlertStore
 from analytics.nights.record import Night
 from analytics.nights.store import NightStore
+from nightflow.daemon.monthly import queue_reports
 from nightflow.daemon.schedule import Schedule
 from nightflow.daemon.successes import Successes
 from nightflow.daemon.upkeep import delete_what_is_old
+from nightflow.operations.dma_results import refresh_results
 from nightflow.operations.engine import Engine
 from telemetry.clock import DAY, END_OF_TIME, SECOND, Clock
 from telemetry.data_folder.arrivals import Changes
@@ -80,6 +82,7 @@ class Jobs(Worker):
         self._every(2, self.find_stale)
         self._every(2, self.find_troubles)
         self._every(10, self.digest)
+        self._every(15, self.results, is_ours=False)
         if storage.influx:
             self._every(1, self.fetch_arrivals, is_ours=False)
             self._every(1, self.publish, is_ours=False)
@@ -142,6 +145,13 @@ class Jobs(Worker):
     def digest(self) -> None:
         if self._nights_are_done:
             queue_digests(self._site, self._storage.state, self._clock.now())
+
+    def results(self) -> None:
+        """A little at a time, and after the nights, as alerts matter more."""
+        if self._nights_are_done and not refresh_results(
+            self._site, self._storage.state, self._site.dmas, 2
+        ):
+            queue_reports(self._site, self._storage, self._clock.now())
 
     def fetch_arrivals(self) -> None:
         from telemetry.data_folder.arrival_relay import fetch_arrivals

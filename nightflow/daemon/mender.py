@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from alerts.evidence import fact, in_english
+from alerts.evidence import fact, in_words
 from alerts.history import LEARNING_DAYS
 from alerts.incident import Incident
 from alerts.store import AlertStore
@@ -38,7 +38,7 @@ def report_damage(
         for name, span in list(store.lost_of(kept).items())[:_MOST_NAMED]:
             first, last = (readable(time_ms, site.zone) for time_ms in span)
             evidence.append(fact("lost_readings", channel=name, first=first, last=last))
-    log.error(in_english(evidence))
+    log.error(in_words(evidence))
     if kept.name.startswith(STATE_FILE):
         if tables is None or "user" in tables:
             Accounts(storage.state).note_loss()

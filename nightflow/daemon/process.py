@@ -4,7 +4,7 @@ import ctypes
 import gc
 import logging
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,38 +15,45 @@ from nightflow.daemon.wiring import Daemon
 from telemetry.clock import Clock
 from telemetry.data_folder.folder import ROLES
 from telemetry.errors import InputError
-from telemetry.site import load_site
+from telemetry.site import Site, load_site
 
 log = logging.getLogger(__name__)
 
 _M_ARENA_MAX = -8
 
 
-def serve(config: Path, signals: Signals, roles: Collection[str]) -> None:
+def serve(
+    config: Path,
+    signals: Signals,
+    roles: Collection[str],
+    load: Callable[[Path], Site] = load_site,
+    on_ready: Callable[[Site], None] = lambda _: None,
+) -> None:
     """Run the daemon until it is told to stop, then end the process. It does not return."""
     start_logging()
     _share_one_heap()
-    with Daemon(load_site(config), Clock(), roles or ROLES, config.absolute()) as daemon:
+    with Daemon(load(config), Clock(), roles or ROLES, config.absolute()) as daemon:
         # Readings come as millions of small tuples, which would have the collector of cycles
         # walk the whole site again and again.
         gc.freeze()
         gc.set_threshold(50_000, 20, 20)
         notify("READY=1")
+        on_ready(daemon.site)
         while not signals.wait(0.5):
             if not daemon.dead_workers():  # otherwise systemd starts the daemon again
                 notify("WATCHDOG=1")
             if signals.reload:
                 signals.reload = False
-                _reload(daemon, config)
+                _reload(daemon, config, load)
         notify("STOPPING=1")
     log.info("stopped")
     # All is on disk. Python would wait for a job that hangs on a dead server.
     os._exit(0)
 
 
-def _reload(daemon: Daemon, config: Path) -> None:
+def _reload(daemon: Daemon, config: Path, load: Callable[[Path], Site]) -> None:
     try:
-        daemon.reload(load_site(config))
+        daemon.reload(load(config))
     except InputError as error:
         log.error("not reloaded:\n%s", error)
         daemon.board.failed("site", "file", "has mistakes; the old one stays in use")

@@ -1,6 +1,7 @@
 """Wires the workers together, and starts, reloads and stops them."""
 
 import logging
+import threading
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -52,7 +53,7 @@ class Daemon:
     def __init__(
         self, site: Site, clock: Clock, roles: Collection[str] = ROLES, config: Path | None = None
     ) -> None:
-        """`config` is the site file, which the process that locates bursts reads for itself."""
+        """`config` is the site file, which the console edits and the process that locates bursts reads."""
         self._config = config
         self.site = site
         self.clock = clock
@@ -61,6 +62,7 @@ class Daemon:
         self.workers: dict[str, Worker] = {}
         self.push: PushIntake | None = None
         self._running = ExitStack()
+        self._reloading = threading.Lock()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -91,10 +93,15 @@ class Daemon:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._running.close()
+        with self._reloading:
+            self._running.close()
 
     def reload(self, site: Site) -> None:
         """Take a new site file. Connections and polls that it leaves unchanged go on."""
+        with self._reloading:
+            self._take(site)
+
+    def _take(self, site: Site) -> None:
         if fixed := [k for k in _FIXED_WHILE_RUNNING if getattr(site, k) != getattr(self.site, k)]:
             raise InputError(f"a change to {' or '.join(fixed)} needs a restart")
         self._follow(site)
@@ -133,6 +140,8 @@ class Daemon:
             self.dead_workers,
             self.failing_jobs,
             lambda: self.push,
+            self._config,
+            lambda site: self.reload(site.model_copy(update={"web": self.site.web})),
         )
 
     def dead_workers(self) -> list[str]:

@@ -10,10 +10,12 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from telemetry.clock import DAY
+from telemetry.data_folder.settings import SettingStore
 from telemetry.database import Database
 from telemetry.errors import InputError, NotFoundError, StoreError
+from telemetry.language import tr
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "admin"]
 
 ACCESS_FILE = "access"
 SESSION_MS = 14 * DAY
@@ -26,6 +28,10 @@ _HASHING = threading.Lock()
 class User(NamedTuple):
     name: str
     role: Role
+
+    @property
+    def may_act(self) -> bool:
+        return self.role != "viewer"
 
 
 class Accounts:
@@ -59,9 +65,14 @@ class Accounts:
     def put(self, user: User, password: str) -> None:
         """Add or change a user. A change ends their sessions."""
         if not user.name.strip() or not user.name.isprintable() or len(user.name) > 100:
-            raise InputError("a user's name has 1 to 100 printable characters")
+            raise InputError(tr("a user's name has 1 to 100 printable characters"))
         if len(password) < _SHORTEST_PASSWORD:
-            raise InputError(f"a password has at least {_SHORTEST_PASSWORD} characters")
+            raise InputError(
+                tr(
+                    "a password has at least {least} characters",
+                    least=_SHORTEST_PASSWORD,
+                )
+            )
         with self._state.transaction() as connection:
             connection.execute(
                 "REPLACE INTO user VALUES (?, ?, ?)", (*user, _HASHER.hash(password))
@@ -77,6 +88,17 @@ class Accounts:
             connection.execute("DELETE FROM user WHERE name = ?", [name])
             connection.execute("DELETE FROM credential WHERE user = ?", [name])
         self._note("users" if self.users() else "none")
+
+    def set_role(self, name: str, role: Role) -> None:
+        self._require(name)
+        self._state.rows("UPDATE user SET role = ? WHERE name = ?", (role, name))
+
+    def language_of(self, name: str) -> str | None:
+        language: str | None = SettingStore(self._state).get(f"language {name}")
+        return language
+
+    def set_language(self, name: str, language: str | None) -> None:
+        SettingStore(self._state).set(f"language {name}", language)
 
     def log_in(self, name: str, password: str, now: int) -> str | None:
         """Start a session and return its secret; None if the name or password is wrong.
@@ -139,7 +161,7 @@ class Accounts:
 
     def _require(self, name: str) -> None:
         if all(user.name != name for user in self.users()):
-            raise NotFoundError(f"there is no user '{name}'")
+            raise NotFoundError(tr("there is no user '{name}'", name=name))
 
 
 def _digest(secret: str) -> str:

@@ -2,7 +2,7 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 from analytics.nights.record import FIGURES, Night
@@ -26,6 +26,19 @@ def export_nights(nights: Sequence[Night], out: TextIO) -> None:
     writer.writerow(FIGURES)
     for night in nights:
         writer.writerow(text_cell(v) if isinstance(v, str) else v for v in night.to_row().values())
+
+
+def export_rows(rows: Sequence[Mapping[str, object]], out: TextIO) -> None:
+    """Figures under their names, less any lists."""
+    names = dict.fromkeys(
+        name for row in rows for name, v in row.items() if not isinstance(v, list)
+    )
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(names)
+    for row in rows:
+        writer.writerow(
+            text_cell(v) if isinstance(v := row.get(name), str) else v for name in names
+        )
 
 
 def export_readings(

@@ -14,6 +14,7 @@ from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.corrections import Change
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.readings import Span, overall
 from telemetry.site import Site
 
@@ -59,19 +60,35 @@ class ReadingChanges:
         """Multiply the readings from `start` up to `end` by `factor`, or with none exclude them."""
         formers, known = former_channels(self._site), present_names(self._site)
         if channel not in known:
-            raise InputError(f"there is no channel '{channel}'{suggest(channel, known)}")
+            raise InputError(
+                tr(
+                    "there is no channel '{channel}'{hint}",
+                    channel=channel,
+                    hint=suggest(channel, known),
+                )
+            )
         start_ms, end_ms = (parse_time(text, self._site.zone) for text in (start, end))
         if start_ms >= end_ms:
-            raise InputError("the period must end after it starts")
+            raise InputError(tr("the period must end after it starts"))
         if factor is not None and not (math.isfinite(factor) and 1e-9 <= abs(factor) <= 1e9):
             raise InputError(
-                "the factor must be a number other than 0, from 1e-9 to 1e9 in size, such as 10 or -1"
+                tr(
+                    "the factor must be a number other than 0, from 1e-9 to 1e9 in size, such as 10 or -1"
+                )
             )
         read = self._storage.originals.read([channel, *formers.get(channel, ())], start_ms, end_ms)
         stored = self._storage.corrections.applied(read, imports_only=True)
         if not len(stored[channel].times):
             hint = "".join(f"; '{name}' has" for name, each in stored.items() if len(each.times))
-            raise InputError(f"'{channel}' has no readings from {start} to {end}{hint}")
+            raise InputError(
+                tr(
+                    "'{channel}' has no readings from {start} to {end}{hint}",
+                    channel=channel,
+                    start=start,
+                    end=end,
+                    hint=hint,
+                )
+            )
         change = self._storage.corrections.add(
             channel, Span(start_ms, end_ms - 1), stored[channel], factor, self._who, note, self._now
         )

@@ -6,12 +6,13 @@ from alerts.alert import NATURES
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
+from analytics.results.store import RepairStore
 from analytics.studies.store import StudyStore
 from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.storage import Storage
 from telemetry.database import Database
 from telemetry.errors import InputError
-from telemetry.site import Site
+from telemetry.site import Dma, Site
 
 _MOST_NAMED = 10
 
@@ -45,6 +46,12 @@ def check_against_store(site: Site, stored: Mapping[str, str], state: Database) 
     ]
 
 
+def recall_history(storage: Storage, dma: Dma) -> None:
+    """Have all a DMA's stored readings analysed again, after its settings changed."""
+    spans = {name: storage.span_known_here(name) for name in dma.meters}
+    storage.arrivals.recall({name: span for name, span in spans.items() if span})
+
+
 def follow_site(site: Site, storage: Storage, now: int) -> list[str]:
     """Check the site, move what renamed DMAs have stored, and close alerts whose subject has gone."""
     warnings, state = check_against_store(site, storage.quantities(), storage.state), storage.state
@@ -52,7 +59,13 @@ def follow_site(site: Site, storage: Storage, now: int) -> list[str]:
     with state.transaction():
         for dma in site.dmas:
             for old in dma.formerly:
-                for store in (NightStore(state), StudyStore(state), SilenceStore(state), alerts):
+                for store in (
+                    NightStore(state),
+                    StudyStore(state),
+                    SilenceStore(state),
+                    RepairStore(state),
+                    alerts,
+                ):
                     store.rename(old, dma.id)
         for incident in alerts.running(list(NATURES)):
             own = site.dma_by_id.get(incident.dma or "")

@@ -5,9 +5,11 @@ from typing import Any
 
 from analytics.losses.water_balance import Volumes, added, water_balance
 from analytics.nights.typical import mean_losses_m3
+from analytics.studies.record import Study
 from nightflow.studies.data import StudyData
 from telemetry.clock import DAY
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.readings import Span
 from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
@@ -33,10 +35,16 @@ def balances(
     """
     for name in table.names:
         if name not in (*_COLUMNS, "dma", "month", "date") and table.holds_numbers(name):
-            raise InputError(f"'{name}' is no part of a water balance{suggest(name, _COLUMNS)}")
+            raise InputError(
+                tr(
+                    "'{name}' is no part of a water balance{hint}",
+                    name=name,
+                    hint=suggest(name, _COLUMNS),
+                )
+            )
     if "input" not in table and not metered:
         raise InputError(
-            "give the input: a column input_m3, or --from and --to to take it from the readings"
+            tr("give the input: a column input_m3, or --from and --to to take it from the readings")
         )
     columns = {
         f"{name}_m3": table.numbers(name, "volume", empty=0) for name in _COLUMNS if name in table
@@ -84,6 +92,17 @@ def balances(
         {"dma": name} | {key: figures[key] for key in _SHOWN} for name, figures in result.items()
     ]
     return result | {None: whole}
+
+
+def save_balances(table: SmallTable, data: StudyData, period: Span) -> Study:
+    """Save each DMA's balance of the period, and return that of all together."""
+    day, days = data.last_day(period).isoformat(), {"days": len(data.days(period))}
+    results = [
+        Study("balance", k, day, days | v) for k, v in balances(table, (data, period)).items()
+    ]
+    for result in results:
+        data.studies.save(result)
+    return results[-1]
 
 
 def _warnings(name: str, figures: dict[str, Any]) -> list[str]:

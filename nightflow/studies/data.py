@@ -22,6 +22,7 @@ from nightflow.operations.engine import Engine
 from telemetry.clock import DAY, HOUR, Clock, local_date, local_ms, parse_time, readable
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site, load_site
 
@@ -41,7 +42,7 @@ class StudyData:
     @property
     def dma(self) -> Dma:
         if self._dma is None:
-            raise InputError("name the DMA with --dma")
+            raise InputError(tr("name the DMA with --dma"))
         return self._dma
 
     def on(self, dma: Dma) -> "StudyData":
@@ -52,16 +53,16 @@ class StudyData:
         """The period of --from and --to; by default so many `days` up to the last reading."""
         zone = self.site.zone
         if days is None and not (since and until):
-            raise InputError("give the period with --from and --to")
+            raise InputError(tr("give the period with --from and --to"))
         if until:
             end_ms = parse_time(until, zone)
         elif span := overall(self.storage.source(self.site).span(name) for name in self.dma.meters):
             end_ms = min(span.last_ms, self.now)
         else:
-            raise InputError(f"DMA {self.dma.id} has no readings")
+            raise InputError(tr("DMA {id} has no readings", id=self.dma.id))
         start_ms = parse_time(since, zone) if since else end_ms - (days or 0) * DAY
         if start_ms >= end_ms:
-            raise InputError("--from must be earlier than --to and than the last reading")
+            raise InputError(tr("--from must be earlier than --to and than the last reading"))
         return Span(start_ms, end_ms)
 
     def days(self, period: Span) -> list[date]:
@@ -89,7 +90,13 @@ class StudyData:
         if share < _LEAST_SHARE:
             start, end = (readable(time_ms, self.site.zone) for time_ms in period)
             raise InputError(
-                f"only {share:.0%} of the flow of {self.dma.id} from {start} to {end} is known"
+                tr(
+                    "only {share:.0%} of the flow of {id} from {start} to {end} is known",
+                    share=share,
+                    id=self.dma.id,
+                    start=start,
+                    end=end,
+                )
             )
         return float(mean)
 
@@ -116,7 +123,7 @@ class StudyData:
     def night_use_lps(self, period: Span) -> float:
         if (use := self.usual("night_use_lps", period)) is None:
             raise InputError(
-                f"DMA {self.dma.id} has no night with a night use then; give --night-use"
+                tr("DMA {id} has no night with a night use then; give --night-use", id=self.dma.id)
             )
         return use
 

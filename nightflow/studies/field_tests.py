@@ -14,6 +14,8 @@ from analytics.losses.night_use import night_use_parts_lps
 from analytics.n1.find_steps import StepFinder
 from analytics.n1.step_test import Step, StepTest, step_test
 from analytics.nights.record import night_window
+from analytics.planning.peak_factors import peak_factors
+from analytics.signals.typical_day import by_hour
 from nightflow.studies.data import StudyData
 from telemetry.clock import DAY, HOUR, MINUTE, local_ms, parse_time
 from telemetry.errors import InputError
@@ -79,6 +81,12 @@ def audit_of_period(data: StudyData, period: Span, consumed_m3: float) -> Figure
     return asdict(short_audit(data.mean_lps(period) * M3_PER_LPS_DAY * days, consumed_m3, days))
 
 
+def peaks_of_period(data: StudyData, period: Span) -> Figures:
+    return asdict(
+        peak_factors(by_hour(data.signals(period).inflow, data.days(period), data.site.zone))
+    )
+
+
 def closing_times(data: StudyData, table: SmallTable, day: date) -> list[int]:
     """The table's clock times in ms, taken on the night that ends on this date."""
     times = []
@@ -106,12 +114,24 @@ def flows_before(data: StudyData, times: list[int]) -> list[float]:
     ]
 
 
-def valves(
-    table: SmallTable, flows_lps: list[float], used_share: float, total_km: float | None
-) -> Figures:
-    """The valve step test of the table's zones, given the inflow before each was shut."""
+def valves_of_table(
+    table: SmallTable,
+    data: StudyData | None,
+    day: date | None,
+    used_share: float,
+    total_km: float | None,
+) -> tuple[Figures, Span | None]:
+    """The valve step test of the table's zones, and when they were shut if that is known."""
+    times = closing_times(data, table, day) if data and day and "time" in table else None
+    if "inflow" in table:
+        flows = table.numbers("inflow", "flow").tolist()
+    elif data and times:
+        flows = flows_before(data, times)
+    else:
+        raise InputError("give a column inflow_lps, or a column time with --dma and --night")
     lengths = table.numbers("mains_km" if "mains_km" in table else "km").tolist()
-    return asdict(valve_step_test(table.texts("zone"), lengths, flows_lps, used_share, total_km))
+    test = valve_step_test(table.texts("zone"), lengths, flows, used_share, total_km)
+    return asdict(test), Span(times[0], times[-1]) if times else None
 
 
 def zero_of_table(table: SmallTable) -> Figures:

@@ -11,6 +11,7 @@ from analytics.signals.typical_day import TypicalDay, real_readings, typical_day
 from nightflow.studies.data import StudyData
 from telemetry.clock import HOUR
 from telemetry.errors import InputError
+from telemetry.language import marked, tr
 from telemetry.readings import Span, Times
 from telemetry.tables.small_table import SmallTable
 
@@ -37,7 +38,7 @@ def day_of_table(table: SmallTable) -> TypicalDay:
     if not all(map(str.isdecimal, hours)) or sorted(int(hour) % 24 for hour in hours) != list(
         range(24)
     ):
-        raise InputError("a typical day has one row for each hour from 0 to 23")
+        raise InputError(tr("a typical day has one row for each hour from 0 to 23"))
     order = np.argsort([int(hour) % 24 for hour in hours])
     pressures = (table.numbers(name, "pressure")[order] for name in ("inlet", "azp", "critical"))
     return TypicalDay(table.numbers("inflow", "flow")[order], *pressures)
@@ -57,10 +58,10 @@ def study_day(
             for name, v in zip(("--night-use", "--n1", "--min-pressure"), givens, strict=False)
             if v is None
         ]
-        raise InputError(f"give {' and '.join(options)}")
+        raise InputError(tr("give {names}", names=" and ".join(options)))
     if use_lps < 0 or minimum_m < 0 or not 0 < n1 <= 3:
         raise InputError(
-            "N1 lies between 0 and 3, and neither the night use nor the minimum is negative"
+            tr("N1 lies between 0 and 3, and neither the night use nor the minimum is negative")
         )
     model = PressureModel(
         day, list(givens.night_hours), use_lps, n1, givens.heights, favad=givens.favad
@@ -114,15 +115,19 @@ def study_dma(
         figures = study_day(day, filled)
     elif sum(night.cycle_supply_hours is not None for night in nights) > len(nights) / 2:
         raise InputError(
-            f"DMA {dma.id} has intermittent supply, and the method needs a continuous one"
+            tr("DMA {id} has intermittent supply, and the method needs a continuous one", id=dma.id)
         )
     else:
         signals, days = data.signals(period), data.days(period)
         figures = study_day(typical_day(signals, days), filled, real_readings(signals, days))
         if sum(bool(night.reason("upper_bound")) for night in nights) > len(nights) / 2:
             figures["warnings"].append(
-                "the night flow is only an upper bound on this DMA's leakage, and so are the savings"
+                marked(
+                    "the night flow is only an upper bound on this DMA's leakage, and so are the savings"
+                )
             )
     if not (givens.n1 or dma.n1) and nights and nights[-1].n1_source == "default":
-        figures["warnings"].append("N1 is the default, not measured; the savings depend on it")
+        figures["warnings"].append(
+            marked("N1 is the default, not measured; the savings depend on it")
+        )
     return figures

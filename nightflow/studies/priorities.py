@@ -1,13 +1,17 @@
 """Actions ranked by net present value."""
 
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any, NamedTuple
 
 from analytics.nights.typical import Typical
 from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
+from analytics.studies.record import Study
+from nightflow.operations.results import Results
 from nightflow.studies import pressure
 from nightflow.studies.data import StudyData
 from telemetry.errors import InputError
+from telemetry.language import marked, tr
 from telemetry.site.model import Costs
 from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
@@ -31,7 +35,7 @@ def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
     """Each action's net present value and rate of return, the most valuable first."""
     if costs.water_per_m3 is None:
         raise InputError(
-            "the marginal cost of water is missing: [costs] water_per_m3, or --water-cost"
+            tr("the marginal cost of water is missing: [costs] water_per_m3, or --water-cost")
         )
     rate, rows = real_rate(costs.interest, costs.inflation), []
     for action in actions:
@@ -61,8 +65,10 @@ def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
 
 
 def actions_of_table(table: SmallTable) -> list[Action]:
-    for name in set(table.names) - set(_COLUMNS):
-        raise InputError(f"the column '{name}' is none of {', '.join(_COLUMNS)}")
+    for name in filter(table.holds_numbers, set(table.names) - set(_COLUMNS)):
+        raise InputError(
+            tr("the column '{name}' is none of {names}", name=name, names=", ".join(_COLUMNS))
+        )
     saved = table.numbers("saved", "flow") * M3_PER_LPS_DAY
     upkeep = table.numbers("upkeep", empty=0) if "upkeep" in table else 0 * saved
     columns = (column.tolist() for column in (table.numbers("investment"), saved, upkeep))
@@ -76,16 +82,30 @@ def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
     """
     costs = data.site.costs
     if costs.search_per_km is None and costs.valve is None:
-        raise InputError("[costs] needs search_per_km, valve, or both")
+        raise InputError(tr("[costs] needs search_per_km, valve, or both"))
     for dma in data.site.dmas:
         for name, price, appraise in (
-            ("search", costs.search_per_km, _search),
-            ("valve", costs.valve, _valve),
+            (marked("search"), costs.search_per_km, _search),
+            (marked("valve"), costs.valve, _valve),
         ):
             try:
                 yield from [] if price is None else [appraise(data.on(dma), price)]
             except InputError as error:
-                skipped.append(f"no {name} for {dma.id}: {error}")
+                skipped.append(
+                    tr("no {action} for {dma}: {error}", action=tr(name), dma=dma.id, error=error)
+                )
+
+
+def rank_site(data: StudyData, costs: Costs, day: date) -> Study:
+    """Rank the actions of all DMAs, and save the result."""
+    skipped: list[str] = []
+    figures = rank(actions_of_site(data, skipped), costs)
+    if not figures["actions"]:
+        raise InputError("\n".join([tr("no action can be appraised"), *skipped[:10]]))
+    more = [f"and {len(skipped) - 10} more actions are left out"] if skipped[10:] else []
+    result = Study("priorities", None, day.isoformat(), figures | {"warnings": skipped[:10] + more})
+    data.studies.save(result)
+    return result
 
 
 def _measured(data: StudyData) -> Typical:
@@ -93,9 +113,11 @@ def _measured(data: StudyData) -> Typical:
     usual = data.typical()
     if usual.at_most_m3 is not None:
         raise InputError(
-            f"its nights give only an upper bound, {usual.at_most_m3:,.0f} m3 a day;"
-            " a zero-consumption test or a water balance would settle it."
-            " Then rank its actions from a file"
+            tr(
+                "its nights give only an upper bound, {at_most_m3:,.0f} m3 a day; a zero-consumption "
+                "test or a water balance would settle it. Then rank its actions from a file",
+                at_most_m3=usual.at_most_m3,
+            )
         )
     return usual
 
@@ -104,10 +126,24 @@ def _search(data: StudyData, per_km: float) -> Action:
     costs, dma = data.site.costs, data.dma
     recoverable_m3 = _measured(data).recoverable_m3
     if recoverable_m3 is None or not dma.mains_km:
-        raise InputError("its recoverable loss is not known")
-    saved_m3 = costs.search_recovers * recoverable_m3
+        raise InputError(tr("its recoverable loss is not known"))
+    saved_m3, fades = costs.search_recovers * recoverable_m3, costs.leaks_return
+    (own,) = Results.latest(data.site, data.storage.state, [dma]).dmas()
+    # A DMA that has never been repaired has held no level that tells what a search would reach.
+    if (
+        "search_recovers" not in costs.model_fields_set
+        and own.get("lowest_m3")
+        and own["has_been_repaired"]
+    ):
+        saved_m3 = min(max(own["level_m3"] - own["lowest_m3"], 0), recoverable_m3)
+    if (
+        "leaks_return" not in costs.model_fields_set
+        and (own.get("rate_of_rise_low") or 0) > 0
+        and saved_m3
+    ):
+        fades = min(own["rate_of_rise"] / saved_m3, 1)
     investment = per_km * dma.mains_km + costs.repair_per_lps * saved_m3 / M3_PER_LPS_DAY
-    return Action(f"{dma.id}: search and repair", investment, saved_m3, fades=costs.leaks_return)
+    return Action(f"{dma.id}: search and repair", investment, saved_m3, fades=fades)
 
 
 def _valve(data: StudyData, price: float) -> Action:
@@ -115,7 +151,7 @@ def _valve(data: StudyData, price: float) -> Action:
     if saved := data.studies.of(data.dma.id, "pressure"):
         figures = saved[0].figures
     elif data.dma.min_pressure is None:
-        raise InputError("it has neither a saved pressure study nor a min_pressure")
+        raise InputError(tr("it has neither a saved pressure study nor a min_pressure"))
     else:
         figures = pressure.study_dma(
             data, data.period(None, None, pressure.DAYS), pressure.Givens()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from telemetry.language import local_number, tr
 from telemetry.units import FACTORS
 
 
@@ -18,11 +19,11 @@ class Scale(NamedTuple):
         if value is None:
             return "–"
         shown = round(value / self.factor, self.digits) + 0.0
-        return f"{shown:{sign if shown else ''},.{self.digits}f}"
+        return local_number(f"{shown:{sign if shown else ''},.{self.digits}f}")
 
     def full(self, value: float | None) -> str:
         """The formatted value with its unit, or "unknown"."""
-        return "unknown" if value is None else f"{self(value)} {self.unit}".strip()
+        return tr("unknown") if value is None else f"{self(value)} {self.unit}".strip()
 
 
 class Units(NamedTuple):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from nightflow.views import traces as t
+from telemetry.language import marked, tr
 
 
 def network_map(location: dict[str, Any] | None) -> t.Chart | None:
@@ -10,10 +11,10 @@ def network_map(location: dict[str, Any] | None) -> t.Chart | None:
         return None
     best = location["candidates"][0]["pipe"]
     layers = {
-        "Pipes": (t.GREY, 1),
-        "Search area": (t.AMBER, 4),
-        "Most likely": (t.RED, 7),
-        "Loggers": (t.BLUE, 0),
+        marked("Pipes"): (t.GREY, 1),
+        marked("Search area"): (t.AMBER, 4),
+        marked("Most likely"): (t.RED, 7),
+        marked("Loggers"): (t.BLUE, 0),
     }
     points: dict[str, list[tuple[float | None, float | None, str]]] = {name: [] for name in layers}
     for feature in location["geojson"]["features"]:
@@ -36,7 +37,7 @@ def network_map(location: dict[str, Any] | None) -> t.Chart | None:
             mode = "lines" if width else "markers"
             traces.append(
                 t.line(
-                    name,
+                    tr(name),
                     x,
                     y,
                     colour,

@@ -11,9 +11,10 @@ from analytics.nights.n1_choice import fits_n1
 from analytics.nights.record import Night, dates, night_window
 from analytics.signals.read import read_dma
 from nightflow.views import traces as t
-from nightflow.views.display import Units
+from nightflow.views.display import Units, number
 from nightflow.views.queries import Queries
 from telemetry.clock import DAY, HOUR, parse_time
+from telemetry.language import tr
 from telemetry.readings import Span
 from telemetry.site import Dma
 
@@ -29,9 +30,9 @@ def history(nights: Sequence[Night], units: Units) -> t.Chart | None:
     mode = "lines+markers" if len(days) < 90 else "lines"
     traces = []
     for label, field, colour in (
-        ("Minimum night flow", "mnf_lps", t.BLUE),
-        ("Night leakage", "night_leakage_lps", t.RED),
-        ("Background", "background_leakage_lps", t.GREY),
+        (tr("Minimum night flow"), "mnf_lps", t.BLUE),
+        (tr("Night leakage"), "night_leakage_lps", t.RED),
+        (tr("Background"), "background_leakage_lps", t.GREY),
     ):
         values = [getattr(by_date.get(day), field, None) for day in days]
         if any(value is not None for value in values):
@@ -60,8 +61,8 @@ def day_split(queries: Queries, dma: Dma, night: Night, units: Units) -> t.Chart
     leakage = np.minimum(leakage, np.maximum(inflow, 0))
     x = t.wall_clock(hours + HOUR // 2, queries.site.zone)
     traces = [
-        t.bars("Leakage", x, t.scaled(leakage, units.flow), t.RED),
-        t.bars("Use", x, t.scaled(inflow - leakage, units.flow), t.BLUE),
+        t.bars(tr("Leakage"), x, t.scaled(leakage, units.flow), t.RED),
+        t.bars(tr("Use"), x, t.scaled(inflow - leakage, units.flow), t.BLUE),
     ]
     return t.chart(
         traces, units.flow.unit, barmode="relative", xaxis={"type": "date", "tickformat": "%H:%M"}
@@ -87,15 +88,20 @@ def n1_fit(queries: Queries, night: Night, units: Units) -> t.Chart | None:
             t.scaled(leakage_lps(centre_lps, centre_m, grid, e), units.flow) for e in (n1, *ends)
         )
         x = (grid / units.pressure.factor).tolist()
-        traces = [t.band("95% interval", x, low, high), t.line(f"N1 = {n1:.2f}", x, middle, t.RED)]
+        traces = [
+            t.band(tr("95% interval"), x, low, high),
+            t.line(f"N1 = {number(n1, 2)}", x, middle, t.RED),
+        ]
     traces.append(
         t.line(
-            "Nights",
+            tr("Nights"),
             t.scaled(pressure, units.pressure),
             t.scaled(leakage, units.flow),
             t.BLUE,
             mode="markers",
         )
     )
-    xaxis = {"title": {"text": f"Night pressure, {units.pressure.unit}"}}
-    return t.chart(traces, f"Night leakage, {units.flow.unit}", xaxis=xaxis, hovermode="closest")
+    xaxis = {"title": {"text": tr("Night pressure, {unit}", unit=units.pressure.unit)}}
+    return t.chart(
+        traces, tr("Night leakage, {unit}", unit=units.flow.unit), xaxis=xaxis, hovermode="closest"
+    )

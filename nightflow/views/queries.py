@@ -18,10 +18,12 @@ from analytics.nights.store import NightStore
 from analytics.nights.typical import Typical
 from analytics.studies.store import StudyStore
 from nightflow.views.studies import StudyView, view
-from telemetry.clock import HOUR, iso, readable
+from nightflow.views.words import word
+from telemetry.clock import HOUR, iso
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.database import Database
+from telemetry.language import moment, tr
 from telemetry.readings import overall
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
@@ -48,6 +50,12 @@ class DmaSummary:
     """Of the typical ILI, as the cost is of the typical losses."""
     active_alerts: int
     progress: Progress
+    is_live: bool
+    """Its meters report by themselves. One that files feed is not expected to have last night."""
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.is_stale and self.is_live
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -63,6 +71,11 @@ class DmaSummary:
         }
 
 
+def most_urgent_first(alerts: list[Alert]) -> list[Alert]:
+    """Unacknowledged ones first, then by severity, then as they were."""
+    return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
+
+
 class Queries:
     """Reads what the pages, the API and the report show of a site, as of `now`."""
 
@@ -76,31 +89,53 @@ class Queries:
         self.silences = SilenceStore(state)
 
     def active_alerts(self) -> list[Alert]:
-        """The unresolved alerts: unacknowledged ones first, then by severity, then the newest."""
-        alerts = self.alert_store.search(statuses=ACTIVE)
-        return sorted(alerts, key=lambda a: (a.status != "open", _SEVERITIES.index(a.severity)))
+        return most_urgent_first(self.alert_store.search(statuses=ACTIVE))
+
+    def alarms(self) -> list[str]:
+        """The ids of the critical alerts that nobody has acknowledged."""
+        return [
+            a.id for a in self.alert_store.search(statuses=["open"]) if a.severity == "critical"
+        ]
+
+    def edition(self, dma: str) -> int:
+        """A number that changes when the DMA has a newer reading."""
+        latest = ArrivalLog(self.state).latest(self.site.dma(dma).channels)
+        return sum(reading.time_ms for reading in latest.values())
 
     def blind_spots(self) -> list[str]:
         """Why a burst might not be found or told just now."""
         receivers = {receiver.id for receiver in self.site.notify}
-        found = [
-            f"{'Delivery to' if kind == 'receiver' else 'The job'} “{name}” has been failing since"
-            f" {readable(status.failing_since_ms, self.site.zone)}: {status.last_error}."
-            for (kind, name), status in StatusStore(self.state).all().items()
-            if status.failing_since_ms
-            and (kind == "analysis" or (kind == "receiver" and name in receivers))
-        ]
-        return found + [
-            f"{f'Alerts of the kind {s.kind}' if s.kind else 'All alerts'} in {s.dma or 'every DMA'} are"
-            f" silenced until {readable(s.end_ms, self.site.zone)}, by {s.who}."
-            for s in self.silences.since(self.now).values()
-            if s.start_ms <= self.now
-        ]
+        found, zone = [], self.site.zone
+        for (kind, name), status in StatusStore(self.state).all().items():
+            if since_ms := status.failing_since_ms:
+                facts = {"name": name, "time": moment(since_ms, zone), "error": status.last_error}
+                if kind == "analysis":
+                    found.append(
+                        tr("The job “{name}” has been failing since {time}: {error}.", **facts)
+                    )
+                elif kind == "receiver" and name in receivers:
+                    found.append(
+                        tr("Delivery to “{name}” has been failing since {time}: {error}.", **facts)
+                    )
+        for s in self.silences.since(self.now).values():
+            facts = {"dma": s.dma or tr("every DMA"), "time": moment(s.end_ms, zone), "who": s.who}
+            if s.start_ms <= self.now:
+                found.append(
+                    tr(
+                        "Alerts of the kind {kind} in {dma} are silenced until {time}, by {who}.",
+                        kind=word(s.kind),
+                        **facts,
+                    )
+                    if s.kind
+                    else tr("All alerts in {dma} are silenced until {time}, by {who}.", **facts)
+                )
+        return found
 
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
         """A summary of each DMA up to this date, those with most to recover first."""
         counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
         progress, price = ProgressStore(self.state).all(), self.site.costs.water_per_m3
+        live = {d.id for d in self.site.devices if d.is_live or d.silent_after}
         found = []
         for dma in dmas:
             night, usual = self.night_store.recent(dma.id, through)
@@ -125,6 +160,7 @@ class Queries:
                     else band(usual.ili, high_income=self.site.high_income),
                     active_alerts=counts[dma.id],
                     progress=progress.get(dma.id, Progress(0, 0)),
+                    is_live=any(name.rpartition(".")[0] in live for name in dma.meters),
                 )
             )
         return sorted(found, key=lambda summary: summary.typical.stake_m3, reverse=True)

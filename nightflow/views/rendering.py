@@ -4,11 +4,16 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
+from zoneinfo import available_timezones
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from analytics.nights.reasons import notes_of
 from nightflow.views.display import UNITS, number, sparkline
-from telemetry.clock import readable
+from nightflow.views.words import FIELDS, for_a_page, sentence, word
+from telemetry.clock import local_date, readable
+from telemetry.language import NAMES, day, language, locale, moment, month, tr
+from telemetry.units import FACTORS
 
 STATIC = Path(__file__).with_name("static")
 
@@ -24,8 +29,17 @@ def _templates() -> Environment:
     )
     environment.filters |= {"number": number, "readable": readable, "sparkline": sparkline}
     environment.filters |= {"segment": lambda text: quote(text, safe="")}
-    environment.globals |= {"UNITS": UNITS}
+    environment.filters |= {"moment": moment, "day": day, "month": month, "notes": notes_of}
+    environment.filters |= {"word": word, "sentence": sentence, "for_a_page": for_a_page}
+    environment.filters |= {"local_date": local_date}
+    environment.globals |= {"tr": tr, "language": language, "locale": locale, "LANGUAGES": NAMES}
+    environment.globals |= {"UNITS": UNITS, "FACTORS": FACTORS, "FIELDS": FIELDS, "zones": _zones}
     return environment
+
+
+@cache
+def _zones() -> list[str]:
+    return sorted(n for n in available_timezones() if n == "UTC" or ("/" in n and "Etc" not in n))
 
 
 def render(template: str, **values: object) -> str:

@@ -1,14 +1,16 @@
 """A study's figures as facts, tables and a chart. A figure's name carries its unit."""
 
+import re
 from typing import Any, NamedTuple
 
 from analytics.studies.record import Study
 from nightflow.views import traces as t
+from telemetry.language import day, local_number, marked, tr
 
 _UNITS = {
     "_lps_per_km": "L/s/km",
     "_m_per_lps2": "m/(L/s)²",
-    "_m3_per_day": "m³/day",
+    "_m3_per_day": marked("m³/day"),
     "_lps": "L/s",
     "_m3": "m³",
     "_pct": "%",
@@ -29,26 +31,31 @@ class _Look(NamedTuple):
 
 _PARTS = ("billed_m3", "unbilled_authorised_m3", "apparent_losses_m3", "real_losses_m3")
 _LOOKS = {
-    "night-use": _Look("Night use", "L/s", ("flow_lps",), "parts"),
-    "n1": _Look("Pressure step test", "L/s", ("inflow_lps",), "steps", as_lines=True),
+    "night-use": _Look(marked("Night use"), "L/s", ("flow_lps",), "parts"),
+    "n1": _Look(marked("Pressure step test"), "L/s", ("inflow_lps",), "steps", as_lines=True),
     "audit": _Look(
-        "Short audit", "m³/day", ("supplied_m3_per_day", "consumed_m3_per_day", "losses_m3_per_day")
+        marked("Short audit"),
+        marked("m³/day"),
+        ("supplied_m3_per_day", "consumed_m3_per_day", "losses_m3_per_day"),
     ),
-    "valves": _Look("Valve step test", "L/s/km", ("lps_per_km",), "zones"),
-    "zero": _Look("Zero-consumption test", "L/s", ("shut_flow_lps", "mean_flow_lps")),
-    "index": _Look("Night flow index", "%", ("index_pct", "corrected_index_pct")),
-    "balance": _Look("Water balance", "m³", (*_PARTS, "night_flow_losses_m3")),
-    "peaks": _Look("Peak factors", "L/s", ("mean_day_lps", "highest_day_lps", "highest_hour_lps")),
+    "valves": _Look(marked("Valve step test"), "L/s/km", ("lps_per_km",), "zones"),
+    "zero": _Look(marked("Zero-consumption test"), "L/s", ("shut_flow_lps", "mean_flow_lps")),
+    "index": _Look(marked("Night flow index"), "%", ("index_pct", "corrected_index_pct")),
+    "balance": _Look(marked("Water balance"), "m³", (*_PARTS, "night_flow_losses_m3")),
+    "peaks": _Look(
+        marked("Peak factors"), "L/s", ("mean_day_lps", "highest_day_lps", "highest_hour_lps")
+    ),
     "pressure": _Look(
-        "Pressure study",
-        "Inlet, m",
+        marked("Pressure study"),
+        marked("Inlet, m"),
         ("now_m", "fixed_m", "two_step_m", "flow_modulated_m", "hourly_m"),
         "hours",
         as_lines=True,
     ),
-    "priorities": _Look("What to do first", "Net present value", ("npv",), "actions"),
+    "priorities": _Look(
+        marked("What to do first"), marked("Net present value"), ("npv",), "actions"
+    ),
 }
-_COLOURS = (t.BLUE, t.RED, t.AMBER, t.GREEN, t.VIOLET)
 _MOST_BARS = 30
 
 Table = tuple[list[str], list[list[str]]]
@@ -65,12 +72,15 @@ class StudyView(NamedTuple):
 def view(study: Study) -> StudyView:
     """Lay a study's figures out as labelled facts, tables and a chart."""
     look, figures = _LOOKS[study.kind], dict(study.figures)
-    warnings = figures.pop("warnings", [])
+    warnings = list(map(tr, figures.pop("warnings", [])))
     groups = [
         {"option": _label(name)[0]} | value
         for name, value in figures.items()
         if isinstance(value, dict)
     ]
+    for name, key, say in (("parts", "part", tr), ("actions", "action", _action)):
+        if name in figures:
+            figures[name] = [row | {key: say(row[key])} for row in figures[name]]
     lists = [value for value in figures.values() if isinstance(value, list) and value]
     facts = [
         (_label(name)[0], f"{_text(value)} {_label(name)[1] if value is not None else ''}".strip())
@@ -83,20 +93,37 @@ def view(study: Study) -> StudyView:
         header, rows = _table(groups)
         title, *turned = map(list, zip(header, *rows, strict=True))
         tables.insert(0, (title, turned))
-    return StudyView(f"{look.title}, {study.date}", facts, tables, warnings, _chart(look, figures))
+    return StudyView(
+        f"{tr(look.title)}, {day(study.date)}", facts, tables, warnings, _chart(look, figures)
+    )
+
+
+def _action(name: str) -> str:
+    """Those that we name are stored in English. A user's own stay as they are."""
+    if search := re.fullmatch(r"(.*): search and repair", name):
+        return tr("{dma}: search and repair", dma=search[1])
+    if valve := re.fullmatch(r"(.*): fixed valve at ([\d.]+) m", name):
+        return tr("{dma}: fixed valve at {metres} m", dma=valve[1], metres=local_number(valve[2]))
+    return name
 
 
 def _label(name: str) -> tuple[str, str]:
     suffix = next((suffix for suffix in _UNITS if f"_{name}".endswith(suffix)), "")
     words = f"_{name}".removesuffix(suffix).split("_")[1:]
-    return " ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, "")
+    label, unit = " ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, "")
+    return label if label in ("", "N1") else tr(label), _unit(unit)
+
+
+def _unit(text: str) -> str:
+    """Symbols are the same in every language."""
+    return tr(text) if "day" in text or " " in text else text
 
 
 def _text(value: object) -> str:
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return tr("yes") if value else tr("no")
     if isinstance(value, float):
-        return (
+        return local_number(
             f"{value:,.0f}"
             if abs(value) >= 1000
             else f"{value:.2f}"
@@ -121,11 +148,11 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
             [figures.get(n) for n in look.drawn],
             t.BLUE,
         )
-        return t.chart([bars], look.unit, showlegend=False, bargap=0.5)
+        return t.chart([bars], _unit(look.unit), showlegend=False, bargap=0.5)
     rows = figures[look.rows][:_MOST_BARS]
     key = next(iter(rows[0]))
     traces = []
-    for name, colour in zip(look.drawn, _COLOURS, strict=False):
+    for name, colour in zip(look.drawn, t.COLOURS, strict=False):
         x, y = [row[key] for row in rows], [row[name] for row in rows]
         if look.as_lines:
             traces.append(t.line(_label(name)[0], x, y, colour, mode="lines+markers"))
@@ -135,4 +162,4 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
         "title": {"text": " ".join(_label(key)).strip()},
         "type": "linear" if look.as_lines else "category",
     }
-    return t.chart(traces, look.unit, xaxis=xaxis, showlegend=len(traces) > 1, bargap=0.5)
+    return t.chart(traces, _unit(look.unit), xaxis=xaxis, showlegend=len(traces) > 1, bargap=0.5)

@@ -11,8 +11,10 @@ from analytics.signals.verdict import runs_of
 from nightflow.views import traces as t
 from nightflow.views.display import Scale, Units
 from nightflow.views.queries import Queries
+from nightflow.views.words import word
 from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Span
 from telemetry.site import Dma
 
@@ -41,12 +43,12 @@ def timeline(queries: Queries, dma: Dma, start_ms: int, end_ms: int, units: Unit
         return t.scaled(steps.covered_mean(starts, starts + bucket_ms, 0.5), scale)
 
     traces = _expected(queries, dma, period, units.flow) if end_ms - start_ms <= _BAND_MS else []
-    name = "Inflow" if bucket_ms < DAY else "Inflow, daily mean"
+    name = tr("Inflow") if bucket_ms < DAY else tr("Inflow, daily mean")
     traces.append(t.line(name, x, means(signals.inflow, units.flow), t.BLUE))
-    pressures = [("Zone pressure", signals.zone_pressure, t.GREEN)] if dma.zone_pressure else []
+    pressures = [(tr("Zone pressure"), signals.zone_pressure, t.GREEN)] if dma.zone_pressure else []
     for label, channel, colour in (
-        ("Inlet", dma.inlet_pressure, t.VIOLET),
-        ("Critical point", dma.critical_pressure, t.AMBER),
+        (tr("Inlet"), dma.inlet_pressure, t.VIOLET),
+        (tr("Critical point"), dma.critical_pressure, t.AMBER),
     ):
         pressures += [(label, signals.channel(channel), colour)] if channel else []
     traces += [
@@ -95,7 +97,7 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
     if np.isnan(middle).all():
         return []
     low, high = (t.scaled((middle + side * noise).ravel(), scale) for side in (-2, 2))
-    return [t.band("Expected", t.wall_clock(starts.ravel(), queries.site.zone), low, high)]
+    return [t.band(tr("Expected"), t.wall_clock(starts.ravel(), queries.site.zone), low, high)]
 
 
 def _gap_marks(queries: Queries, inflow: StepFunction, period: Span) -> list[dict[str, object]]:
@@ -104,7 +106,9 @@ def _gap_marks(queries: Queries, inflow: StepFunction, period: Span) -> list[dic
     gaps = (Span(edges[run.first], edges[run.last + 1]) for run in runs_of(np.isnan(inflow.values)))
     wide_ms = (period.last_ms - period.first_ms) / 15
     return [
-        _mark(queries, gap, "no readings" if length_ms > wide_ms else "", "rgba(128,128,128,0.15)")
+        _mark(
+            queries, gap, tr("no readings") if length_ms > wide_ms else "", "rgba(128,128,128,0.15)"
+        )
         for gap in gaps
         if (length_ms := gap.last_ms - gap.first_ms) >= LEAST_GAP_MS
     ]
@@ -116,7 +120,7 @@ def _alert_marks(queries: Queries, dma: Dma, period: Span) -> list[dict[str, obj
             queries,
             Span(max(i.onset_ms, period.first_ms), min(i.until_ms, period.last_ms, queries.now)),
             # A sudden flow that stayed is the first hour of its burst, which has the label.
-            "" if i.kind == "sudden_flow" and i.linked else i.kind.replace("_", " "),
+            "" if i.kind == "sudden_flow" and i.linked else word(i.kind),
             t.RED_WASH if i.kind == "burst" else "rgba(214,138,28,0.12)",
         )
         for i in queries.alert_store.incidents(dma.id, period.first_ms)

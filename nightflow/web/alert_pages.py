@@ -1,43 +1,89 @@
 """Alerts and silences, and acting on them."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Query, Response
 from fastapi.responses import RedirectResponse
+from pydantic import BaseModel, Field
 
-from alerts.alert import Outcome
+from alerts.alert import ACTIVE, NATURES, Alert, Outcome
 from alerts.delivery.outbox import Outbox
 from alerts.locations import LocationStore
 from nightflow.views.network_map import network_map
-from nightflow.web.context import Context
-from telemetry.clock import DAY, HOUR
+from nightflow.views.queries import most_urgent_first
+from nightflow.web.context import Context, RequestContext
+from nightflow.web.forms import Text, download_rows
+from telemetry.clock import DAY, END_OF_TIME, HOUR, parse_time
+from telemetry.readings import Span
 
 router = APIRouter(include_in_schema=False)
 
-Text = Annotated[str, Form()]
 _PAGE = 100
 
 
+class _Filter(BaseModel):
+    dma: str = ""
+    kind: str = ""
+    status: str = ""
+    assigned: str = ""
+    since: str = Field("", alias="from")
+    until: str = Field("", alias="to")
+    page: int = Field(1, ge=1, le=10**6)
+
+    def alerts(
+        self, context: RequestContext, statuses: Sequence[str], rows: slice = slice(None)
+    ) -> list[Alert]:
+        """Both dates are included."""
+        if self.status and self.status not in statuses:
+            return []
+        zone = context.site.zone
+        raised = Span(
+            parse_time(self.since, zone) if self.since else 0,
+            parse_time(self.until, zone) + DAY if self.until else END_OF_TIME,
+        )
+        return context.queries.alert_store.search(
+            dma=self.dma,
+            kind=self.kind,
+            statuses=[self.status] if self.status else statuses,
+            raised=raised,
+            assigned_to=self.assigned.strip(),
+            limit=rows.stop - rows.start if rows.stop else -1,
+            offset=rows.start or 0,
+        )
+
+
+Filter = Annotated[_Filter, Query()]
+
+
 @router.get("/alerts")
-def alerts_page(context: Context, page: Annotated[int, Query(ge=1, le=10**6)] = 1) -> Response:
-    queries = context.queries
-    resolved = queries.alert_store.search(
-        statuses=["resolved"], limit=_PAGE + 1, offset=(page - 1) * _PAGE
+def alerts_page(context: Context, wanted: Filter) -> Response:
+    resolved = wanted.alerts(
+        context, ["resolved"], slice((wanted.page - 1) * _PAGE, wanted.page * _PAGE + 1)
     )
     return context.page(
         "alerts.html",
-        active=queries.active_alerts(),
+        active=most_urgent_first(wanted.alerts(context, ACTIVE)),
         resolved=resolved[:_PAGE],
-        page=page,
+        page=wanted.page,
         has_more=len(resolved) > _PAGE,
-        silences=queries.silences.since(context.now),
+        wanted=wanted.model_dump(by_alias=True, exclude_defaults=True, exclude={"page"}),
+        kinds=NATURES,
+        silences=context.queries.silences.since(context.now),
     )
+
+
+@router.get("/downloads/alerts.csv")
+def alerts_csv(context: Context, wanted: Filter) -> Response:
+    alerts = wanted.alerts(context, [*ACTIVE, "resolved"])
+    return download_rows([alert.to_json(context.site) for alert in alerts], "alerts.csv")
 
 
 @router.get("/alerts/{key}")
 def alert_page(context: Context, key: str) -> Response:
     alert = context.queries.alert_store.get(key)
     incident, location = alert.incident, LocationStore(context.storage.state).get(key)
+    dma = incident.dma if incident.dma in context.site.dma_by_id else None
     end_ms = min(
         (incident.cleared_ms or incident.proved_ms + 14 * DAY) + DAY // 2, context.now + HOUR
     )
@@ -45,6 +91,8 @@ def alert_page(context: Context, key: str) -> Response:
         "alert.html",
         alert=alert,
         location=location,
+        repairs=[r for r in context.repairs(dma) if r["alert"] == key] if dma else [],
+        edition=context.queries.edition(dma) if dma else 0,
         network_map=network_map(location),
         events=context.queries.alert_store.events(key),
         deliveries=Outbox(context.storage.state).deliveries(key),
@@ -61,11 +109,18 @@ def alert_page(context: Context, key: str) -> Response:
 def act(
     context: Context,
     key: str,
-    action: Annotated[Literal["acknowledge", "note", "resolve", "reopen"], Form()],
+    action: Annotated[Literal["acknowledge", "note", "assign", "resolve", "reopen"], Form()],
     note: Text = "",
     outcome: Annotated[Outcome, Form()] = "other",
+    to: Text = "",
+    confirmed: Text = "",
 ) -> Response:
-    if action == "resolve":
+    alert = context.queries.alert_store.get(key)
+    if action == "resolve" and alert.is_still_running and not (confirmed or alert.resolved_ms):
+        return context.page("still_running.html", alert=alert, note=note, outcome=outcome)
+    if action == "assign":
+        alert = context.actions.assign(key, to)
+    elif action == "resolve":
         alert = context.actions.resolve(key, outcome, note)
     elif action == "reopen":
         alert = context.actions.reopen(key, note)

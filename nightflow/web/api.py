@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from alerts.alert import Outcome, Status
 from alerts.locations import LocationStore
 from alerts.store import MOST_NOTE_CHARACTERS
+from nightflow.operations.geography import in_wgs84
 from nightflow.web.context import Context
 from telemetry.clock import DAY, iso, parse_time
 from telemetry.errors import InputError, NotFoundError, suggest
@@ -61,6 +62,11 @@ class Note(BaseModel):
 
 class Resolution(Note):
     outcome: Outcome = "other"
+
+
+class Assignee(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    to: str
 
 
 class NewSilence(Note):
@@ -160,19 +166,25 @@ def alert(context: Context, key: str) -> Item:
 
 
 @router.get("/alerts/{key}/area.geojson")
-def search_area(context: Context, key: str) -> Item:
-    """The DMA's pipes in the model's coordinates, each with `probability` and `search`."""
+def search_area(context: Context, key: str, wgs84: bool = False) -> Item:
+    """The DMA's pipes in the model's coordinates or in `wgs84`, each with `probability` and `search`."""
     location = LocationStore(context.storage.state).get(key) or {
         "problem": "it has not been located"
     }
     if "problem" in location:
         raise NotFoundError(f"alert {key} has no search area: {location['problem']}")
-    return dict(location["geojson"])
+    area = dict(location["geojson"])
+    return in_wgs84(area, context.site) if wgs84 else area
 
 
 @router.post("/alerts/{key}/ack")
 def acknowledge(context: Context, key: str, body: Note | None = None) -> Item:
     return context.actions.acknowledge(key, body.note if body else "").to_json(context.site)
+
+
+@router.post("/alerts/{key}/assign")
+def assign(context: Context, key: str, body: Assignee) -> Item:
+    return context.actions.assign(key, body.to).to_json(context.site)
 
 
 @router.post("/alerts/{key}/resolve")

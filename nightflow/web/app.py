@@ -8,16 +8,23 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 
 from nightflow.operations.accounts import Accounts
+from nightflow.operations.site_editor import ReadOnlyError
 from nightflow.web import (
+    admin_pages,
     alert_pages,
     api,
     api_changes,
+    api_results,
     assets,
+    assign_pages,
     device_pages,
     dma_pages,
     login,
     push,
-    upload,
+    result_pages,
+    study_pages,
+    upload_pages,
+    user_pages,
 )
 from nightflow.web.context import RequestContext
 from nightflow.web.guard import Guard, require_csrf_token
@@ -29,7 +36,22 @@ from telemetry.site.fields import is_loopback
 
 CONSOLE_ROUTES = [
     part.router
-    for part in (api, api_changes, assets, login, dma_pages, alert_pages, device_pages, upload)
+    for part in (
+        api,
+        api_changes,
+        api_results,
+        assets,
+        login,
+        dma_pages,
+        alert_pages,
+        result_pages,
+        study_pages,
+        device_pages,
+        upload_pages,
+        assign_pages,
+        admin_pages,
+        user_pages,
+    )
 ]
 
 
@@ -96,4 +118,5 @@ def _explain(request: Request, error: Exception) -> Response:
         reason = str(error)
     if request.url.path.startswith(("/api/", "/charts/")):
         return JSONResponse({"detail": reason}, status)
-    return RequestContext(request).page("problem.html", status, reason=reason)
+    lines = error.lines if isinstance(error, ReadOnlyError) else ""
+    return RequestContext(request).page("problem.html", status, reason=reason, lines=lines)

@@ -7,13 +7,18 @@ from fastapi.responses import HTMLResponse
 
 from nightflow.operations.accounts import User
 from nightflow.operations.alert_actions import AlertActions
+from nightflow.operations.dma_results import Figures
 from nightflow.operations.reading_changes import ReadingChanges
+from nightflow.operations.results import Results
+from nightflow.operations.site_editor import SiteEditor
 from nightflow.views.display import DEFAULT_UNITS, UNITS
 from nightflow.views.queries import Queries
 from nightflow.views.rendering import render
 from nightflow.web.assets import asset_url
-from nightflow.web.guard import csrf_token
+from nightflow.web.guard import MOST_UPLOAD_BYTES, csrf_token
 from nightflow.web.services import Services
+from telemetry.errors import NotFoundError
+from telemetry.site import Dma
 
 
 class RequestContext:
@@ -22,6 +27,7 @@ class RequestContext:
     def __init__(self, request: Request) -> None:
         services: Services = request.app.state.services
         self.request = request
+        self._services = services
         self.site, self.storage, self.now = services.site(), services.storage, services.clock.now()
         self.user: User | None = request.state.user
         self.who = self.user.name if self.user else ""
@@ -32,15 +38,38 @@ class RequestContext:
         self.changes = ReadingChanges(self.site, self.storage, self.who, self.now)
         self.actions = AlertActions(self.site, self.storage.state, self.who, self.now)
 
+    def dmas(self, name: str | None) -> list[Dma]:
+        """The one of this name, or with none all."""
+        return [self.site.dma(name)] if name else self.site.dmas
+
+    def repairs(self, dma: str) -> list[Figures]:
+        return Results.latest(self.site, self.storage.state, self.dmas(dma)).repairs()
+
+    @property
+    def may_edit(self) -> bool:
+        """Whether this user can have the site file changed."""
+        return bool(self.user and self.user.role == "admin" and self._services.config)
+
+    @property
+    def editor(self) -> SiteEditor:
+        if not self._services.config:
+            raise NotFoundError("this process was started without a site file")
+        return SiteEditor(
+            self._services.config, self.storage, self._services.reload, self.who, self.now
+        )
+
     def page(self, template: str, status: int = 200, **values: object) -> HTMLResponse:
         common = {"site": self.site, "units": self.units, "user": self.user, "now": self.now}
         chrome = {
             "csrf": csrf_token(self.request),
             "path": self.request.url.path,
             "asset": asset_url,
+            "own_language": self.request.state.language,
+            "alarms": self.queries.alarms,
+            "most_bytes": MOST_UPLOAD_BYTES,
         }
-        may_act = self.user is not None and self.user.role == "operator"
-        return HTMLResponse(render(template, **common, **chrome, may_act=may_act, **values), status)
+        rights = {"may_act": bool(self.user and self.user.may_act), "may_edit": self.may_edit}
+        return HTMLResponse(render(template, **common, **chrome, **rights, **values), status)
 
 
 Context = Annotated[RequestContext, Depends()]

@@ -1,34 +1,42 @@
 """Who may make which request. Whatever is not listed as public here is closed."""
 
 import hmac
-from urllib.parse import quote, urlsplit
+from contextlib import suppress
+from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import JSONResponse, RedirectResponse
-from starlette.datastructures import MutableHeaders
+from starlette.datastructures import FormData, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from collector.mqtt.message import MOST_BYTES
 from nightflow.operations.accounts import Accounts, User
+from nightflow.web.refusals import drain, is_for_a_program, refusal, to_login
 from nightflow.web.services import Services
 from telemetry.errors import StoreError
+from telemetry.language import marked, preferred, speaking, tr
 from telemetry.site.fields import is_loopback
 
 SESSION_COOKIE = "nightflow_session"
 MOST_UPLOAD_BYTES = 100_000_000
-LOCAL_USER = User("local", "operator")
+LOCAL_USER = User("local", "admin")
 
 _PUBLIC = ("/healthz", "/metrics", "/login")
-_USERS_LOST = (
+_FOR_ADMINS = ("/admin", "/start", "/upload/assign")
+_FOR_ANY_USER = ("/logout", "/language")
+_WITH_FILES = ("/upload", "/start", "/studies/")
+_USERS_LOST = marked(
     "the users were lost with a damaged file: restore a backup, or run `nightflow users add`"
 )
 _READING = ("GET", "HEAD")
 _MOST_BODY_BYTES = 100_000
+# plotly.js styles its charts inline. Images come last, so that the map can add its tiles' address.
+CONTENT_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; object-src 'none'; base-uri 'none';"
+    " form-action 'self'; frame-ancestors 'none'; img-src 'self' data: blob:"
+)
 _HEADERS = {
-    # plotly.js styles its charts inline.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:;"
-    " object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": CONTENT_POLICY,
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
@@ -55,24 +63,41 @@ class Guard:
 
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        refusal = await run_in_threadpool(self._judge, Request(scope))
-        return await (refusal or self._app)(scope, receive, with_headers)
+        request = Request(scope)
+        locale, refused = await run_in_threadpool(self._judge, request)
+        if refused:
+            await drain(request, receive)
+        with speaking(locale):
+            return await (refused or self._app)(scope, receive, with_headers)
 
-    def _judge(self, request: Request) -> Response | None:
+    def _judge(self, request: Request) -> tuple[str, Response | None]:
+        """The language to answer in, and the refusal if there is one."""
         path: str = request.scope["path"]
-        is_public = path in _PUBLIC or path.startswith("/static/")
-        if request.method not in _READING and (refusal := self._judge_post(request, path)):
-            return refusal
-        request.state.user = request.state.session = None
-        if _is_push(path):  # the route checks the device's own token, before it reads the body
-            return None
+        request.state.user = request.state.session = request.state.language = None
+        # That route checks the device's own token, before it reads the body.
+        obstacle = None if _is_push(path) else self._identify(request)
+        accepted = request.headers.get("accept-language", "")
+        locale = preferred(accepted, request.state.language) or self._services.site().language
+        with speaking(locale := "en" if is_for_a_program(request) else locale):
+            if request.method not in _READING and (refused := self._judge_post(request, path)):
+                return locale, refused
+            is_public = path in _PUBLIC or path.startswith("/static/") or _is_push(path)
+            if obstacle and not (is_public and obstacle[0] == 503):
+                return locale, refusal(request, obstacle[0], tr(obstacle[1]))
+            return locale, None if is_public else _judge_user(request, path)
+
+    def _identify(self, request: Request) -> tuple[int, str] | None:
+        """Note who is asking. Returns a status and a reason if nobody can be let in this way."""
         accounts, now = Accounts(self._services.storage.state), self._services.clock.now()
         try:
             if accounts.are_lost():
-                return None if is_public else _refuse(503, _USERS_LOST)
-            is_open = is_loopback(self._services.site().web.listen.host) and not accounts.users()
+                return 503, _USERS_LOST
             scheme, _, token = request.headers.get("authorization", "").partition(" ")
-            if is_open:
+            if is_loopback(self._services.site().web.listen.host) and not accounts.users():
+                if not _is_local(request):
+                    return 403, marked(
+                        "with no users, only this machine is served: see `nightflow users add`"
+                    )
                 request.state.user = LOCAL_USER
             elif scheme.lower() == "bearer":
                 request.state.user = accounts.holder(token.strip(), "token", now)
@@ -80,25 +105,27 @@ class Guard:
                 request.state.user = accounts.holder(session, "session", now)
                 request.state.session = request.state.user and session
         except StoreError:
-            return None if is_public else _refuse(503, "the data folder cannot be read")
-        if is_open and not _is_local(request):
-            return _refuse(
-                403, "with no users, only this machine is served: see `nightflow users add`"
+            return 503, marked("the data folder cannot be read")
+        with suppress(StoreError):
+            request.state.language = request.state.user and accounts.language_of(
+                request.state.user.name
             )
-        return None if is_public else _judge_user(request, path)
+        return None
 
     def _judge_post(self, request: Request, path: str) -> Response | None:
         headers = request.headers
         own = {headers.get("host"), urlsplit(self._services.site().web.address).netloc}
         foreign_origin = "origin" in headers and headers["origin"].partition("://")[2] not in own
         if foreign_origin or headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
-            return _refuse(403, "requests from other sites are refused")
+            return refusal(request, 403, tr("requests from other sites are refused"))
         if "transfer-encoding" in headers:
-            return _refuse(411, "send a Content-Length")
-        most = MOST_UPLOAD_BYTES if path == "/upload" else _MOST_BODY_BYTES
+            return refusal(request, 411, "send a Content-Length")
+        most = MOST_UPLOAD_BYTES if path.startswith(_WITH_FILES) else _MOST_BODY_BYTES
         most = MOST_BYTES if _is_push(path) else most
         if int(headers.get("content-length", 0)) > most:
-            return _refuse(413, f"the limit is {most:,} bytes")
+            return refusal(
+                request, 413, tr("this is too large: the limit is {most:,} bytes", most=most)
+            )
         return None
 
 
@@ -109,11 +136,11 @@ def _is_push(path: str) -> bool:
 def _judge_user(request: Request, path: str) -> Response | None:
     user: User | None = request.state.user
     if user is None:
-        if path.startswith(("/api/", "/openapi")) or request.method not in _READING:
-            return _refuse(401, "log in, or send an API token")
-        return RedirectResponse(f"/login?next={quote(quote(path))}", 303)
-    if request.method not in _READING and user.role != "operator" and path != "/logout":
-        return _refuse(403, "this needs the operator role")
+        return to_login(request)
+    if path.startswith(_FOR_ADMINS) and user.role != "admin":
+        return refusal(request, 403, tr("this needs the admin role: see `nightflow users add`"))
+    if request.method not in _READING and not user.may_act and path not in _FOR_ANY_USER:
+        return refusal(request, 403, tr("this needs the operator role"))
     return None
 
 
@@ -126,14 +153,15 @@ def _is_local(request: Request) -> bool:
     return is_loopback(host) and not {"x-forwarded-for", "forwarded"} & set(request.headers.keys())
 
 
-def _refuse(status: int, reason: str) -> Response:
-    return JSONResponse({"detail": reason}, status)
-
-
 def csrf_token(request: Request) -> str:
     """The token that this session's forms must send back; empty without a session."""
     session = request.state.session
     return hmac.digest(session.encode(), b"csrf", "sha256").hex() if session else ""
+
+
+async def posted_form(request: Request) -> FormData:
+    """With room for a few fields on each column of a wide file."""
+    return await request.form(max_fields=20_000)
 
 
 async def require_csrf_token(request: Request) -> None:
@@ -143,6 +171,6 @@ async def require_csrf_token(request: Request) -> None:
     """
     if request.method in _READING or not request.state.session or request.scope["path"] == "/login":
         return
-    given = request.headers.get("x-csrf-token") or (await request.form()).get("csrf")
+    given = request.headers.get("x-csrf-token") or (await posted_form(request)).get("csrf")
     if not hmac.compare_digest(str(given).encode(), csrf_token(request).encode()):
-        raise HTTPException(403, "this form is out of date; load the page again")
+        raise HTTPException(403, tr("this form is out of date; load the page again"))

@@ -13,6 +13,7 @@ from nightflow.operations.audit import AuditLog
 from nightflow.web.context import Context
 from nightflow.web.guard import SESSION_COOKIE
 from telemetry.clock import MINUTE, SECOND
+from telemetry.language import tr
 
 router = APIRouter(include_in_schema=False)
 
@@ -52,8 +53,13 @@ class Throttle:
 
 
 @router.get("/login")
-def login_page(context: Context, target: Annotated[str, Query(alias="next")] = "/") -> Response:
-    return context.page("login.html", target=target, problem=None)
+def login_page(
+    context: Context, target: Annotated[str, Query(alias="next")] = "/", expired: str = ""
+) -> Response:
+    problem = expired and tr(
+        "Your login had expired, so nothing was changed. Log in, and try again."
+    )
+    return context.page("login.html", target=target, problem=problem)
 
 
 @router.post("/login")
@@ -68,7 +74,7 @@ def log_in(
     address = request.client.host if request.client else ""
     if not throttle.admit(address, name, context.now):
         return context.page(
-            "login.html", 429, target=target, problem="Too many tries. Wait ten minutes."
+            "login.html", 429, target=target, problem=tr("Too many tries. Wait ten minutes.")
         )
     accounts = Accounts(state)
     secret = accounts.log_in(name, password, context.now)
@@ -78,7 +84,7 @@ def log_in(
         context.now, who, f"{'logged' if secret else 'failed to log'} in from {address}"
     )
     if not secret:
-        return context.page("login.html", 401, target=target, problem="Wrong name or password.")
+        return context.page("login.html", 401, target=target, problem=tr("Wrong name or password."))
     throttle.forgive(address, name)
     response = RedirectResponse(target if re.fullmatch(r"/(?!/)[\w%./~-]*", target) else "/", 303)
     is_secure = request.url.scheme == "https"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from collector.push import PushIntake
 from telemetry.clock import Clock
@@ -27,3 +28,6 @@ class Services:
     """The parts of the analysis that have had no success for five minutes."""
     push: Callable[[], PushIntake | None] = lambda: None
     """None in a process that does not collect."""
+    config: Path | None = None
+    """The site file, if the console may edit it."""
+    reload: Callable[[Site], None] = lambda _: None

@@ -66,6 +66,14 @@ MIGRATIONS = [
     ALTER TABLE watch ADD COLUMN findable_3h_lps REAL;
     ALTER TABLE watch ADD COLUMN findable_2d_lps REAL;
     """,
+    # Format 3. Its alerts can also be assigned, and its users be admins.
+    """
+    CREATE TABLE repair (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, dma TEXT NOT NULL, date TEXT NOT NULL,
+        place TEXT NOT NULL, kind TEXT NOT NULL, alert TEXT, note TEXT NOT NULL, who TEXT NOT NULL);
+    CREATE TABLE night_edition (dma TEXT PRIMARY KEY, edition INTEGER NOT NULL);
+    CREATE TABLE dma_result (dma TEXT PRIMARY KEY, basis TEXT NOT NULL, figures BLOB NOT NULL);
+    """,
 ]
 
 

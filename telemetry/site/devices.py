@@ -52,6 +52,12 @@ class Device(Table):
     Example: "36h"
     """
 
+    position: tuple[float, float] | None = None
+    """Where it is on the map: longitude and latitude, or the map's own coordinates.
+
+    Example: [-3.70, 40.42]
+    """
+
     channels: dict[Name, Channel] = Field(min_length=1)
     """What the device measures: at least one channel, each under a name with no dot. Elsewhere a
     channel is called `device.channel`.

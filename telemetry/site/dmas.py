@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from telemetry.clock import DAY, HOUR, MINUTE
-from telemetry.site.fields import Height, Name, Pressure, Table
+from telemetry.site.fields import Flow, Height, Name, Pressure, Table
 from telemetry.site.night_use import NightUseSetting
 
 _WINDOW = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)\s*[-–]\s*([01]?\d|2[0-4]):([0-5]\d)")
@@ -223,6 +223,12 @@ class Dma(Table):
     promise pressure that will not be there.
 
     Example: "12 m"
+    """
+
+    target: Flow | None = None
+    """The real losses that the DMA should stay under. The results show each month against it.
+
+    Example: "300 m3/d"
     """
 
     neighbours: list[str] | None = None

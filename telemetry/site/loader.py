@@ -21,7 +21,7 @@ from telemetry.site.text import parse_toml, read_text
 
 log = logging.getLogger(__name__)
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_VARIABLE = re.compile(r"\$\{(\w+|\$)\}")
 _SERVER_TABLES = ("web", "influxdb", "mqtt", "broker", "notify", "heartbeat")
 
 
@@ -29,10 +29,13 @@ class SiteError(InputError):
     """One line for each mistake."""
 
 
-def load_site(path: Path, *, offline: bool = False) -> Site:
-    """With `offline`, the tables that name servers are left out, so no secret need be set."""
+def load_site(path: Path, *, offline: bool = False, text: str | None = None) -> Site:
+    """With `offline`, the tables that name servers are left out, so no secret need be set.
+
+    A `text` stands in for what the file holds.
+    """
     try:
-        text = read_text(path)
+        text = read_text(path) if text is None else text
         written = parse_toml(path, text)
     except InputError as error:
         raise SiteError(
@@ -101,6 +104,8 @@ class _Environment:
         return message
 
     def _lookup(self, match: re.Match[str], place: Place) -> str:
+        if match[1] == "$":  # so `${$}{NAME}` is the text ${NAME}
+            return "$"
         if match[1] not in os.environ:
             self.unset.append(Mistake(place, f"the environment variable {match[1]} is not set"))
             return match[0]

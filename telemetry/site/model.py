@@ -10,10 +10,11 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from telemetry.clock import DAY, find_zone
 from telemetry.errors import NotFoundError, suggest
+from telemetry.language import Language
 from telemetry.site.channels import Channel
 from telemetry.site.devices import Device
 from telemetry.site.dmas import Dma
-from telemetry.site.fields import Duration, LocalPath, Name, Size, Table
+from telemetry.site.fields import Duration, Flow, LocalPath, Name, Size, Table
 from telemetry.site.notify import Heartbeat, Notify
 from telemetry.site.public_holidays import check_country, check_region, public_holidays
 from telemetry.site.services import Broker, Influx, Web
@@ -70,15 +71,22 @@ class Costs(Table):
 
     search_recovers: float = Field(0.7, gt=0, le=1)
     """The share of a DMA's recoverable loss that a search saves. That loss is the median of the
-    last seven good nights.
+    last seven good nights. Unless it is set, a DMA's own history stands in for this default.
 
     Example: 0.5
     """
 
     leaks_return: float = Field(0.3, ge=0, le=1)
-    """The share of a search's saving that is lost again each year.
+    """The share of a search's saving that is lost again each year. Unless it is set, a DMA's own
+    rate of rise stands in for this default.
 
     Example: 0.2
+    """
+
+    credit_days: int = Field(365, ge=1)
+    """For how many days a repair is credited with its saving: how long the leak would have run on.
+
+    Example: 180
     """
 
     valve: float | None = Field(None, ge=0)
@@ -228,10 +236,33 @@ class Network(Table):
     """
 
     crs: str | None = None
-    """The coordinate system of the model, named in the GeoJSON of a search area. Coordinates are
-    not converted.
+    """The coordinate system of the model, named in the GeoJSON of a search area. With it, that area
+    is also given in WGS 84, and shown on the map.
 
     Example: "EPSG:25830"
+    """
+
+
+class Map(Table):
+    areas: LocalPath
+    """A GeoJSON file with a polygon for each DMA, whose `id`, or any property, is the DMA's id. It is
+    in longitude and latitude, or in metres as the model is.
+
+    Example: "dmas.geojson"
+    """
+
+    tiles: str | None = Field(None, pattern=r"^https?://[\w.-]+(:\d+)?/\S*\{z\}\S*$")
+    """The address of background tiles, which each browser fetches for itself.
+
+    Unset: none, so the map works offline
+    Example: "https://tiles.example.org/{z}/{x}/{y}.png"
+    """
+
+    credit: str = ""
+    """The credit that the tiles' maker asks for.
+
+    Unset: none
+    Example: "© OpenStreetMap contributors"
     """
 
 
@@ -247,6 +278,18 @@ class Site(Table):
     """The folder for the spool, store and results. It must be on a local disk.
 
     Example: "/var/lib/nightflow"
+    """
+
+    language: Language = "en"
+    """The language of notifications and reports, and of the console where a browser asks for none of ours.
+
+    Example: "es"
+    """
+
+    target: Flow | None = None
+    """The real losses that all DMAs together should stay under.
+
+    Example: "5000 m3/d"
     """
 
     high_income: bool = True
@@ -300,6 +343,12 @@ class Site(Table):
     """A hydraulic model, with which bursts are located.
 
     Example: { model = "town.inp" }
+    """
+
+    map: Map | None = None
+    """The DMAs' outlines, for the console's map.
+
+    Example: { areas = "dmas.geojson" }
     """
 
     costs: Costs = Costs()

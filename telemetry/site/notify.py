@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from telemetry.clock import HOUR, MINUTE
+from telemetry.language import Language
 from telemetry.site.dmas import Window
 from telemetry.site.fields import Duration, Flow, Name, Table, split_url
 
@@ -134,6 +135,20 @@ class Notify(Table):
     Example: "07:30"
     """
 
+    report: bool = False
+    """Whether it gets the report of each month, on the second day of the next. A mail has the whole
+    report attached. Not for an Alertmanager.
+
+    Example: true
+    """
+
+    language: Language | None = None
+    """The language of its messages.
+
+    Unset: the site's
+    Example: "es"
+    """
+
     @property
     def type(self) -> ReceiverType:
         if self.topic:
@@ -154,8 +169,8 @@ class Notify(Table):
             raise ValueError("the url is neither http(s):// nor one that Apprise accepts")
         if self.secret and self.type != "webhook":
             raise ValueError("only a webhook is signed with a `secret`")
-        if self.digest is not None and self.type == "alertmanager":
-            raise ValueError("Alertmanager cannot take a digest")
+        if (self.digest is not None or self.report) and self.type == "alertmanager":
+            raise ValueError("Alertmanager cannot take a digest or a report")
         return self
 
 

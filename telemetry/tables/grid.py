@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from telemetry.errors import InputError, suggest
+from telemetry.language import tr
 from telemetry.tables.options import ReadOptions, Remarks
 
 MOST_BYTES = 500_000_000
@@ -46,10 +47,10 @@ class Grid(NamedTuple):
 def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"it is larger than {MOST_BYTES // 10**6} MB; split it")
+            raise InputError(tr("it is larger than {most} MB; split it", most=MOST_BYTES // 10**6))
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
+        raise InputError(tr("cannot read it: {strerror}", strerror=error.strerror)) from None
 
 
 def read_grids(
@@ -65,11 +66,19 @@ def read_grids(
     try:
         text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except UnicodeError as error:
-        raise InputError(f"this is not {encoding} text ({error}); try --encoding") from None
+        raise InputError(
+            tr(
+                "this is not {encoding} text ({error}); try --encoding",
+                encoding=encoding,
+                error=error,
+            )
+        ) from None
     except (LookupError, ValueError):
-        raise InputError(f"--encoding: there is no encoding {encoding!r}") from None
+        raise InputError(
+            tr("--encoding: there is no encoding {encoding!r}", encoding=encoding)
+        ) from None
     if "\0" in text:
-        raise InputError("this is neither text nor a workbook; save it as CSV or xlsx")
+        raise InputError(tr("this is neither text nor a workbook; save it as CSV or xlsx"))
     text = text if text.isascii() else text.translate(_NARROW)
     delimiter = _delimiter(text)
     remarks.read_as["encoding"] = encoding
@@ -79,13 +88,17 @@ def read_grids(
     try:
         for row in reader:
             if reader.line_num - line > 3:
-                raise InputError(f"line {line}: a quotation mark opens here and is not closed")
+                raise InputError(
+                    tr("line {line}: a quotation mark opens here and is not closed", line=line)
+                )
             if (cells := [cell.strip() for cell in row]) and any(cells):
                 grid.rows.append(cells)
                 grid.lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {line}: {error}; look for a stray quotation mark") from None
+        raise InputError(
+            tr("line {line}: {error}; look for a stray quotation mark", line=line, error=error)
+        ) from None
     return [grid]
 
 
@@ -113,7 +126,7 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
             return page
     for page in _ASIAN_PAGES:
         if _ASIAN_WORDS.search(text := sample.decode(page, "replace")) and "\ufffd" not in text:
-            remarks.warn("encodings", f"not UTF-8; read as {page}")
+            remarks.warn("encodings", tr("not UTF-8; read as {page}", page=page))
             return page
     # DOS and old Macs keep their accented letters where Windows has hardly any.
     is_old = re.search(rb"[\x80-\xa5]", sample)
@@ -122,7 +135,10 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
     # A header or two is too little to tell Western pages apart, so the commonest wins a tie.
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     page = "cp1252" if western or best is None else best.encoding
-    remarks.warn("encodings", f"not UTF-8; read as {page}. If names look wrong, give --encoding")
+    remarks.warn(
+        "encodings",
+        tr("not UTF-8; read as {page}. If names look wrong, give --encoding", page=page),
+    )
     return page
 
 
@@ -142,17 +158,24 @@ def _workbook(raw: bytes, options: ReadOptions) -> list[Grid]:
         if raw.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(raw)) as archive:
                 if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                    raise InputError(f"it unpacks to more than {MOST_BYTES // 10**6} MB; split it")
+                    raise InputError(
+                        tr(
+                            "it unpacks to more than {most} MB; split it",
+                            most=MOST_BYTES // 10**6,
+                        )
+                    )
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if options.sheet and options.sheet not in book.sheet_names:
             hint = suggest(options.sheet, book.sheet_names)
-            raise InputError(f"there is no sheet '{options.sheet}'{hint}")
+            raise InputError(
+                tr("there is no sheet '{sheet}'{hint}", sheet=options.sheet, hint=hint)
+            )
         names = [options.sheet] if options.sheet else book.sheet_names
         sheets = [book.get_sheet_by_name(name) for name in names]
         if not (tables := [sheet for sheet in sheets if sheet.height > 1]):
-            raise InputError("it is empty")
+            raise InputError(tr("it is empty"))
         if sum(sheet.height * sheet.width for sheet in tables) > MOST_BYTES // 10:
-            raise InputError("the workbook has too many cells; split it")
+            raise InputError(tr("the workbook has too many cells; split it"))
         grids = []
         for sheet in tables:
             grids.append(grid := Grid([], [], None, sheet.name))
@@ -161,7 +184,7 @@ def _workbook(raw: bytes, options: ReadOptions) -> list[Grid]:
                     grid.rows.append(cells)
                     grid.lines.append(line)
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"this workbook cannot be opened: {error}") from None
+        raise InputError(tr("this workbook cannot be opened: {error}", error=error)) from None
     return grids
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Floats
 from telemetry.tables.grid import ExactNumber
 from telemetry.tables.options import DecimalMark
@@ -46,13 +47,26 @@ def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -
                 elif marks:
                     doubtful.add(cell)
     points, commas = proof["point"], proof["comma"]
-    options = "give --decimal point or --decimal comma"
+    options = tr("give --decimal point or --decimal comma")
     if points and commas:
-        raise InputError(f"it has both '{min(points)}' and '{min(commas)}'; {options}")
+        raise InputError(
+            tr(
+                "it has both '{one}' and '{other}'; {options}",
+                one=min(points),
+                other=min(commas),
+                options=options,
+            )
+        )
     # Between commas, an unquoted 1.234 is what every program writes for a decimal.
     doubtful = {cell for cell in doubtful if delimiter != "," or "," in cell}
     if doubtful and not points and not commas:
-        raise InputError(f"'{min(doubtful)}' may hold a decimal mark or thousands; {options}")
+        raise InputError(
+            tr(
+                "'{one}' may hold a decimal mark or thousands; {options}",
+                one=min(doubtful),
+                options=options,
+            )
+        )
     return "comma" if commas else "point"
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from telemetry.errors import InputError
+from telemetry.language import language, tr
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -50,7 +51,11 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     """The first few, quoted, and how many more there are."""
     names = list(names)
     shown = ", ".join(repr(name[:60]) for name in names[:most])
-    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+    return (
+        tr("{names} and {count} more", names=shown, count=len(names) - most)
+        if len(names) > most
+        else shown
+    )
 
 
 class Remarks:
@@ -72,7 +77,10 @@ class Remarks:
         """Report a column as not used."""
         if column not in self.unused:
             self.unused[column] = reason
-            self.warn("unused columns", f"'{column}' is not used: {reason}")
+            self.warn(
+                "unused columns",
+                tr("'{column}' is not used: {reason}", column=column, reason=reason),
+            )
 
     def note(self, what: str, how: str) -> None:
         """Say how a part of the file was understood. Several sheets may each have their say."""
@@ -84,6 +92,8 @@ class Remarks:
     def warnings(self) -> list[str]:
         more = [
             f"and {count - _SHOWN_A_KIND} more {kind}"
+            if language() == "en"
+            else tr("and {count} more of that kind", count=count - _SHOWN_A_KIND)
             for kind, count in self._counts.items()
             if count > _SHOWN_A_KIND
         ]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from telemetry.errors import InputError
+from telemetry.language import tr
 from telemetry.readings import Floats
 from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers
@@ -33,14 +34,17 @@ class SmallTable:
             )
             if not found:
                 raise InputError(
-                    f"it needs a header with the column '{expected}', and rows under it"
+                    tr(
+                        "it needs a header with the column '{expected}', and rows under it",
+                        expected=expected,
+                    )
                 )
             header, self._lines = [_split(cell) for cell in found.rows[0]], found.lines[1:]
             self._cells = {
                 n: [row[i] for row in found.rows[1:]] for i, (n, _) in enumerate(header) if n
             }
             if len(self._cells) < sum(bool(name) for name, _ in header):
-                raise InputError("two columns have the same name")
+                raise InputError(tr("two columns have the same name"))
             self._units = dict(header)
             self._mark = options.decimal or find_decimal_mark(self._cells.values(), found.delimiter)
         except InputError as error:
@@ -64,7 +68,7 @@ class SmallTable:
 
     def texts(self, name: str) -> list[str]:
         if name not in self._cells:
-            raise InputError(f"{self._path}: there is no column '{name}'")
+            raise InputError(tr("{path}: there is no column '{name}'", path=self._path, name=name))
         self._used.add(name)
         return self._cells[name]
 
@@ -80,14 +84,27 @@ class SmallTable:
         for row in np.flatnonzero(~np.isfinite(values)):
             if cells[row] or empty is None:
                 raise InputError(
-                    f"{self._path}: line {self._lines[row]}, '{name}': {cells[row][:40]!r} is not a number"
+                    tr(
+                        "{path}: line {line}, '{name}': {cell!r} is not a number",
+                        path=self._path,
+                        line=self._lines[row],
+                        name=name,
+                        cell=cells[row][:40],
+                    )
                 )
             values[row] = empty
         if quantity is None:
             return values
         if not self._units[name]:
             example = f"{name}_{_SUFFIXES[quantity]} or {name} ({INNER_UNIT[quantity]})"
-            raise InputError(f"{self._path}: the column '{name}' needs its unit, as {example}")
+            raise InputError(
+                tr(
+                    "{path}: the column '{name}' needs its unit, as {example}",
+                    path=self._path,
+                    name=name,
+                    example=example,
+                )
+            )
         return values * find_unit(self._units[name], quantity).factor
 
 

@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 import httpx
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 from collector.forwarder import store_readings
@@ -23,7 +24,7 @@ SITE = f'{NORTH}[[dma]]\nid = "{ODD_NAME}"\ninlets = ["odd.flow"]\n[[device]]\ni
 @contextmanager
 def console(folder, text=SITE, burst=True):
     """An HTTP client of a running daemon."""
-    site, now = load_site(write_site(folder, text)), Clock().now()
+    site, now = load_site(config := write_site(folder, text)), Clock().now()
     if burst:
         town = Town(site)
         for zone in town.zones.values():
@@ -35,7 +36,7 @@ def console(folder, text=SITE, burst=True):
                 now, storage.arrivals.unread("watch").spans
             )
     with (
-        Daemon(site, Clock()) as daemon,
+        Daemon(site, Clock(), config=config) as daemon,
         httpx.Client(base_url=site.web.address, trust_env=False) as client,
     ):
         client.daemon = daemon
@@ -57,3 +58,13 @@ def browser(**options):
             page.on(event, lambda what: page.problems.append(str(what)))
         yield page
         chromium.close()
+
+
+def serious_faults(page):
+    """What axe-core finds."""
+    violations = Axe().run(page).response["violations"]
+    return [
+        (fault["id"], [node["html"][:120] for node in fault["nodes"][:3]])
+        for fault in violations
+        if fault["impact"] in ("serious", "critical")
+    ]

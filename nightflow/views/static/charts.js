@@ -4,6 +4,27 @@
 const HOUR_MS = 3600000;
 const LONGEST_MS = 790 * 24 * HOUR_MS;
 
+const locale = document.documentElement.dataset.locale.replace("_", "-");
+
+if (locale !== "en") {
+  const names = (count, options, at) =>
+    Array.from({ length: count }, (_, n) => new Date(at(n)).toLocaleDateString(locale, { ...options, timeZone: "UTC" }));
+  const months = (month) => names(12, { month }, (n) => Date.UTC(2023, n));
+  const days = (weekday) => names(7, { weekday }, (n) => Date.UTC(2023, 0, 1 + n));
+  const mark = (type) => new Intl.NumberFormat(locale).formatToParts(1234567.5).find((part) => part.type === type).value;
+  const format = {
+    months: months("long"),
+    shortMonths: months("short"),
+    days: days("long"),
+    shortDays: days("short"),
+    decimal: mark("decimal"),
+    thousands: mark("group"),
+    dayMonth: "%-d %b",
+    dayMonthYear: "%-d %b %Y",
+  };
+  Plotly.register({ moduleType: "locale", name: locale, dictionary: {}, format });
+}
+
 function draw(element, { data, layout }) {
   const style = getComputedStyle(document.documentElement);
   const colour = (name) => style.getPropertyValue(name).trim();
@@ -25,7 +46,7 @@ function draw(element, { data, layout }) {
   };
   if (layout.yaxis2) themed.yaxis2 = { ...axis, fixedrange: true, ...layout.yaxis2 };
   const doubleClick = element.dataset.dma ? false : "reset";
-  return Plotly.react(element, data, themed, { responsive: true, displayModeBar: false, doubleClick });
+  return Plotly.react(element, data, themed, { responsive: true, displayModeBar: false, doubleClick, locale, showTips: false });
 }
 
 // Times here are the site's wall clock, handled as if they were UTC.
@@ -35,7 +56,8 @@ const toText = (ms) => new Date(ms).toISOString().slice(0, 19);
 function follow(element) {
   const card = element.closest(".card");
   const buttons = card.querySelectorAll("[data-hours]");
-  const end = toMs(element.dataset.to);
+  let end = toMs(element.dataset.to);
+  let shown;
   let latestRequest = 0;
 
   function say(text) {
@@ -46,21 +68,24 @@ function follow(element) {
 
   async function show(from, to) {
     const request = ++latestRequest;
+    shown = { from, to };
     const query = new URLSearchParams({
       dma: element.dataset.dma,
       from: toText(Math.max(Math.min(from, to - HOUR_MS / 4), to - LONGEST_MS)),
       to: toText(to),
     });
     card.querySelector("[data-readings]")?.setAttribute("href", `/downloads/readings.csv?${query}`);
-    let chart;
+    let chart = {};
     try {
-      chart = await (await fetch(`/charts/timeline?${query}`)).json();
+      const answer = await fetch(`/charts/timeline?${query}`);
+      if (answer.redirected) return location.reload();
+      chart = await answer.json();
     } catch {
-      chart = { detail: "no contact with nightflow" };
+      delete element.dataset.edition; // so that the next refresh tries again
     }
     if (request !== latestRequest) return;
-    if (chart.detail) return say(`The chart cannot be drawn: ${chart.detail}`);
-    if (!chart.data.some((trace) => trace.y.some((y) => y !== null))) return say("No readings in this period.");
+    if (!chart.data) return say(`${element.dataset.failed} ${chart.detail ?? ""}`);
+    if (!chart.data.some((trace) => trace.y.some((y) => y !== null))) return say(element.dataset.empty);
     if (element.classList.contains("empty")) element.textContent = "";
     element.classList.remove("empty");
     await draw(element, chart);
@@ -81,9 +106,24 @@ function follow(element) {
   const reset = () => show(toMs(element.dataset.from), end);
   element.addEventListener("dblclick", reset);
   reset();
+
+  // New readings move the chart on, unless it has been zoomed into the past.
+  document.addEventListener("refreshed", ({ detail: page }) => {
+    const fresh = page.getElementById(element.id)?.dataset;
+    if (!fresh || fresh.edition === element.dataset.edition) return;
+    Object.assign(element.dataset, fresh);
+    const [isAtTheEnd, later] = [shown.to >= end, toMs(fresh.to) - end];
+    end += later;
+    if (isAtTheEnd) show(shown.from + later, shown.to + later);
+  });
 }
 
-for (const element of document.querySelectorAll(".chart")) {
-  if (element.dataset.dma) follow(element);
-  else draw(element, JSON.parse(element.querySelector("script").textContent));
+function drawNew() {
+  for (const element of document.querySelectorAll(".chart:not([data-dma], .js-plotly-plot)")) {
+    draw(element, JSON.parse(element.querySelector("script").textContent));
+  }
 }
+
+document.querySelectorAll(".chart[data-dma]").forEach(follow);
+drawNew();
+document.addEventListener("refreshed", drawNew);

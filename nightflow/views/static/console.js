@@ -1,9 +1,15 @@
-// Keeps the parts marked data-live fresh, and says so when the daemon stops answering.
+// Keeps the parts marked data-live fresh, says so when the daemon stops answering, and helps forms.
 "use strict";
 
 const REFRESH_MS = 10000;
+const BUSY_MS = 1500;
 let lastContact = new Date();
 let latestRequest = 0;
+let timer;
+// What the server sent, as charts and opened details change the page.
+const sent = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.outerHTML]));
+// A page that answers a form cannot be asked for again, and has no live part of its own.
+const isLive = Boolean(document.querySelector("main [data-live]"));
 
 async function refresh() {
   const banner = document.getElementById("lost");
@@ -14,24 +20,70 @@ async function refresh() {
     if (!answer.ok) throw new Error(`status ${answer.status}`);
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
     if (request !== latestRequest) return;
-    for (const part of document.querySelectorAll("[data-live]")) {
-      const next = fresh.getElementById(part.id);
-      if (next && next.innerHTML !== part.innerHTML) part.replaceWith(next);
+    for (const [id, html] of sent) {
+      const next = fresh.getElementById(id);
+      if (!next || next.outerHTML === html) continue;
+      sent.set(id, next.outerHTML);
+      document.getElementById(id).replaceWith(next);
     }
     document.title = fresh.title;
+    document.dispatchEvent(new CustomEvent("refreshed", { detail: fresh }));
     lastContact = new Date();
     banner.hidden = true;
   } catch {
-    banner.textContent =
-      `No contact with nightflow since ${lastContact.toLocaleTimeString()}. ` +
-      "What you see is out of date, and new alerts will not show.";
+    banner.textContent = banner.dataset.text.replace("{time}", lastContact.toLocaleTimeString());
     banner.hidden = false;
+  } finally {
+    plan();
+  }
+  soundAlarms();
+}
+
+function plan() {
+  clearTimeout(timer);
+  timer = setTimeout(refresh, document.querySelector("[data-busy]") ? BUSY_MS : REFRESH_MS);
+}
+
+if (isLive) {
+  plan();
+  document.addEventListener("visibilitychange", () => document.hidden || refresh());
+}
+
+// The sound. Browsers allow it only after a click on the page.
+const soundButton = document.getElementById("sound");
+const soundLabel = soundButton?.textContent;
+let audio;
+
+function beep() {
+  for (const start of [0, 0.3]) {
+    const tone = new OscillatorNode(audio, { frequency: 880 });
+    tone.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
+    tone.start(audio.currentTime + start);
+    tone.stop(audio.currentTime + start + 0.18);
   }
 }
 
-if (document.querySelector("[data-live]")) {
-  setInterval(refresh, REFRESH_MS);
-  document.addEventListener("visibilitychange", () => document.hidden || refresh());
+function soundAlarms() {
+  if (audio?.state === "running" && localStorage.sound && document.getElementById("alarms").textContent) beep();
+}
+
+function showSound() {
+  soundButton.ariaPressed = String(Boolean(localStorage.sound));
+  if (localStorage.sound && !audio) {
+    audio = new AudioContext();
+    audio.onstatechange = showSound;
+  }
+  soundButton.textContent = localStorage.sound && audio.state !== "running" ? soundButton.dataset.blocked : soundLabel;
+}
+
+if (soundButton) {
+  showSound();
+  document.addEventListener("click", (event) => {
+    const isBlocked = localStorage.sound && audio?.state !== "running";
+    if (event.target === soundButton && !isBlocked) localStorage.sound = localStorage.sound ? "" : "on";
+    showSound();
+    if (localStorage.sound) audio.resume().then(() => event.target === soundButton && beep());
+  });
 }
 
 document.querySelector("[data-filter]")?.addEventListener("input", (event) => {
@@ -39,7 +91,26 @@ document.querySelector("[data-filter]")?.addEventListener("input", (event) => {
   refresh();
 });
 
-document.getElementById("units")?.addEventListener("change", (event) => {
-  document.cookie = `units=${event.target.value}; path=/; max-age=31536000; samesite=lax`;
-  location.reload();
+document.addEventListener("change", ({ target }) => {
+  if (target.id === "units") {
+    document.cookie = `units=${target.value}; path=/; max-age=31536000; samesite=lax`;
+    location.reload();
+  }
+  if ("submits" in target.dataset) target.form.submit();
+  if (target.dataset.mostBytes) {
+    target.setCustomValidity(target.files[0]?.size > target.dataset.mostBytes ? target.dataset.tooLarge : "");
+    target.reportValidity();
+  }
 });
+
+document.addEventListener("submit", (event) => {
+  const question = event.submitter?.dataset.ask ?? event.target.dataset.ask;
+  if (question && !confirm(question)) event.preventDefault();
+});
+
+document.querySelector("[data-back]")?.addEventListener("click", () => history.back());
+
+// A server that is set to UTC says nothing of where its DMAs are. The browser may.
+const zones = document.querySelector("[data-own-zone]");
+const ownZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+if (zones && [...zones.options].some((option) => option.value === ownZone)) zones.value = ownZone;

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from alerts.evidence import in_english
+from alerts.evidence import in_words
 from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
 from nightflow.operations.engine import Engine
@@ -78,7 +78,7 @@ def test_a_burst_that_a_fall_in_pressure_hides_from_the_meter_is_found():
         return [alert for alert in run(town) if alert.incident.kind == "burst"]
 
     assert hidden(NORTH.replace('zone_pressure = ["azp.pressure"]', "")) == []
-    assert "below the usual" in in_english(hidden(NORTH)[0].incident.evidence)
+    assert "below the usual" in in_words(hidden(NORTH)[0].incident.evidence)
 
 
 def test_while_learning_the_night_rule_covers():
@@ -86,7 +86,7 @@ def test_while_learning_the_night_rule_covers():
     result = replay(town.site, history(town, START, START + 9 * DAY))
     (alert,) = result.alerts
     assert alert.raised_ms == START + 7 * DAY + 5 * HOUR - 15 * MINUTE
-    assert "being learnt" in in_english(alert.incident.evidence) and result.learning == ["north"]
+    assert "being learnt" in in_words(alert.incident.evidence) and result.learning == ["north"]
 
 
 def test_sensitivity_moves_the_smallest_burst():

@@ -32,7 +32,7 @@ def send(notify, dma="north", **life):
     alert = Alert(
         "abc", Incident("burst", dma, now - HOUR, now, "Evidence."), now - 1000, True, **life
     )
-    sender_for(site, site.notify[0])(message_for(site, alert), now)
+    sender_for(site, site.notify[0])(message_for(site, site.notify[0], alert), now)
 
 
 def test_a_webhook_is_signed_and_may_have_a_login(webhook):

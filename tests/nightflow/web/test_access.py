@@ -49,7 +49,7 @@ def test_no_route_is_open_by_mistake(client):
         for route in make_app(client.daemon.services).routes
         if getattr(route, "methods", None)
     ]
-    anonymous, by_viewer = set(), set()
+    anonymous, by_viewer, for_admins = set(), set(), set()
     for route in routes:
         path = re.sub(r"\{.*?\}", "1", route.path)
         for method in route.methods:
@@ -58,12 +58,17 @@ def test_no_route_is_open_by_mistake(client):
                 "/login?"
             ):
                 anonymous.add(f"{method} {path}")
+            if client.request(method, path, headers=tokens["operator"]).status_code == 403:
+                for_admins.add(path)
             if method not in ("GET", "HEAD"):
                 if client.request(method, path, headers=tokens["viewer"]).status_code != 403:
                     by_viewer.add(path)
     assert len(routes) > 30
     assert anonymous == {"GET /healthz", "GET /metrics", "GET /login", "GET /static/1"}
-    assert by_viewer == {"/login", "/logout"}
+    assert by_viewer == {"/login", "/logout", "/language"}
+    assert for_admins == {"/start", "/upload/assign", "/admin"} | {
+        f"/admin/{name}" for name in ("costs", "dma", "logger", "users")
+    }
 
 
 @pytest.mark.parametrize(

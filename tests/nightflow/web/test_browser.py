@@ -67,7 +67,7 @@ def test_upload_shows_how_a_file_was_read_before_it_is_imported(tmp_path):
     )
     with console(tmp_path, burst=False) as client, browser() as page:
         page.goto(f"{client.base_url}/upload")
-        page.get_by_label("File").set_input_files(file)
+        page.get_by_label("File", exact=True).set_input_files(file)
         page.get_by_role("button", name="Read it").click()
         expect(page.locator(".problem")).to_contain_text("the day or the month may come first")
         page.get_by_label("Date order").select_option("dmy")
@@ -85,6 +85,6 @@ def test_the_report_draws_its_charts_with_no_network(tmp_path):
     nightflow("replay", GUAYAQUIL / "n50-week.csv", "-c", GUAYAQUIL / "site.toml", "--html", report)
     with browser(offline=True) as page:
         page.goto(report.as_uri())
-        expect(page.locator(".chart.js-plotly-plot")).to_have_count(4)
+        expect(page.locator(".chart.js-plotly-plot")).to_have_count(5)
         expect(page.locator("body")).to_contain_text("6,608")
         assert page.problems == []

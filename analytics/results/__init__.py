@@ -1,0 +1,1 @@
+"""Results over time: totals, what repairs saved, and when a search pays."""

@@ -1,0 +1,61 @@
+"""The recorded repairs, and each DMA's results as last worked out."""
+
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from analytics.results.repairs import Repair
+from telemetry.database import Database
+from telemetry.errors import NotFoundError
+
+
+class RepairStore:
+    """Owns the table `repair`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def add(self, repair: Repair) -> int:
+        sql = "INSERT INTO repair VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) RETURNING id"
+        return int(self._state.value(sql, repair))
+
+    def remove(self, number: int) -> None:
+        if not 0 < number < 2**63 or not self._state.rows(
+            "DELETE FROM repair WHERE id = ? RETURNING 1", [number]
+        ):
+            raise NotFoundError(f"there is no repair {number}")
+
+    def by_dma(self) -> dict[str, dict[int, Repair]]:
+        """Each DMA's, by their numbers, oldest first."""
+        found: dict[str, dict[int, Repair]] = {}
+        for number, *row in self._state.rows("SELECT * FROM repair ORDER BY date, id"):
+            found.setdefault(row[0], {})[number] = Repair(*row)
+        return found
+
+    def rename(self, old: str, new: str) -> None:
+        self._state.rows("UPDATE repair SET dma = ? WHERE dma = ?", (new, old))
+
+
+class ResultStore:
+    """Keeps each DMA's results with a mark of what they rest on. Owns the table `dma_result`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def bases(self) -> dict[str, str]:
+        return dict(self._state.rows("SELECT dma, basis FROM dma_result"))
+
+    def of(self, dmas: list[str]) -> dict[str, dict[str, Any]]:
+        sql = "SELECT dma, figures FROM dma_result WHERE dma IN (SELECT value FROM json_each(?))"
+        return {
+            dma: from_json(figures)
+            for dma, figures in self._state.rows(sql, [to_json(dmas).decode()])
+        }
+
+    def save(self, results: dict[str, tuple[str, dict[str, Any]]]) -> None:
+        rows = [
+            (dma, basis, to_json(figures, inf_nan_mode="null"))
+            for dma, (basis, figures) in results.items()
+        ]
+        with self._state.transaction() as connection:
+            connection.executemany("REPLACE INTO dma_result VALUES (?, ?, ?)", rows)

@@ -1,0 +1,99 @@
+"""An uploaded file, kept for a day while a person says how to read it."""
+
+import secrets
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field, ValidationError
+from starlette.datastructures import UploadFile
+
+from collector.files.channels import Loaded, columns_for
+from collector.files.importer import Origin, Stored, store_file
+from collector.files.matching import Matcher
+from collector.files.table import Column
+from nightflow.operations.audit import AuditLog
+from nightflow.web.context import RequestContext
+from nightflow.web.forms import Fields
+from telemetry.errors import InputError, NotFoundError, StoreError
+from telemetry.language import tr
+from telemetry.site import Site
+from telemetry.tables.options import ReadOptions, Remarks
+
+_KEPT_S = 24 * 3600
+
+
+class Upload(BaseModel):
+    """Each page about the file carries these in its form."""
+
+    key: str = Field(pattern="^[0-9a-f]{32}$")
+    name: str = Field(max_length=300)
+    unit: str = ""
+    date_order: Literal["", "dmy", "mdy", "ymd"] = ""
+    decimal: Literal["", "point", "comma"] = ""
+    encoding: str = ""
+    sheet: str = ""
+    columns: str = ""
+    valid: str = ""
+    pick: str = ""
+    meter: str = ""
+    device: str = ""
+    file_timezone: str = ""
+    time_format: str = ""
+
+    @classmethod
+    def keep(cls, site: Site, file: object) -> "Upload":
+        if not isinstance(file, UploadFile) or not file.filename:
+            raise InputError(tr("choose a file"))
+        upload = cls(key=secrets.token_hex(16), name=file.filename[:300])
+        path = upload.path(site)
+        try:
+            path.parent.mkdir(exist_ok=True)
+            for old in path.parent.iterdir():
+                if time.time() - old.stat().st_mtime > _KEPT_S:
+                    old.unlink()
+            with path.open("wb") as kept:
+                shutil.copyfileobj(file.file, kept)
+        except OSError as error:
+            raise StoreError(f"cannot keep the upload: {error.strerror}") from None
+        return upload
+
+    @classmethod
+    def of(cls, site: Site, fields: Fields) -> "Upload":
+        with suppress(ValidationError):
+            if (upload := cls.model_validate(fields.texts)).path(site).exists():
+                return upload
+        raise NotFoundError(
+            tr("this upload has been imported or has expired; upload the file again")
+        )
+
+    @property
+    def options(self) -> ReadOptions:
+        return ReadOptions(**self.model_dump(exclude={"key", "name"}, exclude_defaults=True))
+
+    def path(self, site: Site) -> Path:
+        return site.data_dir / "uploads" / self.key
+
+    def read(self, site: Site) -> tuple[list[Column], Remarks]:
+        return columns_for(
+            site, self.path(site).read_bytes(), self.options, remarks := Remarks()
+        ), remarks
+
+    def channels(self, site: Site, columns: list[Column]) -> list[list[str]]:
+        """Those that read each column. None do if it could be several loggers'."""
+        matcher, found = Matcher(site, self.options.device), list[list[str]]()
+        for column in columns:
+            found.append([])
+            with suppress(InputError):
+                found[-1] = matcher.channels(column, columns)
+        return found
+
+    def store(self, context: RequestContext, loaded: Loaded) -> Stored:
+        stored = store_file(context.storage, loaded, Origin(context.who, self.name, context.now))
+        context.storage.announce(stored.arrivals, None)
+        what = f"imported {stored.readings} readings from {self.name}"
+        AuditLog(context.storage.state).add(context.now, context.who, what)
+        self.path(context.site).unlink(missing_ok=True)
+        return stored

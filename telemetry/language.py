@@ -1,0 +1,119 @@
+"""Words, numbers and dates in the reader's language. English is the source, and needs no catalogue."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import date, tzinfo
+from functools import cache
+from pathlib import Path
+from string import Formatter
+from typing import Any, Literal
+
+from telemetry.clock import to_datetime
+
+Language = Literal["en", "es", "pt"]
+NAMES = {"en": "English", "es": "Español", "pt": "Português"}
+CATALOGUES = Path(__file__).with_name("catalogues")
+
+_locale = ContextVar("locale", default="en")
+
+
+@contextmanager
+def speaking(locale: str) -> Iterator[None]:
+    """Within the block, use this language. A region, as in es_MX, settles numbers and dates."""
+    token = _locale.set(locale)
+    try:
+        yield
+    finally:
+        _locale.reset(token)
+
+
+def locale() -> str:
+    return _locale.get()
+
+
+def language() -> str:
+    return _locale.get()[:2]
+
+
+def preferred(accepted: str, only: str | None = None) -> str | None:
+    """The best locale of ours in an Accept-Language header; with `only`, the best of that language."""
+    wishes = []
+    for wish in accepted[:300].split(","):
+        tag, _, weight = wish.strip().partition(";")
+        tongue, _, region = tag.strip().lower().partition("-")
+        digits = weight.strip().removeprefix("q=") or "1"
+        if tongue in NAMES and only in (None, tongue) and digits.replace(".", "", 1).isdecimal():
+            wishes.append((float(digits), tongue, region.upper()))
+    if not (best := max(wishes, key=lambda wish: wish[0], default=None)) or not best[0]:
+        return only
+    full = f"{best[1]}_{best[2]}"
+    return full if best[1] != "en" and full in _known_locales() else best[1]
+
+
+def marked(text: str) -> str:
+    """Marks a text for the catalogues, where it is written. `tr` translates it when it is shown."""
+    return text
+
+
+def tr(text: str, /, **values: Any) -> str:
+    """The text in the reader's language, with its placeholders filled in."""
+    if (tongue := language()) == "en":
+        return text.format(**values) if values else text
+    text = _catalogue(tongue).get(text, text)
+    return _LocalFormatter().vformat(text, (), values) if values else text
+
+
+def local_number(text: str) -> str:
+    """A number that Python has formatted, with the reader's marks."""
+    return text if locale() == "en" else text.translate(_marks(locale()))
+
+
+def day(value: date | str) -> str:
+    if locale() == "en":
+        return str(value)
+    return f"{date.fromisoformat(str(value)):%d/%m/%Y}"
+
+
+def moment(time_ms: int, zone: tzinfo) -> str:
+    local = to_datetime(time_ms, zone)
+    return f"{day(local.date())} {local:%H:%M}"
+
+
+def month(text: str) -> str:
+    """From 2026-03. A year alone stays as it is."""
+    from babel.dates import format_date
+
+    if len(text) == 4:
+        return text
+    return format_date(date.fromisoformat(f"{text}-01"), "LLL y", locale())
+
+
+class _LocalFormatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> Any:
+        text = format(value, format_spec)
+        return local_number(text) if isinstance(value, int | float) else text
+
+
+@cache
+def _catalogue(tongue: str) -> dict[str, str]:
+    from babel.messages.pofile import read_po
+
+    with (CATALOGUES / f"{tongue}.po").open("rb") as file:
+        return {
+            str(entry.id): str(entry.string) for entry in read_po(file) if entry.id and entry.string
+        }
+
+
+@cache
+def _marks(name: str) -> dict[int, str]:
+    from babel.numbers import get_decimal_symbol, get_group_symbol
+
+    return str.maketrans({".": get_decimal_symbol(name), ",": get_group_symbol(name)})
+
+
+@cache
+def _known_locales() -> frozenset[str]:
+    from babel.localedata import locale_identifiers
+
+    return frozenset(locale_identifiers())
