@@ -40,6 +40,9 @@ class ProgressStore:
         """The end of the DMA's last judged slot; zero if it has never been judged."""
         return int(self._state.value("SELECT through_ms FROM watch WHERE dma = ?", [dma]) or 0)
 
+    def rename(self, old: str, new: str) -> None:
+        self._state.rows("UPDATE OR IGNORE watch SET dma = ?2 WHERE dma = ?1", (old, new))
+
     def save(self, progress: Mapping[str, Progress]) -> None:
         with self._state.transaction() as connection:
             connection.executemany(

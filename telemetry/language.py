@@ -1,5 +1,6 @@
 """Words, numbers and dates in the reader's language. English is the source, and needs no catalogue."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -67,6 +68,24 @@ def tr(text: str, /, **values: Any) -> str:
 def local_number(text: str) -> str:
     """A number that Python has formatted, with the reader's marks."""
     return text if locale() == "en" else text.translate(_marks(locale()))
+
+
+def typed(value: float) -> str:
+    """A number for a field of a form, such that `read_typed` takes it back."""
+    text = local_number(f"{value:.9g}")
+    return text + "0" * _may_be_thousands(text)
+
+
+def read_typed(text: str) -> float:
+    """With a decimal point or comma. Raises `ValueError` for one such as 1,250, which may be either."""
+    if _may_be_thousands(text):
+        raise ValueError(text)
+    return float(text.replace(",", "."))
+
+
+def _may_be_thousands(text: str) -> bool:
+    marks = "," if language() == "en" else ".,"
+    return bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}[{marks}]\d{{3}}", text))
 
 
 def day(value: date | str) -> str:

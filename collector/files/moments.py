@@ -78,6 +78,7 @@ def read_moments(
         if is_local
         else tr("with their own zone")
     )
+    remarks.date_order = order
     remarks.note("times", f"{listed(names)}, {tr(_ORDERS[order])}, {where}")
     return Moments(moments, zone)
 

@@ -23,6 +23,7 @@ _PERIODS = {
     "dmas": ("DMAs", ""),
     "days": ("DMA days", ""),
     "days_estimated": ("estimated", ""),
+    "days_unknown": ("not counted", ""),
 }
 _DMAS = {
     "dma": ("DMA", ""),
@@ -79,7 +80,10 @@ def add(
     alert: Annotated[str | None, typer.Option(metavar="ID", help="The leak's alert.")] = None,
     dma: Annotated[str | None, typer.Option(help="For a leak that raised no alert.")] = None,
     day: Annotated[
-        datetime | None, typer.Option("--date", formats=["%Y-%m-%d"], help="Default: today.")
+        datetime | None,
+        typer.Option(
+            "--date", formats=["%Y-%m-%d"], help="Default: when the alert's flow stopped, or today."
+        ),
     ] = None,
     place: Annotated[str, typer.Option(help="Such as the street.")] = "",
     kind: Literal["main", "service", "fitting", "other"] = "other",

@@ -59,11 +59,16 @@ class AlertActions:
         kind: RepairKind,
         note: str,
     ) -> int:
-        """Of the leak of the alert `key`, or of one in the DMA that raised none. By default it was today."""
+        """Of the leak of the alert `key`, or of one in the DMA that raised none.
+
+        By default it was when the flow stopped, or today.
+        """
         alert = AlertStore(self._state).get(key) if key else None
         if not (name := (alert and alert.incident.dma) or dma):
             raise InputError(tr("name the DMA or the alert of the repair"))
         today = local_date(self._now, self._site.zone)
+        if alert and alert.incident.ended_ms and not day:
+            day = min(local_date(alert.incident.ended_ms, self._site.zone), today)
         if not date(1980, 1, 1) <= (day := day or today) <= today:
             raise InputError(tr("a repair's date lies between 1980 and today"))
         if alert and day < local_date(alert.incident.onset_ms - DAY, self._site.zone):

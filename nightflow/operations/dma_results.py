@@ -14,7 +14,7 @@ from analytics.nights.record import Night
 from analytics.nights.store import NightStore
 from analytics.results.daily import Days, Leak, daily_losses
 from analytics.results.outlook import outlook
-from analytics.results.repairs import Repair, Verdict, judge_repair
+from analytics.results.repairs import Repair, judge_repair
 from analytics.results.store import RepairStore, ResultStore
 from analytics.signals.robust import is_known
 from telemetry.clock import DAY, HOUR, local_date, local_ms
@@ -27,6 +27,8 @@ Figures = dict[str, Any]
 
 # The nights cannot tell apart repairs that lie so close, so those share one fall.
 _TOGETHER_DAYS = 4
+# What a fall has beyond its bursts is within the error of both, unless it is this share of the fall.
+_LEAST_REST = 0.2
 
 
 def refresh_results(
@@ -97,6 +99,7 @@ def results_of(
     week = days.losses[-7:]
     return found | {
         "months": _months(days, sum(saved, np.zeros(len(days.dates)))),
+        "first": nights[0].date,
         "through": nights[-1].date,
         "last_days": [round(m3, 1) if m3 == m3 else None for m3 in days.losses[-92:].tolist()],
         "mean_7_nights_m3": round(float(np.nanmean(week)), 1) if is_known(week).any() else None,
@@ -144,7 +147,7 @@ def _judged(
         until = _day(groups[at + 1][0][1]) if groups[at + 1 :] else date.max
         start_ms, end_ms = local_ms(first, 0, site.zone), local_ms(last, DAY, site.zone)
         # Only the nights that held the same bursts are alike.
-        for incident in by_id.values():
+        for incident in (burst.incident for burst in bursts):
             onset = local_date(incident.onset_ms - 2 * HOUR, site.zone)
             if incident.onset_ms >= end_ms:
                 until = min(until, onset)
@@ -154,30 +157,31 @@ def _judged(
             night for night in nights if not first.isoformat() < night.date <= last.isoformat()
         ]
         verdict = judge_repair(apart, last, since, until)
-        for number, repair in group:
-            own = Verdict(
-                verdict.state, verdict.saved_m3_per_day and verdict.saved_m3_per_day / len(group)
-            )
-            burst = by_id.get(repair.alert or "")
-            # The detector has seen this one stop, and knows its flow even if it never ran for a night.
-            if (
-                burst
-                and start_ms - 2 * DAY < burst.until_ms < end_ms + 2 * DAY
-                and (own.state != "confirmed" or len(group) > 1)
-            ):
-                shares = sum(other.alert == repair.alert for _, other in group)
-                own = Verdict("confirmed", (burst.flow_lps or 0) * M3_PER_LPS_DAY / shares)
-            saved = own.saved_m3_per_day and round(own.saved_m3_per_day, 1)
-            found.append(
-                {
-                    "id": number,
-                    **repair._asdict(),
-                    "state": own.state,
-                    "saved_m3_per_day": saved,
-                    "saved_m3": None,
-                }
-            )
+        # The detector has seen these stop, and knows their flow even if they never ran for a night.
+        stopped = {
+            key: (by_id.pop(key).flow_lps or 0) * M3_PER_LPS_DAY
+            for key in {repair.alert or "" for _, repair in group} & by_id.keys()
+            if start_ms - 2 * DAY < by_id[key].until_ms < end_ms + 2 * DAY and by_id[key].ended_ms
+        }
+        shares = _shares([repair for _, repair in group], verdict.saved_m3_per_day or 0, stopped)
+        for (number, repair), share in zip(group, shares, strict=True):
+            outcome = {
+                "state": "confirmed" if share else verdict.state,
+                "saved_m3_per_day": round(share, 1) or None,
+            }
+            found.append({"id": number, **repair._asdict(), **outcome, "saved_m3": None})
     return found
+
+
+def _shares(repairs: Sequence[Repair], fall: float, bursts: Mapping[str, float]) -> list[float]:
+    """Of repairs that share one fall, in m³ a day. Together they never save more than it, or than their bursts."""
+    alerts = [repair.alert or "" for repair in repairs]
+    others, rest = sum(key not in bursts for key in alerts), fall - sum(bursts.values())
+    if len(repairs) == 1 and fall:
+        return [fall]
+    if others and rest < _LEAST_REST * fall:
+        return [(fall or -rest) / len(repairs)] * len(repairs)
+    return [bursts[key] / alerts.count(key) if key in bursts else rest / others for key in alerts]
 
 
 def _day(repair: Repair) -> date:

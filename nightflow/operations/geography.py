@@ -25,14 +25,17 @@ def outlines(site: Site) -> Outlines:
     """Those of the site's `[map]`. The same object is given until the file or the DMAs change."""
     if not site.map:
         raise InputError("the site file has no [map]")
+    names = frozenset((name, dma.id) for dma in site.dmas for name in (dma.id, *dma.formerly))
     try:
-        return _read(site.map.areas, site.map.areas.stat().st_mtime_ns, frozenset(site.dma_by_id))
+        return _read(site.map.areas, site.map.areas.stat().st_mtime_ns, names)
     except OSError as error:
         raise InputError(f"cannot read {site.map.areas}: {error.strerror}") from None
 
 
 @lru_cache(maxsize=1)
-def _read(path: Path, _edition: int, dmas: frozenset[str]) -> Outlines:
+def _read(path: Path, _edition: int, names: frozenset[tuple[str, str]]) -> Outlines:
+    """`names` pairs each present and former id with its DMA."""
+    dmas = dict(names)
     rings: dict[str, list[Floats]] = {}
     try:
         document = from_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
@@ -44,7 +47,9 @@ def _read(path: Path, _edition: int, dmas: frozenset[str]) -> Outlines:
         facts = [{"": f.get("id"), **(f.get("properties") or {})} for f in features]
         # One key names them all: a row's number may happen to be another DMA's id.
         keys = dict.fromkeys(key for each in facts for key in reversed(each))
-        key = max(keys, key=lambda k: len({str(each.get(k)) for each in facts} & dmas), default="")
+        key = max(
+            keys, key=lambda k: len({str(each.get(k)) for each in facts} & dmas.keys()), default=""
+        )
         for feature, own in zip(features, facts, strict=True):
             parts = feature["geometry"]["coordinates"]
             for polygon in parts if feature["geometry"]["type"] == "MultiPolygon" else [parts]:
@@ -52,7 +57,7 @@ def _read(path: Path, _edition: int, dmas: frozenset[str]) -> Outlines:
                     points = np.array([point[:2] for point in ring], float).reshape(-1, 2)
                     if len(points) < 3 or not (abs(points) < 1e9).all():
                         raise ValueError(f"an outline of {own[key]} is not three or more points")
-                    rings.setdefault(str(own[key]), []).append(points)
+                    rings.setdefault(dmas[str(own[key])], []).append(points)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not GeoJSON with polygons: {error}") from None
     if not rings:

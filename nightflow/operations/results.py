@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from functools import cache
 from statistics import median
 from typing import Any
 
@@ -63,7 +64,7 @@ class Results:
             {"dma": dma.id} | row
             for dma, own in self._own
             for row in self._summed(
-                by, [m for m in own["months"] if m[0].startswith(only)], dma.target
+                by, [m for m in own["months"] if m[0].startswith(only)], dma.target, [own]
             )
         ]
 
@@ -95,7 +96,10 @@ class Results:
             )
         target = self._site.target if self._is_whole else None
         return self._summed(
-            by, rows, target or (self._own[0][0].target if len(self._own) == 1 else None)
+            by,
+            rows,
+            target or (self._own[0][0].target if len(self._own) == 1 else None),
+            [own for _, own in self._own],
         )
 
     def days(self) -> dict[str, float]:
@@ -170,7 +174,9 @@ class Results:
             "crew": self.crew(),
         }
 
-    def _summed(self, by: str, months: list[list[Any]], target_lps: float | None) -> list[Figures]:
+    def _summed(
+        self, by: str, months: list[list[Any]], target_lps: float | None, of: list[Figures]
+    ) -> list[Figures]:
         periods: dict[str, list[list[Any]]] = defaultdict(list)
         for row in months:
             periods[row[0] if by == "month" else row[0][:4]].append(row)
@@ -190,6 +196,7 @@ class Results:
             found.append(
                 {by: period, **{name: round(value, 1) for name, value in volumes.items()}}
                 | {"days": days, "days_estimated": estimated}
+                | {"days_unknown": self._days_in(period, of) - days}
                 | {
                     "cost": price and round(losses * price, 2),
                     "saved_money": price and round(saved * price, 2),
@@ -198,6 +205,13 @@ class Results:
                 | ({"dmas": max(columns[8])} if columns[6:] else {})
             )
         return found
+
+    def _days_in(self, period: str, of: list[Figures]) -> int:
+        """The days that a whole sum would hold: each DMA's, from its first night to the newest of any."""
+        start, after = _bounds(period)
+        after = min(after, date.fromisoformat(self.through or "").toordinal() + 1)
+        firsts = (date.fromisoformat(own["first"]).toordinal() for own in of if own["months"])
+        return sum(max(after - max(start, first), 0) for first in firsts)
 
     def _reasons(self, dma: Dma, own: Figures) -> list[tuple[str, float, Figures]]:
         found: list[tuple[str, float, Figures]] = []
@@ -227,6 +241,14 @@ class Results:
         if dma.target and (over := level - dma.target * M3_PER_LPS_DAY) > 0:
             found.append(("over_target", over, facts | {"volume_m3": over}))
         return found
+
+
+@cache
+def _bounds(period: str) -> tuple[int, int]:
+    """The ordinals of the first day of a year or month, and of the day after its last."""
+    start = date.fromisoformat(f"{period}-01-01"[:10])
+    after = (start + timedelta(days=366 if len(period) == 4 else 31)).replace(day=1)
+    return start.toordinal(), after.toordinal()
 
 
 def _median(values: Iterable[float | None]) -> float | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from alerts.alert import NATURES
+from alerts.progress import ProgressStore
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.nights.store import NightStore
@@ -64,6 +65,7 @@ def follow_site(site: Site, storage: Storage, now: int) -> list[str]:
                     StudyStore(state),
                     SilenceStore(state),
                     RepairStore(state),
+                    ProgressStore(state),
                     alerts,
                 ):
                     store.rename(old, dma.id)

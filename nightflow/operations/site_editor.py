@@ -4,14 +4,11 @@ import difflib
 import errno
 import hashlib
 import os
-import re
 import shutil
 import threading
-import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +17,7 @@ from tomlkit import TOMLDocument
 
 from nightflow.operations.audit import AuditLog
 from nightflow.operations.site_changes import check_against_store
+from nightflow.operations.toml_order import edited_in_order
 from telemetry.clock import iso
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
@@ -32,8 +30,6 @@ Edit = Callable[[TOMLDocument], object]
 _EDITING = threading.Lock()
 # A file that is mounted into a container by itself is busy.
 _FORBIDDEN = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
-_HEADER = re.compile(r"^[ \t]*\[[^\r\n]*", re.MULTILINE)
-_NUMBER = re.compile(r" #\ue000(\d+)")
 
 
 class ReadOnlyError(InputError):
@@ -92,7 +88,7 @@ class SiteEditor:
     def _edited(self, edit: Edit, version: str) -> tuple[str, Site]:
         self._check(version)
         try:
-            text = _edited_in_order(read_text(self._path), edit)
+            text = edited_in_order(read_text(self._path), edit)
         except tomlkit.exceptions.TOMLKitError as error:
             raise InputError(f"{self._path}: {error}") from None
         site = _loaded(self._given_path, text)
@@ -145,25 +141,6 @@ def put(table: Any, key: str, value: object) -> None:
         table.pop(key, None)
     elif table.get(key) != value:
         table[key] = value
-
-
-def _edited_in_order(text: str, edit: Edit) -> str:
-    """tomlkit gathers all [[device]] tables in one place, which parts them from their comments.
-
-    So each header is numbered for the time of the edit, and then put back where it stood.
-    """
-    numbers = count()
-    edit(document := tomlkit.parse(_HEADER.sub(lambda m: f"{m[0]} #\ue000{next(numbers)}", text)))
-    gathered, place, lines = document.as_string(), -1, []
-    for line in gathered.splitlines(keepends=True):
-        place = int(found[1]) if (found := _NUMBER.search(line)) else place
-        lines.append((place, _NUMBER.sub("", line)))
-    ordered = "".join(line for _, line in sorted(lines, key=lambda pair: pair[0]))
-    gathered = _NUMBER.sub("", gathered)
-    with suppress(tomllib.TOMLDecodeError):
-        if tomllib.loads(ordered) == tomllib.loads(gathered):
-            return ordered
-    return gathered
 
 
 @lru_cache(maxsize=1)

@@ -19,7 +19,7 @@ from analytics.nights.typical import Typical
 from analytics.studies.store import StudyStore
 from nightflow.views.studies import StudyView, view
 from nightflow.views.words import word
-from telemetry.clock import HOUR, iso
+from telemetry.clock import HOUR, iso, local_date
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.database import Database
@@ -133,7 +133,12 @@ class Queries:
 
     def summaries(self, dmas: list[Dma], through: date = date.max) -> list[DmaSummary]:
         """A summary of each DMA up to this date, those with most to recover first."""
-        counts = Counter(alert.incident.dma for alert in self.alert_store.search(statuses=ACTIVE))
+        active = self.alert_store.search(statuses=ACTIVE)
+        counts = Counter(
+            a.incident.dma
+            for a in active
+            if local_date(a.incident.onset_ms, self.site.zone) <= through
+        )
         progress, price = ProgressStore(self.state).all(), self.site.costs.water_per_m3
         live = {d.id for d in self.site.devices if d.is_live or d.silent_after}
         found = []

@@ -12,7 +12,7 @@ from analytics.nights.reasons import notes_of
 from nightflow.views.display import UNITS, number, sparkline
 from nightflow.views.words import FIELDS, for_a_page, sentence, word
 from telemetry.clock import local_date, readable
-from telemetry.language import NAMES, day, language, locale, moment, month, tr
+from telemetry.language import NAMES, day, language, locale, moment, month, tr, typed
 from telemetry.units import FACTORS
 
 STATIC = Path(__file__).with_name("static")
@@ -31,7 +31,7 @@ def _templates() -> Environment:
     environment.filters |= {"segment": lambda text: quote(text, safe="")}
     environment.filters |= {"moment": moment, "day": day, "month": month, "notes": notes_of}
     environment.filters |= {"word": word, "sentence": sentence, "for_a_page": for_a_page}
-    environment.filters |= {"local_date": local_date}
+    environment.filters |= {"local_date": local_date, "typed": typed}
     environment.globals |= {"tr": tr, "language": language, "locale": locale, "LANGUAGES": NAMES}
     environment.globals |= {"UNITS": UNITS, "FACTORS": FACTORS, "FIELDS": FIELDS, "zones": _zones}
     return environment

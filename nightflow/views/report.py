@@ -1,6 +1,7 @@
 """A leakage report as one HTML file that needs nothing else."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 
 from nightflow.operations.replay import Replay
@@ -19,6 +20,8 @@ from telemetry.readings import Span, overall
 from telemetry.site import Dma
 
 _MOST_SECTIONS = 50
+# The report of a period that ended longer ago leaves out the utility's studies, which are of today.
+_LATELY = timedelta(days=10)
 
 
 def write_replay_report(path: Path, replayed: Replay, language: str | None = None) -> None:
@@ -79,10 +82,14 @@ def report(
             if alert.incident.onset_ms < end_ms
             and alert.incident.until_ms > start_ms
             and alert.incident.kind != "device_silent"
+            and not alert.incident.withdrawn
             and not (alert.incident.kind == "sudden_flow" and alert.incident.linked)
         ]
         if nights or any(value is not None for trace in chart["data"] for value in trace["y"]):
             sections.append((shown, chart, alerts))
+    is_current = not any(
+        n.date > str(last + _LATELY) for d in dmas for n in queries.night_store.latest(d.id, 1)
+    )
     results = Results.as_of(site, queries.state, dmas, last)
     return render(
         "report.html",
@@ -96,7 +103,7 @@ def report(
         trend=trend(results, units),
         summaries=summaries,
         sections=sections,
-        studies=queries.studies(None) if len(dmas) == len(site.dmas) else [],
+        studies=queries.studies(None) if len(dmas) == len(site.dmas) and is_current else [],
         warnings=warnings,
         css=(STATIC / "console.css").read_text("utf-8"),
         scripts=[file.read_text("utf-8") for file in (plotly_js(), STATIC / "charts.js")],

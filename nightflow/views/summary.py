@@ -31,12 +31,23 @@ def headline(site: Site, results: Results, units: Units) -> Headline:
         low=volume(year["real_losses_low_m3"]),
         high=volume.full(year["real_losses_high_m3"]),
     )
+    if len(means) < len(site_dmas := results.dmas()):
+        aim = tr("Only {count} of {all} DMAs", count=len(means), all=len(site_dmas))
+    at_least = "≥ " * bool(year["days_unknown"])
+    if at_least:
+        likely = tr("Days of DMAs that are not counted: {count:,}", count=year["days_unknown"])
     tiles = [(tr("A day, mean of seven nights"), volume.full(sum(means)), aim)] * bool(means)
     tiles.append(
-        (tr("Lost in {year}", year=year["year"]), volume.full(year["real_losses_m3"]), likely)
+        (
+            tr("Lost in {year}", year=year["year"]),
+            at_least + volume.full(year["real_losses_m3"]),
+            likely,
+        )
     )
     if year["cost"] is not None:
-        tiles.append((tr("Cost in {year}", year=year["year"]), money(site, year["cost"]), ""))
+        tiles.append(
+            (tr("Cost in {year}", year=year["year"]), at_least + money(site, year["cost"]), "")
+        )
     if year["saved_m3"]:
         worth = money(site, year["saved_money"]) if year["saved_money"] else ""
         tiles.append(

@@ -32,6 +32,7 @@ from nightflow.web.metrics import make_registry
 from nightflow.web.services import Services
 from telemetry.database import DamagedError
 from telemetry.errors import InputError, NightflowError, NotFoundError
+from telemetry.language import tr
 from telemetry.site.fields import is_loopback
 
 CONSOLE_ROUTES = [
@@ -105,6 +106,8 @@ def _never_had_users(accounts: Accounts) -> bool:
 def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         status, reason = error.status_code, error.detail
+        if reason == "Not Found" and not request.url.path.startswith("/api/"):
+            reason = tr("there is no such page")
     elif isinstance(error, RequestValidationError):
         status, reason = 422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors())
     else:

@@ -13,7 +13,7 @@ from starlette.datastructures import FormData
 from nightflow.operations.export import export_rows
 from nightflow.web.guard import posted_form
 from telemetry.errors import InputError
-from telemetry.language import tr
+from telemetry.language import read_typed, tr
 
 Text = Annotated[str, Form()]
 
@@ -31,11 +31,16 @@ class Fields:
 
     def number(self, name: str) -> float | None:
         try:
-            if math.isfinite(number := float(self[name] or 0)):
+            if math.isfinite(number := read_typed(self[name] or "0")):
                 return number if self[name] else None
         except ValueError:
             pass
-        raise InputError(tr("{text!r} is not a number", text=self[name][:40]))
+        raise InputError(
+            tr(
+                "{text!r} is not a clear number. Write no thousands separator: 1250, or 1.25",
+                text=self[name][:40],
+            )
+        )
 
     def changed(
         self, old: Mapping[str, float | None], keys: Iterable[str], prefix: str = ""

@@ -8,7 +8,7 @@ from nightflow.views.file_chart import file_chart
 from nightflow.web.assign_pages import columns_page
 from nightflow.web.context import Context, RequestContext
 from nightflow.web.forms import Posted, Text, go_to
-from nightflow.web.uploads import Upload
+from nightflow.web.uploads import Upload, readers_in_doubt
 from telemetry.errors import InputError
 from telemetry.language import tr
 
@@ -46,8 +46,10 @@ def preview(context: RequestContext, upload: Upload, *, imports: bool = False) -
     """An admin is asked what the columns are, if the site knows none of them."""
     site = context.site
     try:
-        columns, remarks = upload.read(site)
-        if not any(upload.channels(site, columns)):
+        upload, columns, remarks = upload.read_as_before(context)
+        if not any(upload.channels(site, columns)) and (
+            upload.device or not readers_in_doubt(site, columns)
+        ):
             if context.may_edit:
                 return columns_page(context, upload, columns, remarks)
             if not upload.device:

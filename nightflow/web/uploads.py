@@ -1,5 +1,6 @@
 """An uploaded file, kept for a day while a person says how to read it."""
 
+import re
 import secrets
 import shutil
 import time
@@ -17,6 +18,7 @@ from collector.files.table import Column
 from nightflow.operations.audit import AuditLog
 from nightflow.web.context import RequestContext
 from nightflow.web.forms import Fields
+from telemetry.data_folder.settings import SettingStore
 from telemetry.errors import InputError, NotFoundError, StoreError
 from telemetry.language import tr
 from telemetry.site import Site
@@ -81,6 +83,46 @@ class Upload(BaseModel):
             site, self.path(site).read_bytes(), self.options, remarks := Remarks()
         ), remarks
 
+    def read_as_before(self, context: RequestContext) -> tuple["Upload", list[Column], Remarks]:
+        """Where the file leaves its date order or its logger open, earlier files or its name may settle them."""
+        try:
+            upload, (columns, remarks) = self, self.read(context.site)
+        except InputError as error:
+            if self.date_order or "--date-order dmy" not in str(error):
+                raise
+            upload, columns, remarks = self._in_the_usual_order(context, error)
+        readers = readers_in_doubt(context.site, columns)
+        named = [
+            name
+            for name in readers
+            if re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", self.name, re.I)
+        ]
+        if not upload.device and named and all(name in max(named, key=len) for name in named):
+            upload = upload.model_copy(update={"device": max(named, key=len)})
+        return upload, columns, remarks
+
+    def _in_the_usual_order(
+        self, context: RequestContext, doubt: InputError
+    ) -> tuple["Upload", list[Column], Remarks]:
+        for order in ("dmy", "mdy"):
+            with suppress(InputError):
+                columns, remarks = (upload := self.model_copy(update={"date_order": order})).read(
+                    context.site
+                )
+                settings = SettingStore(context.storage.state)
+                if order in (
+                    known := {settings.get(f"date order of {c.header}") for c in columns} - {None}
+                ):
+                    if len(known) == 1:
+                        remarks.warn(
+                            "dates",
+                            tr(
+                                "the dates are read in the order of the last file with these columns"
+                            ),
+                        )
+                        return upload, columns, remarks
+        raise doubt
+
     def channels(self, site: Site, columns: list[Column]) -> list[list[str]]:
         """Those that read each column. None do if it could be several loggers'."""
         matcher, found = Matcher(site, self.options.device), list[list[str]]()
@@ -93,7 +135,21 @@ class Upload(BaseModel):
     def store(self, context: RequestContext, loaded: Loaded) -> Stored:
         stored = store_file(context.storage, loaded, Origin(context.who, self.name, context.now))
         context.storage.announce(stored.arrivals, None)
+        with context.storage.state.transaction():
+            for header in (
+                set(loaded.headers.values()) if loaded.remarks.date_order != "ymd" else ()
+            ):
+                SettingStore(context.storage.state).set(
+                    f"date order of {header}", loaded.remarks.date_order
+                )
         what = f"imported {stored.readings} readings from {self.name}"
         AuditLog(context.storage.state).add(context.now, context.who, what)
         self.path(context.site).unlink(missing_ok=True)
         return stored
+
+
+def readers_in_doubt(site: Site, columns: list[Column]) -> set[str]:
+    """The loggers that read a column of this file which another logger reads too."""
+    written = Matcher(site, None).written
+    owners = ({name.rpartition(".")[0] for name in written.get(c.header, ())} for c in columns)
+    return {name for own in owners if len(own) > 1 for name in own}

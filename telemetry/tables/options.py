@@ -65,6 +65,7 @@ class Remarks:
         self.read_as: dict[str, str] = {}
         self.unused: dict[str, str] = {}
         """The columns that were not used, each with the reason."""
+        self.date_order: str | None = None
         self._shown: list[str] = []
         self._counts: Counter[str] = Counter()
 

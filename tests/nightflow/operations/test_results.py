@@ -13,6 +13,9 @@ from alerts.receivers import sender_for
 from collector.forwarder import store_readings
 from nightflow.daemon.monthly import queue_reports
 from nightflow.operations.engine import Engine
+from nightflow.operations.results import Results
+from nightflow.views.display import DEFAULT_UNITS
+from nightflow.views.summary import headline
 from simulators.field import free_port
 from simulators.instruments import Town
 from simulators.town import Burst
@@ -137,3 +140,32 @@ def test_the_months_report_is_mailed_once_in_the_receivers_language(tmp_path):
     assert mail["subject"] == "Informe de fugas, jun 2025"
     (attached,) = mail.iter_attachments()
     assert '<html lang="es"' in attached.get_payload(decode=True).decode()
+
+
+def test_several_repairs_of_one_fall_are_credited_with_it_once(tmp_path):
+    fill(config := write_site(tmp_path, SITE))
+    (burst,) = results(config)["bursts"]
+    nightflow("repairs", "add", "--alert", burst["id"], "-c", config)
+    (alone,) = results(config)["repairs"]
+    assert (alone["date"], alone["state"]) == ("2025-05-16", "confirmed")
+    for day in ("2025-05-16", "2025-05-18"):
+        nightflow("repairs", "add", "--dma", "north", "--date", day, "-c", config)
+    together = sum(repair["saved_m3_per_day"] for repair in results(config)["repairs"])
+    assert together == pytest.approx(alone["saved_m3_per_day"], rel=0.1)
+
+
+def test_a_sum_says_how_many_days_it_lacks(tmp_path):
+    site = load_site(
+        write_site(tmp_path, SITE + '[[dma]]\nid = "south"\ninlets = ["inlet.flow"]\n')
+    )
+    own = {"first": "2025-04-01", "through": "2025-05-31", "outlook": {}}
+    april, may = ["2025-04", 3000, 2000, 4000, 30, 0, 0], ["2025-05", 3100, 2000, 4000, 31, 0, 0]
+    figures = {
+        "north": own | {"months": [april, may], "mean_7_nights_m3": 100},
+        "south": own | {"months": [april], "mean_7_nights_m3": None},
+    }
+    found = Results(site.model_copy(update={"target": 2}), site.dmas, figures)
+    assert [row["days_unknown"] for row in found.of_all("month")] == [0, 31]
+    assert [row["days_unknown"] for row in found.of_dmas("year")] == [0, 31]
+    a_day, a_year, *_ = headline(site, found, DEFAULT_UNITS).tiles
+    assert "1 of 2" in a_day[2] and a_year[1].startswith("≥")

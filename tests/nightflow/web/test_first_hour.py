@@ -100,3 +100,35 @@ def test_the_next_export_says_what_it_replaces_and_is_undone(tmp_path):
             page.get_by_role("button", name=button).click()
         assert stored() == [10, 20, 7]
     assert load_site(tmp_path / "site.toml").dma("Centro").inlets == ["Centro.flow"]
+
+
+def test_two_loggers_with_one_header_and_a_week_whose_dates_do_not_tell_their_order(tmp_path):
+    def upload(name, day, flow):
+        rows = "".join(f"{day}/02/2026 0{hour}:00;{flow}\n" for hour in range(3))
+        (file := tmp_path / name).write_text(f"Fecha;Caudal (l/s)\n{rows}")
+        page.get_by_label("File", exact=True).set_input_files(file)
+        page.get_by_role("button", name="Read it").click()
+
+    def click(*buttons):
+        for button in buttons:
+            page.get_by_role("button", name=button).click()
+        page.goto(f"{url}/upload")
+
+    def stored(name):
+        answer = page.request.get(
+            f"{url}/api/v1/readings?channel={name}.flow&from=2026-02-01&to=2026-03-01"
+        )
+        return [item["value"] for item in answer.json()["items"]][::3]
+
+    with started(tmp_path) as url, browser() as page:
+        page.goto(url)
+        upload("Alto.csv", 20, 5)
+        click("Continue", "Import")
+        upload("Bajo.csv", 20, 9)
+        page.get_by_role("button", name="Assign the columns").click()
+        expect(page.locator('[name="dma.0"]')).to_be_hidden()
+        page.get_by_label("Holds").select_option("inlets")
+        click("Continue", "Import")
+        upload("Bajo semana 6.csv", "05", 8)
+        click("Import")
+        assert (stored("Alto"), stored("Bajo")) == ([5], [8, 9])

@@ -1,5 +1,6 @@
 """What an admin changes in the console lands in the site file, and nothing else does."""
 
+import json
 import re
 
 import pytest
@@ -105,3 +106,32 @@ def test_the_console_cannot_be_left_without_an_admin(client):
         assert (
             client.post("/admin/users", data={"name": "first", "action": action}).status_code == 400
         )
+
+
+@pytest.mark.parametrize(
+    "typed, taken", [("12,5", 12.5), ("0,450", 0.45), ("12.5", 12.5), ("1,250", 30), ("1.250", 30)]
+)
+def test_a_decimal_comma_is_read_and_what_may_be_thousands_is_refused(client, typed, taken):
+    client.headers["Accept-Language"] = "es"
+    assert 'type="number"' not in client.get("/admin/dma?name=north").text
+    assert save_dma(client, mains_km=typed).status_code == (400 if taken == 30 else 303)
+    assert client.daemon.site.dmas[0].mains_km == taken
+
+
+def test_a_comment_stays_above_its_table(tmp_path):
+    with console(tmp_path, f"{SITE}\n# by the church\n{LIVE}") as client:
+        save_dma(client, target="250")
+        assert (
+            f'target = "250 m3/d"\n\n# by the church\n{LIVE}'
+            in (tmp_path / "site.toml").read_text()
+        )
+
+
+def test_a_renamed_dma_keeps_what_was_learnt_and_its_outline(tmp_path):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}
+    (tmp_path / "a.json").write_text(json.dumps({"id": "north", "geometry": square}))
+    with console(tmp_path, SITE + '[map]\nareas = "a.json"\n') as client:
+        before = client.get("/api/v1/dmas/north").json()["smallest_burst"]
+        save_dma(client, new_name="norte")
+        assert client.get("/api/v1/dmas/norte").json()["smallest_burst"] == before
+        assert before["in_3_hours_lps"] and 'href="/dmas/norte"' in client.get("/map").text
