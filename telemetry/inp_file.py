@@ -47,11 +47,11 @@ def rewrite(path: Path) -> None:
         finally:
             epanet.ENclose()
     except EpanetException as error:
-        raise InputError(_with_lines(causes_in(report, error), path)) from None
+        raise InputError(with_lines(causes_in(report, error), path)) from None
     path.write_text(_hydraulics_of(saved.read_text("utf-8", "replace")), "utf-8")
 
 
-def _with_lines(causes: str, path: Path) -> str:
+def with_lines(causes: str, path: Path) -> str:
     for number, line in enumerate(path.read_text("utf-8").splitlines(), 1):
         if (words := " ".join(line.split())) and f"section: {words}" in causes:
             causes = causes.replace(f"section: {words}", f"section, line {number}: {words}", 1)

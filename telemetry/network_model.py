@@ -14,6 +14,7 @@ import numpy as np
 from telemetry.errors import InputError, suggest
 from telemetry.extras import importing
 from telemetry.inp_file import causes_in, rewrite, toolkit
+from telemetry.inp_text import InpText
 from telemetry.readings import Floats
 from telemetry.site import Site
 
@@ -30,12 +31,9 @@ def load_model(path: Path) -> Model:
     with importing("network", "wntr", "a hydraulic model"):
         import wntr
     logging.getLogger("wntr").setLevel(logging.CRITICAL + 1)
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read the model {path}: {error.strerror}") from None
+    text = InpText.read(path).text
     with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        (copy := Path(folder, "model.inp")).write_text(_decoded(raw), "utf-8")
+        (copy := Path(folder, "model.inp")).write_text(text, "utf-8")
         try:
             model = wntr.network.WaterNetworkModel(str(copy))
         except Exception:  # noqa: BLE001 - WNTR's reader raises whatever it stumbles on
@@ -65,15 +63,6 @@ def site_model(site: Site) -> Model:
     if mistakes:
         raise InputError("\n".join(mistakes))
     return model
-
-
-def _decoded(raw: bytes) -> str:
-    """EPANET for Windows saves in the system's code page."""
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    return "\n".join(text.splitlines())
 
 
 class Solver:

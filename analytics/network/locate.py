@@ -36,7 +36,7 @@ class Burst(NamedTuple):
 def readings_needed(site: Site, model: Model, burst: Burst, now: int) -> tuple[list[str], int, int]:
     """The channels that `locate` uses, and the start and end of their period."""
     _hours_since(burst, now)
-    loggers, _ = _sensors(site, burst.dma, _nodes_of(site, model, burst.dma))
+    loggers, _ = sensors_of(site, burst.dma, nodes_of(site, model, burst.dma))
     start_ms = to_ms(_days(site, burst)[0]) - DAY
     return (
         list({*loggers, *burst.dma.channels}),
@@ -55,8 +55,8 @@ def locate(
 
     It uses up to a day of readings from the onset, and raises `InputError` when they cannot tell.
     """
-    hours, nodes = _hours_since(burst, now), _nodes_of(site, model, burst.dma)
-    loggers, meters = _sensors(site, burst.dma, nodes)
+    hours, nodes = _hours_since(burst, now), nodes_of(site, model, burst.dma)
+    loggers, meters = sensors_of(site, burst.dma, nodes)
     _require_loggers(len(loggers), "tied to its nodes in the model")
     series = dict.fromkeys(loggers, EMPTY) | dict(series)
     change = _change(DmaSeries(site, burst.dma, series), burst, loggers + meters, hours)
@@ -99,7 +99,7 @@ def _require_loggers(count: int, which: str) -> None:
         )
 
 
-def _nodes_of(site: Site, model: Model, dma: Dma) -> set[str]:
+def nodes_of(site: Site, model: Model, dma: Dma) -> set[str]:
     """What its loggers are connected to, without passing any DMA's meter."""
     boundary = {site.channels[name].link for each in site.dmas for name in each.meters}
     graph = topology.graph_of(model, {link for link in boundary if link})
@@ -118,7 +118,7 @@ def _hours_since(burst: Burst, now: int) -> int:
     return min((now - burst.onset_ms) // HOUR, 24)
 
 
-def _sensors(site: Site, dma: Dma, nodes: set[str]) -> tuple[list[str], list[str]]:
+def sensors_of(site: Site, dma: Dma, nodes: set[str]) -> tuple[list[str], list[str]]:
     """The pressure loggers and the flow meters that are tied to the DMA's part of the model."""
     loggers = [name for name, channel in site.channels.items() if channel.node in nodes]
     return loggers, [name for name in dma.meters if site.channels[name].link]

@@ -1,6 +1,7 @@
 """Whether an action pays (Vela)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 
 def real_rate(rate: float, inflation: float) -> float:
@@ -22,22 +23,34 @@ def net_present_value(investment: float, benefits: Sequence[float], rate: float)
     )
 
 
-def rate_of_return(investment: float, benefits: Sequence[float]) -> float | None:
+def deferral_value(cost: float, from_year: float, to_year: float, rate: float) -> float:
+    """What it is worth today to build works later: I / (1 + r′)^k − I / (1 + r′)^m. Source: Vela."""
+    return float(cost / (1 + rate) ** from_year - cost / (1 + rate) ** to_year)
+
+
+def risk_benefit(fewer_events: float, hours: float, cost_per_hour: float) -> float:
+    """A year's benefit: the fall in events a year × their hours × the cost of an hour. Source: Vela."""
+    return fewer_events * hours * cost_per_hour
+
+
+def continuous_factor(rate: float) -> float:
+    """How much more benefits are worth if they accrue all year: r′ / ln(1 + r′). Source: Vela."""
+    return rate / math.log1p(rate) if rate else 1.0
+
+
+def rate_of_return(value_at: Callable[[float], float]) -> float | None:
     """The internal rate of return, as a yearly fraction net of inflation.
 
-    It is the rate at which the NPV is zero (Vela), found by bisection. None when no rate from −90%
-    to 100,000% gives that.
+    It is the highest rate at which the NPV, `value_at` that rate, is zero (Vela). None when no rate from
+    −90% to 100,000% gives that.
     """
-    low, high = -0.9, 1000.0
-    if (
-        not net_present_value(investment, benefits, low)
-        > 0
-        > net_present_value(investment, benefits, high)
-    ):
+    # Postponed works are worth nothing at a rate of zero, so the value may rise before it falls.
+    rates = [1000.0, *(0.8**n for n in range(-30, 25)), 0.0, -0.9]
+    at = next((at for at, rate in enumerate(rates) if value_at(rate) > 0), None)
+    if not at:
         return None
+    low, high = rates[at], rates[at - 1]
     for _ in range(60):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if net_present_value(investment, benefits, middle) > 0 else (low, middle)
-        )
+        low, high = (middle, high) if value_at(middle) > 0 else (low, middle)
     return low

@@ -3,13 +3,16 @@
 import numpy as np
 
 from alerts.store import AlertStore
+from analytics.planning.present_value import real_rate
 from analytics.studies.record import Study
 from collector.forwarder import store_readings
 from nightflow.operations.alert_actions import AlertActions
 from nightflow.operations.engine import Engine
 from nightflow.studies import pressure
 from nightflow.studies.data import StudyData
+from nightflow.studies.demand import Givens, study_demand
 from nightflow.studies.field_tests import peaks_of_period
+from nightflow.studies.present_demand import present_demand
 from nightflow.studies.priorities import rank_site
 from simulators.example import HISTORY_DAYS, give_a_past
 from simulators.instruments import Town
@@ -57,4 +60,13 @@ def _study(data: StudyData, end_ms: int) -> None:
         ("peaks", peaks_of_period(data, period)),
     ):
         data.save(Study(kind, data.dma.id, day.isoformat(), figures))
+    present = present_demand(data, data.site.dmas)
+    supply_lps, rate = (
+        round(1.2 * present.input_lps),
+        real_rate(data.site.costs.interest, data.site.costs.inflation),
+    )
+    plan = Givens(
+        supply_lps, rate, growth=0.025, target_losses=0.12, target_year=day.year + 5, works_cost=2e6
+    )
+    data.studies.save(Study("demand", None, day.isoformat(), study_demand(plan, None, present)))
     rank_site(data, data.site.costs, day)

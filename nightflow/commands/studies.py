@@ -6,14 +6,17 @@ from typing import Annotated
 
 import typer
 
-from nightflow.commands import field_tests
+from nightflow.commands import field_tests, planning
 from nightflow.commands import options as o
 from nightflow.commands import study_options as s
 from telemetry.errors import InputError
 
 app = typer.Typer()
-study = typer.Typer(help="Field tests, N1 and the water balance.", no_args_is_help=True)
+study = typer.Typer(
+    help="Field tests, the water balance, future demand and pumping mains.", no_args_is_help=True
+)
 study.add_typer(field_tests.app)
+study.add_typer(planning.app)
 app.add_typer(study, name="study")
 
 Height = Annotated[str | None, typer.Option(help='That point above the inlet: "12 m".')]
@@ -124,6 +127,9 @@ def prioritise(
     ] = None,
     config: o.Config = o.SITE_FILE,
     water_cost: s.WaterCost = None,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Benefits accrue all year, not at its end.")
+    ] = False,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
@@ -132,20 +138,17 @@ def prioritise(
     """Rank searches and pressure control by net present value."""
     from nightflow.studies import priorities
     from nightflow.studies.data import open_study_data
-    from telemetry.site.model import Costs
 
     price = {} if water_cost is None else {"water_per_m3": water_cost}
     if file:
-        costs = (
-            o.open_site(config, offline=True).costs
-            if config.exists() or config != o.SITE_FILE
-            else Costs()
-        )
         figures = priorities.rank(
             priorities.actions_of_table(s.table(file, "action", decimal, encoding, sheet)),
-            costs.model_copy(update=price),
+            s.costs_of(config).model_copy(update=price),
+            continuous,
         )
         return s.conclude("priorities", figures, None, as_json)
     with open_study_data(config, None) as data:
-        result = priorities.rank_site(data, data.site.costs.model_copy(update=price), s.today())
+        result = priorities.rank_site(
+            data, data.site.costs.model_copy(update=price), s.today(), continuous
+        )
     return s.show(result, as_json)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
+from nightflow.commands.options import SITE_FILE, open_site
 from telemetry.errors import InputError
 
 if TYPE_CHECKING:
     from analytics.studies.record import Study
     from nightflow.studies.data import StudyData
     from telemetry.readings import Span
+    from telemetry.site.model import Costs
     from telemetry.tables.small_table import SmallTable
     from telemetry.units import Quantity
 
@@ -68,6 +70,13 @@ def amount(text: str | None, quantity: "Quantity") -> float | None:
     return None if text is None else parse_amount(text, quantity)
 
 
+def named_amount(text: str, quantity: "Quantity", example: str) -> tuple[str, float]:
+    name, equals, value = text.rpartition("=")
+    if not equals or (found := need(amount(value, quantity))) < 0:
+        raise InputError(f'{text!r} must be a name and an amount, such as "{example}"')
+    return name.strip(), found
+
+
 def table(
     file: Path,
     expected: str,
@@ -81,6 +90,15 @@ def table(
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
     _tables.append(SmallTable(file, expected, options))
     return _tables[-1]
+
+
+def costs_of(config: Path) -> "Costs":
+    """The site's, or the defaults if there is no site file and none was named."""
+    from telemetry.site.model import Costs
+
+    return (
+        open_site(config, offline=True).costs if config.exists() or config != SITE_FILE else Costs()
+    )
 
 
 def today() -> date:
@@ -104,12 +122,21 @@ def conclude(
     show(study, as_json)
 
 
+def warn_of_tables() -> None:
+    from nightflow.commands import terminal
+
+    while _tables:
+        for warning in _tables.pop(0).warnings:
+            terminal.warn(warning)
+
+
 def show(study: "Study", as_json: bool) -> None:
     from nightflow.commands import terminal
     from nightflow.views.studies import view
 
     shown = view(study)
-    for warning in [*(_tables.pop().warnings if _tables else ()), *shown.warnings]:
+    warn_of_tables()
+    for warning in shown.warnings:
         terminal.warn(warning)
     if as_json:
         terminal.print_json(study.to_json())

@@ -127,6 +127,20 @@ class StudyData:
             )
         return use
 
+    def night_leakage(self, days: int) -> tuple[float, float, float]:
+        """The medians of the leakage, N1 and night use, over the good nights of the last days with readings."""
+        good = [
+            (night.night_leakage_lps, night.n1, night.night_use_lps)
+            for night in self.nights(self.period(None, None, days))
+            if night.quality == "good" and night.night_leakage_lps is not None
+        ]
+        if not good:
+            raise InputError(
+                f"DMA {self.dma.id} has no recent good night with a leakage; give --leakage"
+            )
+        leakage, n1, use = np.median(np.array(good, float), axis=0).tolist()
+        return leakage, n1, use
+
     def day_span(self, day: date) -> Span:
         return Span(local_ms(day, 0, self.site.zone), local_ms(day, DAY, self.site.zone))
 

@@ -2,10 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from analytics.nights.typical import Typical
-from analytics.planning.present_value import net_present_value, rate_of_return, real_rate
+from analytics.planning.demand import years_until_short
+from analytics.planning.present_value import (
+    continuous_factor,
+    deferral_value,
+    net_present_value,
+    rate_of_return,
+    real_rate,
+    risk_benefit,
+)
 from analytics.studies.record import Study
 from nightflow.operations.results import Results
 from nightflow.studies import pressure
@@ -16,7 +27,9 @@ from telemetry.site.model import Costs
 from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
 
-_COLUMNS = ("action", "investment", "saved", "upkeep")
+_WORKS = ("works_cost", "works_year", "postponed_to")
+_RISK = ("events_before", "events_after", "event_hours", "hour_cost")
+_COLUMNS = ("action", "investment", "saved", "upkeep", *_WORKS, *_RISK)
 
 
 class Action(NamedTuple):
@@ -29,39 +42,52 @@ class Action(NamedTuple):
     """A year."""
     fades: float = 0.0
     """The share of the saving that is lost again each year."""
+    postponed: tuple[float, float, float] | None = None
+    """The cost of works, and the years from now at which they are due without and with this action."""
+    lower_risk: float = 0.0
+    """A year."""
 
 
-def rank(actions: Iterable[Action], costs: Costs) -> dict[str, Any]:
+def rank(actions: Iterable[Action], costs: Costs, continuous: bool = False) -> dict[str, Any]:
     """Each action's net present value and rate of return, the most valuable first."""
     if costs.water_per_m3 is None:
         raise InputError(
             tr("the marginal cost of water is missing: [costs] water_per_m3, or --water-cost")
         )
-    rate, rows = real_rate(costs.interest, costs.inflation), []
+    rate, rows, actions = real_rate(costs.interest, costs.inflation), [], list(actions)
     for action in actions:
-        first_year = action.saved_m3_per_day * 365 * costs.water_per_m3
-        benefits = [
-            first_year * (1 - action.fades) ** year - action.upkeep for year in range(costs.years)
-        ]
-        value, returned = (
-            net_present_value(action.investment, benefits, rate),
-            rate_of_return(action.investment, benefits),
-        )
-        figures = {
+        value_at = partial(_value, action, costs, continuous)
+        row: dict[str, Any] = {
+            "action": action.name,
             "investment": action.investment,
             "saved_m3_per_day": action.saved_m3_per_day,
-            "npv": value,
         }
+        if any(each.postponed for each in actions):
+            row["postponed_works"] = (
+                deferral_value(*action.postponed, rate) if action.postponed else 0.0
+            )
+        if any(each.lower_risk for each in actions):
+            row["lower_risk_per_year"] = action.lower_risk
+        value, returned = value_at(rate), rate_of_return(value_at)
         rows.append(
-            {"action": action.name}
-            | figures
-            | {"return_pct": returned and 100 * returned, "pays": value > 0}
+            row | {"npv": value, "return_pct": returned and 100 * returned, "pays": value > 0}
         )
     return {
         "real_rate_pct": 100 * rate,
         "years": costs.years,
         "actions": sorted(rows, key=lambda row: -row["npv"]),
     }
+
+
+def _value(action: Action, costs: Costs, continuous: bool, rate: float) -> float:
+    first_year = action.saved_m3_per_day * 365 * (costs.water_per_m3 or 0)
+    factor = continuous_factor(rate) if continuous else 1
+    benefits = [
+        factor * (first_year * (1 - action.fades) ** year + action.lower_risk - action.upkeep)
+        for year in range(costs.years)
+    ]
+    later = deferral_value(*action.postponed, rate) if action.postponed else 0
+    return net_present_value(action.investment, benefits, rate) + later
 
 
 def actions_of_table(table: SmallTable) -> list[Action]:
@@ -72,7 +98,44 @@ def actions_of_table(table: SmallTable) -> list[Action]:
     saved = table.numbers("saved", "flow") * M3_PER_LPS_DAY
     upkeep = table.numbers("upkeep", empty=0) if "upkeep" in table else 0 * saved
     columns = (column.tolist() for column in (table.numbers("investment"), saved, upkeep))
-    return list(map(Action, table.texts("action"), *columns))
+    actions = list(map(Action, table.texts("action"), *columns))
+    for at, works in _together(table, _WORKS):
+        if not 0 <= works[1] <= works[2] <= 200:
+            raise InputError(
+                f"{table.path}: works_year and postponed_to count the years from now, and the second is the later"
+            )
+        actions[at] = actions[at]._replace(postponed=(works[0], works[1], works[2]))
+    for at, (before, after, hours, cost) in _together(table, _RISK):
+        actions[at] = actions[at]._replace(lower_risk=risk_benefit(before - after, hours, cost))
+    return actions
+
+
+def _together(table: SmallTable, names: tuple[str, ...]) -> Iterator[tuple[int, list[float]]]:
+    """The rows that fill these columns, which are of use only together."""
+    for at, row in enumerate(zip(*map(table.optional, names), strict=True)):
+        if known := [value for value in row if value is not None]:
+            if len(known) < len(names) or min(known) < 0:
+                raise InputError(
+                    f"{table.path}: a row needs all of {', '.join(names)} or none, and none below zero"
+                )
+            yield at, known
+
+
+def _with_postponed_works(action: Action, demand: Study, this_year: int, years: int) -> Action:
+    """By the saved study of demand: how much later, with this saving alone, the supply falls short."""
+    rows = [row for row in demand.figures["years"] if row["year"] >= this_year]
+    cost, supply_lps = demand.figures["works_cost"], demand.figures["supply_lps"]
+    if not rows or not cost:
+        return action
+    kept, ahead = (np.array([row[key] for row in rows]) for key in ("losses_kept_lps", "year"))
+    ahead = ahead - this_year
+    saved = (
+        action.saved_m3_per_day / M3_PER_LPS_DAY * (1 - action.fades) ** ahead * (ahead <= years)
+    )
+    due, later = (
+        int(ahead[0]) + years_until_short(each, supply_lps) for each in (kept, kept - saved)
+    )
+    return action._replace(postponed=(cost, due, later))
 
 
 def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
@@ -96,10 +159,15 @@ def actions_of_site(data: StudyData, skipped: list[str]) -> Iterator[Action]:
                 )
 
 
-def rank_site(data: StudyData, costs: Costs, day: date) -> Study:
+def rank_site(data: StudyData, costs: Costs, day: date, continuous: bool = False) -> Study:
     """Rank the actions of all DMAs, and save the result."""
     skipped: list[str] = []
-    figures = rank(actions_of_site(data, skipped), costs)
+    actions = list(actions_of_site(data, skipped))
+    for demand in data.studies.of(None, "demand")[:1]:
+        actions = [
+            _with_postponed_works(action, demand, day.year, costs.years) for action in actions
+        ]
+    figures = rank(actions, costs, continuous)
     if not figures["actions"]:
         raise InputError("\n".join([tr("no action can be appraised"), *skipped[:10]]))
     more = [f"and {len(skipped) - 10} more actions are left out"] if skipped[10:] else []

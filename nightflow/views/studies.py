@@ -11,6 +11,9 @@ _UNITS = {
     "_lps_per_km": "L/s/km",
     "_m_per_lps2": "m/(L/s)²",
     "_m3_per_day": marked("m³/day"),
+    "_l_per_person_day": marked("L/person/day"),
+    "_m_per_s": "m/s",
+    "_mm": "mm",
     "_lps": "L/s",
     "_m3": "m³",
     "_pct": "%",
@@ -18,6 +21,7 @@ _UNITS = {
     "_m": "m",
 }
 _WORDS = {"n1": "N1", "mnf": "MNF", "npv": "NPV", "dma": "DMA"}
+_LAWS = ("colebrook", "swamee jain", "haaland", "moody", "hazen williams", "manning")
 
 
 class _Look(NamedTuple):
@@ -52,6 +56,14 @@ _LOOKS = {
         "hours",
         as_lines=True,
     ),
+    "demand": _Look(
+        marked("Future demand"),
+        "L/s",
+        ("demand_lps", "losses_kept_lps", "supply_lps"),
+        "years",
+        as_lines=True,
+    ),
+    "main": _Look(marked("Pumping main"), marked("Present value"), ("present_value",), "diameters"),
     "priorities": _Look(
         marked("What to do first"), marked("Net present value"), ("npv",), "actions"
     ),
@@ -72,18 +84,25 @@ class StudyView(NamedTuple):
 def view(study: Study) -> StudyView:
     """Lay a study's figures out as labelled facts, tables and a chart."""
     look, figures = _LOOKS[study.kind], dict(study.figures)
-    warnings = list(map(tr, figures.pop("warnings", [])))
+    warnings = list(map(_warning, figures.pop("warnings", [])))
     groups = [
         {"option": _label(name)[0]} | value
         for name, value in figures.items()
         if isinstance(value, dict)
     ]
-    for name, key, say in (("parts", "part", tr), ("actions", "action", _action)):
+    for name, key, say in (
+        ("parts", "part", tr),
+        ("actions", "action", _action),
+        ("works", "works", tr),
+    ):
         if name in figures:
             figures[name] = [row | {key: say(row[key])} for row in figures[name]]
     lists = [value for value in figures.values() if isinstance(value, list) and value]
     facts = [
-        (_label(name)[0], f"{_text(value)} {_label(name)[1] if value is not None else ''}".strip())
+        (
+            _label(name)[0],
+            f"{_text(value, name)} {_label(name)[1] if value is not None else ''}".strip(),
+        )
         for name, value in figures.items()
         if not isinstance(value, dict | list)
     ]
@@ -107,10 +126,21 @@ def _action(name: str) -> str:
     return name
 
 
+def _warning(text: str) -> str:
+    """Those of a command, or of the demo, are stored in English."""
+    if found := re.fullmatch(r"no (search|valve) for (.*?): (.*)", text):
+        return tr(
+            "no {action} for {dma}: {error}", action=tr(found[1]), dma=found[2], error=tr(found[3])
+        )
+    return tr(text)
+
+
 def _label(name: str) -> tuple[str, str]:
     suffix = next((suffix for suffix in _UNITS if f"_{name}".endswith(suffix)), "")
     words = f"_{name}".removesuffix(suffix).split("_")[1:]
     label, unit = " ".join(_WORDS.get(word, word) for word in words), _UNITS.get(suffix, "")
+    if label in _LAWS:
+        return label.title().replace(" ", "-"), unit
     return label if label in ("", "N1") else tr(label), _unit(unit)
 
 
@@ -119,7 +149,9 @@ def _unit(text: str) -> str:
     return tr(text) if "day" in text or " " in text else text
 
 
-def _text(value: object) -> str:
+def _text(value: object, name: str) -> str:
+    if isinstance(value, float) and name.endswith("_mm"):
+        return local_number(f"{value:g}")
     if isinstance(value, bool):
         return tr("yes") if value else tr("no")
     if isinstance(value, float):
@@ -136,7 +168,7 @@ def _text(value: object) -> str:
 def _table(rows: list[dict[str, Any]]) -> Table:
     names = list(dict.fromkeys(name for row in rows for name in row))
     return [" ".join(_label(name)).strip() for name in names], [
-        [_text(row.get(n)) for n in names] for row in rows
+        [_text(row.get(n), n) for n in names] for row in rows
     ]
 
 
@@ -149,11 +181,23 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
             t.BLUE,
         )
         return t.chart([bars], _unit(look.unit), showlegend=False, bargap=0.5)
-    rows = figures[look.rows][:_MOST_BARS]
+    rows = figures[look.rows][: None if look.as_lines else _MOST_BARS]
     key = next(iter(rows[0]))
+    if key == "action":
+        # Their names are too long to stand under a bar.
+        names, values = zip(*((t.plain(row[key]), row["npv"]) for row in rows[:8]), strict=True)
+        bars = t.bars("", values, list(range(len(names))), t.BLUE) | {
+            "orientation": "h",
+            "text": names,
+        }
+        axes: dict[str, Any] = {
+            "xaxis": {"title": {"text": _unit(look.unit)}},
+            "yaxis": {"visible": False, "autorange": "reversed"},
+        }
+        return t.chart([bars], "", showlegend=False, hovermode="closest", **axes)
     traces = []
     for name, colour in zip(look.drawn, t.COLOURS, strict=False):
-        x, y = [row[key] for row in rows], [row[name] for row in rows]
+        x, y = [row[key] for row in rows], [row.get(name, figures.get(name)) for row in rows]
         if look.as_lines:
             traces.append(t.line(_label(name)[0], x, y, colour, mode="lines+markers"))
         else:

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 from fastapi import APIRouter, Response
 from starlette.datastructures import UploadFile
 
+from analytics.planning.present_value import real_rate
 from analytics.pressure.model import Heights
 from analytics.studies.record import Study, n1_study
 from nightflow.operations.audit import AuditLog
+from nightflow.studies import demand, pressure
 from nightflow.studies import field_tests as tests
-from nightflow.studies import pressure
 from nightflow.studies.balance import save_balances
 from nightflow.studies.data import StudyData
+from nightflow.studies.present_demand import present_demand
 from nightflow.studies.priorities import rank_site
 from nightflow.web.context import Context
 from nightflow.web.forms import Fields, Posted, go_to
@@ -57,6 +59,32 @@ def balance(context: Context, fields: Posted) -> Response:
     with _table(fields, "billed_metered") as table:
         save_balances(table, data, _period(data, fields))
     AuditLog(context.storage.state).add(context.now, context.who, "made the study balance")
+    return go_to("/studies")
+
+
+@router.post("/studies/demand")
+def future_demand(context: Context, fields: Posted) -> Response:
+    site, data = context.site, StudyData(context.site, context.storage, None)
+    growth, losses, target = (
+        None if (pct := fields.number(key)) is None else pct / 100
+        for key in ("growth", "losses", "target_losses")
+    )
+    if abs(growth or 0) > 0.5:
+        raise InputError(tr("a growth of over 50% a year cannot be right"))
+    givens = demand.Givens(
+        fields.number("supply") or 0,
+        real_rate(site.costs.interest, site.costs.inflation),
+        growth=growth,
+        losses=losses,
+        target_losses=target,
+        target_year=round(fields.number("target_year") or 0) or None,
+        works_cost=max(fields.number("works_cost") or 0, 0) or None,
+    )
+    figures = demand.study_demand(givens, None, present_demand(data, site.dmas))
+    data.studies.save(
+        Study("demand", None, local_date(context.now, site.zone).isoformat(), figures)
+    )
+    AuditLog(context.storage.state).add(context.now, context.who, "made the study demand")
     return go_to("/studies")
 
 

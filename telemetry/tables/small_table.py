@@ -14,7 +14,7 @@ from telemetry.tables.options import ReadOptions, Remarks
 from telemetry.tables.rows import find_rows
 from telemetry.units import INNER_UNIT, Quantity, find_unit
 
-_SUFFIXES = {"flow": "lps", "pressure": "m", "volume": "m3"}
+_SUFFIXES = {"flow": "lps", "pressure": "m", "volume": "m3", "level": "mm"}
 
 
 class SmallTable:
@@ -25,7 +25,7 @@ class SmallTable:
 
     def __init__(self, path: Path, expected: str, options: ReadOptions | None = None) -> None:
         """The header is the first row with the `expected` column."""
-        self._path, self.remarks = path, Remarks()
+        self.path, self.remarks = path, Remarks()
         self._used: set[str] = set()
         options = options or ReadOptions()
         try:
@@ -54,7 +54,7 @@ class SmallTable:
     def warnings(self) -> list[str]:
         """What was guessed about the file, and the columns that nothing has asked for so far."""
         unused = [f"'{name}' is not used" for name in self._cells if name not in self._used]
-        return [f"{self._path}: {text}" for text in (*self.remarks.warnings, *unused)]
+        return [f"{self.path}: {text}" for text in (*self.remarks.warnings, *unused)]
 
     def holds_numbers(self, name: str) -> bool:
         return any(map(is_number, self._cells[name]))
@@ -68,7 +68,7 @@ class SmallTable:
 
     def texts(self, name: str) -> list[str]:
         if name not in self._cells:
-            raise InputError(tr("{path}: there is no column '{name}'", path=self._path, name=name))
+            raise InputError(tr("{path}: there is no column '{name}'", path=self.path, name=name))
         self._used.add(name)
         return self._cells[name]
 
@@ -86,7 +86,7 @@ class SmallTable:
                 raise InputError(
                     tr(
                         "{path}: line {line}, '{name}': {cell!r} is not a number",
-                        path=self._path,
+                        path=self.path,
                         line=self._lines[row],
                         name=name,
                         cell=cells[row][:40],
@@ -100,12 +100,32 @@ class SmallTable:
             raise InputError(
                 tr(
                     "{path}: the column '{name}' needs its unit, as {example}",
-                    path=self._path,
+                    path=self.path,
                     name=name,
                     example=example,
                 )
             )
         return values * find_unit(self._units[name], quantity).factor
+
+    def name_for(self, *headers: str) -> str:
+        """The name of the first of these columns that the table has, or else of the first."""
+        names = [_split(header)[0] for header in headers]
+        return next((name for name in names if name in self), names[0])
+
+    def optional(self, name: str, quantity: Quantity | None = None) -> list[float | None]:
+        """A column's numbers, with None for an empty cell, and throughout if there is no such column."""
+        if name not in self:
+            return [None] * len(self._lines)
+        numbers = self.numbers(name, quantity, empty=0).tolist()
+        return [
+            number if cell else None
+            for number, cell in zip(numbers, self._cells[name], strict=True)
+        ]
+
+    def per_metre(self, name: str) -> Floats:
+        """A column of prices, which are by the metre unless its header says by the foot."""
+        by_foot = re.search(r"(^|[_/ ])(ft|foot)$", f"{name} {self._units[name]}".strip().lower())
+        return self.numbers(name) / (0.3048 if by_foot else 1)
 
 
 def _split(header: str) -> tuple[str, str]:

@@ -1,12 +1,9 @@
 """Each expected figure is published by the author named, or worked out apart from this program."""
 
-import json
-
 import pytest
-from typer.testing import CliRunner
 
-from nightflow.cli import app
 from telemetry.errors import InputError
+from tests.support.planning import run
 from tests.support.sites import GUAYAQUIL
 
 N50 = [
@@ -28,14 +25,6 @@ PRESMAC = [
     "10 m",
 ]
 N50_STEPS = (GUAYAQUIL / "n50-steps.csv").read_text()
-
-
-def run(*arguments):
-    """The JSON, after seeing that the table prints too."""
-    for form in ([], ["--json"]):
-        result = CliRunner().invoke(app, [*map(str, arguments), *form], catch_exceptions=False)
-        assert result.exit_code == 0 and result.stdout
-    return json.loads(result.stdout)
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""The cheapest catalogue sizes for the pipes of a network (Bonilla, Rojas)."""

@@ -1,0 +1,136 @@
+"""Sizes a model's pipes: from the user's inputs to a design that EPANET has confirmed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytics.sizing.judge import Judge, loaded, peak_time_s
+from analytics.sizing.outcome import Outcome, named
+from analytics.sizing.problem import Catalogue, Problem
+from analytics.sizing.search import by_bonilla, search
+from nightflow.studies import sizing_inputs as inputs
+from telemetry.epanet_project import CHECK_VALVE, PIPE, TANK, Project, Time, opened
+from telemetry.errors import InputError
+from telemetry.inp_text import InpText
+from telemetry.tables.small_table import SmallTable
+
+
+class Request(NamedTuple):
+    """What is asked for, beside the model, the catalogue and the limits that all nodes share."""
+
+    limits: SmallTable | None = None
+    loadings: SmallTable | None = None
+    pipes: str | None = None
+    parallel: str | None = None
+    min_velocity: float | None = None
+
+
+class Sizing:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.warnings: list[str] = []
+        self._request, self._beside = request, dict[str, str]()
+        with opened(problem.inp) as project:
+            self._peak_s = peak_time_s(project)
+            self._note_limits(project)
+            self.problem = self._with_pipes(problem, project)
+            if request.limits:
+                least, most = inputs.limits_of(request.limits, project)
+                self.problem = replace(self.problem, node_minima_m=least, node_maxima_m=most)
+            if request.loadings:
+                self.problem = replace(
+                    self.problem, loadings=inputs.loadings_of(request.loadings, project)
+                )
+
+    def run(
+        self, method: str, seed: int, watch: Callable[[Judge], float]
+    ) -> tuple[dict[str, Any], InpText]:
+        """The figures and the sized model. `watch` is called often, and gives the seconds that are left."""
+        with loaded(self.problem, self._peak_s) as models:
+            judge = Judge(self.problem, models)
+            by_bonilla(judge, lambda: watch(judge), alone=method == "bonilla")
+            if method != "bonilla":
+                search(judge, seed, lambda: watch(judge))
+            outcome = Outcome(
+                judge, judge.largest if judge.best is None else judge.best, self._peak_s
+            )
+        if failures := outcome.failures():
+            if judge.best is None:
+                cause = "no design was found that meets every limit. Even with the largest pipes there are"
+            else:
+                cause = "the design does not hold when its file is solved afresh; a control may act on a sized pipe"
+            raise InputError("\n".join([cause, *failures]))
+        unbuilt = {p["pipe"] for p in outcome.pipes if not p["diameter_mm"]} & set(self._beside)
+        pipes = [
+            p | ({"beside": self._beside[p["pipe"]]} if p["pipe"] in self._beside else {})
+            for p in outcome.pipes
+        ]
+        if judge.best is None or (judge.best == judge.largest).all():
+            self.warnings.append(
+                "no design was found that is cheaper than the largest size throughout"
+            )
+        return {
+            "cost": round(outcome.cost, 2),
+            "method": method,
+            "seed": seed,
+            "designs_solved": judge.solved,
+            "bill": outcome.bill(),
+            "pipes": pipes,
+            "nodes": outcome.nodes,
+            "warnings": self.warnings + outcome.warnings(self._request.min_velocity),
+        }, outcome.inp.with_rows("PIPES", dict.fromkeys(unbuilt))
+
+    def _with_pipes(self, problem: Problem, project: Project) -> Problem:
+        request, (diameters, prices) = self._request, problem.catalogue
+        if request.pipes is not None:
+            pipes = inputs.pipes_named(request.pipes, project)
+        elif request.parallel is not None:
+            pipes = inputs.placeholders(project)
+        else:
+            every = inputs.pipes_named("all", project)
+            pipes = inputs.placeholders(project) or every
+            if len(pipes) < len(every):
+                self.warnings.append(
+                    f"only the {len(pipes)} pipes with a placeholder diameter are sized; --pipes all sizes every one"
+                )
+            elif closed := int((project.link_types <= PIPE).sum()) - len(pipes):
+                self.warnings.append(
+                    f"the {closed} closed pipes stay closed; name them in --pipes to size them"
+                )
+        one_way = {project.links[at] for at in np.flatnonzero(project.link_types == CHECK_VALVE)}
+        optional, inp = set() if diameters[0] else set(pipes) - one_way, problem.inp
+        if request.parallel is not None:
+            blanks = set(inputs.placeholders(project))
+            old = [
+                name for name in inputs.pipes_named(request.parallel, project) if name not in blanks
+            ]
+            inp, self._beside = inputs.with_parallels(inp, old, set(project.links))
+            pipes, optional = pipes + list(self._beside), optional | set(self._beside)
+            if diameters[0]:
+                diameters, prices = np.append(0.0, diameters), np.append(0.0, prices)
+        if not pipes:
+            raise InputError("there is no pipe to size")
+        return replace(
+            problem,
+            inp=inp,
+            pipes=pipes,
+            optional=frozenset(optional),
+            catalogue=Catalogue(diameters, prices),
+        )
+
+    def _note_limits(self, project: Project) -> None:
+        """Say which parts of this model the sizing does not handle."""
+        if project.time(Time.DURATION):
+            clock = f"{self._peak_s // 3600}:{self._peak_s // 60 % 60:02d}"
+            self.warnings.append(
+                f"the model is sized for its highest demand, {clock} after its start"
+            )
+        tanks = [project.nodes[at] for at in np.flatnonzero(project.node_types == TANK)]
+        others = [project.links[at] for at in np.flatnonzero(project.link_types > PIPE)]
+        self.warnings += named(
+            "tanks stand at their initial level, and their refilling is not checked", tanks
+        )
+        self.warnings += named(
+            "pumps and valves are as at the model's start, and energy is not priced", others
+        )
