@@ -62,6 +62,7 @@ class Project:
         self.links = [self._name("link", at) for at in links]
         self.node_types = np.array([self._get(c_int, "nodetype", at) for at in nodes])
         self.link_types = np.array([self._get(c_int, "linktype", at) for at in links])
+        self.has_controls = bool(self._get(c_int, "count", 5) or self._get(c_int, "count", 6))
         self.junctions = int((self.node_types == JUNCTION).sum())
         self.ends = [self._ends(at) for at in links]
 
@@ -113,10 +114,16 @@ class Project:
     def set_time(self, what: Time, seconds: int) -> None:
         self._library.EN_settimeparam(self._handle, what, c_long(seconds))
 
-    def add_demand(self, junction: int, flow_lps: float) -> None:
-        """A flow that no pattern or factor changes."""
-        base = flow_lps / self.lps / self.option(Option.DEMAND_FACTOR)
-        self._library.EN_adddemand(self._handle, junction + 1, c_double(base), b"", b"")
+    def add_demand(self, junction: int) -> Callable[[float], None]:
+        """Gives a function that sets it, in L/s. No pattern or factor changes it."""
+        self._library.EN_adddemand(self._handle, junction + 1, c_double(0), b"", b"")
+        last, factor = (
+            self._get(c_int, "numdemands", junction + 1),
+            self.lps * self.option(Option.DEMAND_FACTOR),
+        )
+        return lambda lps: self._library.EN_setbasedemand(
+            self._handle, junction + 1, last, c_double(lps / factor)
+        )
 
     def drop_pressure_dependence(self) -> None:
         """Every demand is drawn in full, whatever the pressure."""

@@ -42,8 +42,10 @@ def next_loggers(
             lengths[end] += model.get_link(pipe).length
     shares = np.array([lengths[name] for name in leaks]) / sum(lengths[name] for name in leaks)
     changes = signatures(model, leaks, [*places, *gauged], meters, flow_lps, _HOURS)
+    if not meters:  # a DMA's inflow always tells the size of its burst
+        changes = np.column_stack((changes, np.full(len(leaks), flow_lps)))
     noise = np.array(
-        [_NOISE_M] * (len(places) + len(gauged)) + [_MODEL_ERROR * flow_lps] * len(meters)
+        [_NOISE_M] * (len(places) + len(gauged)) + [_MODEL_ERROR * flow_lps] * max(len(meters), 1)
     )
     weights = 1 / (noise**2 + (_MODEL_ERROR * changes) ** 2)
 
@@ -66,7 +68,14 @@ def next_loggers(
         total += sums(best)
         free.remove(best)
         x, y = model.get_node(places[best]).coordinates
-        rows.append({"node": places[best], "x": x, "y": y, "alike_km": left})
+        rows.append(
+            {
+                "node": places[best],
+                "x": x if x or y else None,
+                "y": y if x or y else None,
+                "alike_km": left,
+            }
+        )
     return {"mains_km": km, "loggers_now": len(gauged), "alike_km_now": before, "loggers": rows}
 
 

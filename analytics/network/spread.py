@@ -90,6 +90,17 @@ def spread(
         "now": _summary(day, names),
     }
     if valves_m:
+        ruled = {
+            word.strip('"')
+            for part in ("CONTROLS", "RULES")
+            for row in inp.rows(part)
+            for word in row[1:3]
+        }
+        warnings += [
+            f"a control or rule names {name}, and may override its setting"
+            for name in valves_m
+            if name in ruled
+        ]
         figures["tried"] = _summary(tried := _day(leaky, places, valves_m), names)
         figures["saved_m3_per_day"] = float(
             (day.leaks_lps - tried.leaks_lps).mean() * M3_PER_LPS_DAY

@@ -1,28 +1,42 @@
 """A design, solved afresh from the very file that is handed over."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytics.sizing.judge import Judge, LoadedModel, loaded, places_of
+from analytics.sizing.course import Course
+from analytics.sizing.judge import Judge
+from analytics.sizing.loaded_model import ROUNDING_M, LoadedModel, loaded, places_of
 from analytics.sizing.problem import Design, Problem
-from telemetry.epanet_project import Link
+from telemetry.epanet_project import TANK, Link, Node
+from telemetry.errors import InputError
 from telemetry.inp_text import InpText
+from telemetry.readings import Floats
 
 _MOST_NAMED = 15
 
 
+class _Extremes(NamedTuple):
+    """Of one loading, through all its states."""
+
+    lowest_m: Floats
+    lowest_at_s: Floats
+    highest_m: Floats
+    velocities: Floats
+
+
 class Outcome:
-    def __init__(self, judge: Judge, design: Design, peak_s: int) -> None:
+    def __init__(self, judge: Judge, design: Design, course: Course) -> None:
         problem = judge.problem
         self.cost, self._problem = judge.cost(design), problem
         self.inp = _sized(problem, design, judge.project.mm)
-        with loaded(replace(problem, inp=self.inp), peak_s) as models:
-            self._unsolved = [m.loading.name for m in models if not m.project.solve(afresh=True)]
-            self.nodes = _nodes(models)
-            self._all_velocities = np.array([m.project.values(Link.VELOCITY) for m in models])
-            self._all_velocities *= judge.project.metres
+        with loaded(replace(problem, inp=self.inp), course) as models:
+            self._unsolved: list[str] = []
+            self._tank_falls: dict[str, float] = {}
+            seen = [self._extremes(model) for model in models]
+            self.nodes = _nodes(models, seen)
+            self._all_velocities = np.array([own.velocities for own in seen])
             self._limits = np.array([model.max_velocity for model in models])[:, None]
         self._links, self._is_pipe = judge.project.links, judge.project.link_types <= 1
         self.pipes: list[dict[str, Any]] = [
@@ -35,6 +49,33 @@ class Outcome:
             }
             for at, (name, size) in enumerate(zip(problem.pipes, design, strict=True))
         ]
+
+    def _extremes(self, model: LoadedModel) -> _Extremes:
+        project, count = model.project, model.project.junctions
+        lowest, at_s, highest, fastest = (
+            np.full(count, np.inf),
+            np.zeros(count),
+            np.full(count, -np.inf),
+            np.zeros(len(project.links)),
+        )
+        first_heads = None
+        try:
+            for seconds in model.states():
+                pressures = np.nan_to_num(model.pressures_m(), nan=-1e9)
+                at_s[pressures < lowest] = seconds
+                lowest, highest = np.minimum(lowest, pressures), np.maximum(highest, pressures)
+                fastest = np.fmax(fastest, project.values(Link.VELOCITY) * project.metres)
+                heads = project.values(Node.HEAD) * project.metres
+                first_heads = heads if first_heads is None else first_heads
+                if not model.loading.draws_lps:
+                    self._tank_falls = {
+                        project.nodes[at]: (first_heads - heads)[at]
+                        for at in np.flatnonzero(project.node_types == TANK)
+                    }
+        except InputError:
+            self._unsolved.append(model.loading.name)
+            lowest = highest = np.zeros(count)
+        return _Extremes(lowest, at_s, highest, fastest)
 
     def bill(self) -> list[dict[str, Any]]:
         """A row for each size that is used."""
@@ -57,7 +98,8 @@ class Outcome:
         high = [
             f"{n['node']} ({n['highest_pressure_m']:.2f} m for {n['max_pressure_m']:.4g} m)"
             for n in self.nodes
-            if n["max_pressure_m"] is not None and n["highest_pressure_m"] > n["max_pressure_m"]
+            if n["max_pressure_m"] is not None
+            and n["highest_pressure_m"] > n["max_pressure_m"] + 1e-4
         ]
         return [
             *named("nodes under their least pressure", low),
@@ -83,6 +125,10 @@ class Outcome:
                 self._too_fast(others),
             ),
             *named("pipes under the least velocity", slow),
+            *named(
+                "tanks that end the run lower than they began",
+                [f"{n} (by {m:.1f} m)" for n, m in self._tank_falls.items() if m > 0.5],
+            ),
         ]
 
     def _too_fast(self, pipes: list[str]) -> list[str]:
@@ -107,18 +153,19 @@ def _sized(problem: Problem, design: Design, mm: float) -> InpText:
     return problem.inp.with_diameters(dict(zip(problem.pipes, diameters, strict=True)))
 
 
-def _nodes(models: list[LoadedModel]) -> list[dict[str, Any]]:
+def _nodes(models: list[LoadedModel], seen: list[_Extremes]) -> list[dict[str, Any]]:
     """Each junction, in the loading that leaves it the least margin."""
-    pressures = np.nan_to_num([model.pressures_m() for model in models], nan=-1e9)
+    pressures = np.array([own.lowest_m for own in seen])
     margins = pressures - [model.minima_m for model in models]
     return [
         {
             "node": models[0].project.nodes[node],
             "pressure_m": round(float(pressures[worst, node]), 4),
             "min_pressure_m": float(models[worst].minima_m[node]),
-            "margin_m": float(np.floor(margins[worst, node] * 1e4) / 1e4),
+            "margin_m": float(np.floor((margins[worst, node] + ROUNDING_M) * 1e4) / 1e4),
             "loading": models[worst].loading.name,
-            "highest_pressure_m": round(float(pressures[:, node].max()), 4),
+            "at_hours": round(float(seen[worst].lowest_at_s[node]) / 3600, 2),
+            "highest_pressure_m": round(float(max(own.highest_m[node] for own in seen)), 4),
             "max_pressure_m": float(most)
             if np.isfinite(most := models[0].maxima_m[node])
             else None,

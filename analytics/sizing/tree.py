@@ -1,5 +1,6 @@
 """The network as a tree, in which each junction is fed through one link, so that all flows are known."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import networkx
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from analytics.planning.friction import Law, head_loss_m
 from analytics.sizing.judge import Judge
 from telemetry.epanet_project import CHECK_VALVE, PIPE, Link, Node, Option
+from telemetry.errors import InputError
 from telemetry.readings import Floats
 
 _LAWS: tuple[Law, ...] = ("hazen-williams", "swamee-jain", "manning")
@@ -48,6 +50,9 @@ class Layout:
 
     def __init__(self, judge: Judge) -> None:
         judge.margins(judge.largest)
+        for model in judge.models:
+            with suppress(InputError):
+                model.solve_peak()
         project, models, count = judge.project, judge.models, judge.project.junctions
         self.judge, self.ends = judge, np.array(project.ends)
         self.law = _LAWS[int(project.option(Option.HEAD_LOSS_LAW))]

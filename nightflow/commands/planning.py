@@ -70,7 +70,7 @@ def demand(
     sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
-    """Demand by year, and when the supply falls short, with and without lower losses."""
+    """Future demand, and when the supply falls short."""
     from analytics.studies.record import Study
     from nightflow.studies.data import open_study_data
     from nightflow.studies.demand import Givens, study_demand
@@ -144,13 +144,16 @@ def main(
     sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
-    """The diameter of a pumping main with the least present value."""
+    """The economic diameter of a pumping main."""
     import numpy as np
 
     from nightflow.studies.present_demand import present_demand
     from nightflow.studies.pumping_main import Main, study_main
 
-    table, growth = s.table(file, "diameter", decimal, encoding, sheet), 1 + (growth_pct or 0) / 100
+    table, growth = (
+        s.table(file, "diameter*", decimal, encoding, sheet),
+        1 + (growth_pct or 0) / 100,
+    )
     with s.data_for(config, dma) as data:
         first_lps, warnings = s.amount(flow, "flow"), []
         if data:

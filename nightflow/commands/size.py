@@ -47,8 +47,8 @@ def size(
     min_diameter: Diameter = None,
     max_diameter: Diameter = None,
     cost_column: Annotated[
-        str, typer.Option(help="The column of --sizes with the prices.")
-    ] = "cost_per_m",
+        str | None, typer.Option(help="The column of --sizes with the prices.")
+    ] = None,
     curve: Annotated[
         str | None,
         typer.Option(
@@ -58,6 +58,9 @@ def size(
     method: Annotated[
         Literal["search", "bonilla"], typer.Option(help="bonilla gives his design alone.")
     ] = "search",
+    steady: Annotated[
+        bool, typer.Option("--steady", help="Size for the highest demand alone, not the whole run.")
+    ] = False,
     seconds: Annotated[float, typer.Option(min=0, max=1e7, help="Stop by then.")] = 60,
     seed: Annotated[int, typer.Option(min=0, help="Another may find a cheaper design.")] = 1,
     out: Annotated[
@@ -67,7 +70,7 @@ def size(
     encoding: o.Encoding = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the cheapest pipe sizes that keep a network within its limits."""
+    """Find the cheapest pipe sizes that meet the limits."""
     began = time.monotonic()
     from telemetry.extras import importing
 
@@ -81,7 +84,7 @@ def size(
 
     if min_pressure is None and limits is None:
         raise InputError("give --min-pressure, --limits or both")
-    listed = s.table(sizes, "diameter", decimal, encoding, None)
+    listed = s.table(sizes, "diameter*", decimal, encoding, None)
     own_limits = s.table(limits, "node", decimal, encoding, None) if limits else None
     own_loadings = s.table(loadings, "loading", decimal, encoding, None) if loadings else None
     smallest, largest = (
@@ -94,11 +97,11 @@ def size(
         [],
         catalogue,
         s.amount(min_pressure, "pressure") or 0,
-        s.amount(max_pressure, "pressure") or math.inf,
+        math.inf if max_pressure is None else s.need(s.amount(max_pressure, "pressure")),
         max_velocity=_velocity(max_velocity) or math.inf,
     )
     sizing = Sizing(
-        problem, Request(own_limits, own_loadings, pipes, parallel, _velocity(min_velocity))
+        problem, Request(own_limits, own_loadings, pipes, parallel, _velocity(min_velocity), steady)
     )
     s.warn_of_tables()
     size_run.prepare_folder(
@@ -108,6 +111,7 @@ def size(
     watch = size_run.Watch(began, max(seconds - 0.3, time.monotonic() - began + min(seconds, 1)))
     with watch.running():
         figures, sized = sizing.run(method, seed, watch)
+    figures["warnings"] += ["Ctrl-C has cut the search short"] * watch.is_interrupted
     figures |= {"curve": about, "interrupted": watch.is_interrupted, "folder": str(folder)}
     for warning in figures["warnings"]:
         terminal.warn(warning)

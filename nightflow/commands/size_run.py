@@ -96,7 +96,9 @@ def write_design(folder: Path, inp: InpText, figures: dict[str, Any]) -> None:
 
 
 def print_design(figures: dict[str, Any], folder: Path) -> None:
-    print(f"Cost {figures['cost']:,.2f}. EPANET finds every limit met.\n")
+    print(
+        f"Cost {figures['cost']:,.2f}. EPANET finds every limit met{' at the highest demand' * figures['steady']}.\n"
+    )
     if curve := figures["curve"]:
         error = (
             f", at most {curve['worst_error_pct']:.1f}% from the list"
@@ -114,5 +116,5 @@ def print_design(figures: dict[str, Any], folder: Path) -> None:
     )
     print(terminal.plain(f"Written to {folder}: {', '.join(_FILES)}."))
     print(
-        "It checks steady states only. Storage, surge, water quality and a broken pipe are not considered."
+        "It does not consider energy, surge, water quality, or supply with a pipe out of service."
     )

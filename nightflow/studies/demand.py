@@ -69,6 +69,13 @@ def study_demand(
                 read=present.input_lps,
             )
         )
+    if (
+        table
+        and givens.growth is not None
+        and not givens.years
+        and all(map(all, map(table.texts, map(table.name_for, givens.uses_lps))))
+    ):
+        warnings.append(tr("--growth-pct is not used, as the table gives every year's users"))
     if (shares == shares[0]).all():
         warnings.append(
             tr("no cut in losses is planned; give --target-losses-pct and --target-year")
@@ -124,8 +131,9 @@ def _outlook(givens: Givens, table: SmallTable | None, present: Present | None) 
         outlook = outlook_of_readings(present, today, givens.growth, givens.years or _YEARS)
     shares = outlook.loss_shares.copy()
     if today is not None:
-        if table:
-            shares[1:] = np.where(np.diff(shares) == 0, np.nan, shares[1:])
+        shares = np.minimum(
+            shares, today
+        )  # a plan that started from more does not raise the losses
         shares[0] = checked_share(np.array([today]), "--losses-pct")[0]
     if np.isnan(shares[0]):
         raise unknown

@@ -73,8 +73,12 @@ def outlook_of_table(
         consumption[people] = consumption[people] * served[:count]
     column = "non_revenue_pct" if non_revenue else "real_losses_pct"
     shares = checked_share(by_year(column) / 100, column)
-    if not np.isnan(shares[0]):
-        shares = along_the_path(shares)
+    if (
+        len(later := np.flatnonzero(~np.isnan(shares)))
+        and later[-1] >= count
+        and not np.isnan(shares[0])
+    ):
+        shares[count - 1] = along_the_path(shares)[count - 1]
     return Outlook(
         int(given[0]),
         np.sum(list(consumption.values()), axis=0),

@@ -121,7 +121,7 @@ def _together(table: SmallTable, names: tuple[str, ...]) -> Iterator[tuple[int, 
             yield at, known
 
 
-def _with_postponed_works(action: Action, demand: Study, this_year: int, years: int) -> Action:
+def _with_postponed_works(action: Action, demand: Study, this_year: int) -> Action:
     """By the saved study of demand: how much later, with this saving alone, the supply falls short."""
     rows = [row for row in demand.figures["years"] if row["year"] >= this_year]
     cost, supply_lps = demand.figures["works_cost"], demand.figures["supply_lps"]
@@ -129,9 +129,7 @@ def _with_postponed_works(action: Action, demand: Study, this_year: int, years: 
         return action
     kept, ahead = (np.array([row[key] for row in rows]) for key in ("losses_kept_lps", "year"))
     ahead = ahead - this_year
-    saved = (
-        action.saved_m3_per_day / M3_PER_LPS_DAY * (1 - action.fades) ** ahead * (ahead <= years)
-    )
+    saved = action.saved_m3_per_day / M3_PER_LPS_DAY * (1 - action.fades) ** ahead
     due, later = (
         int(ahead[0]) + years_until_short(each, supply_lps) for each in (kept, kept - saved)
     )
@@ -164,9 +162,7 @@ def rank_site(data: StudyData, costs: Costs, day: date, continuous: bool = False
     skipped: list[str] = []
     actions = list(actions_of_site(data, skipped))
     for demand in data.studies.of(None, "demand")[:1]:
-        actions = [
-            _with_postponed_works(action, demand, day.year, costs.years) for action in actions
-        ]
+        actions = [_with_postponed_works(action, demand, day.year) for action in actions]
     figures = rank(actions, costs, continuous)
     if not figures["actions"]:
         raise InputError("\n".join([tr("no action can be appraised"), *skipped[:10]]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from analytics.planning.friction import Law, head_loss_m, velocity
 from analytics.planning.pumping_main import energy_costs, present_value
+from nightflow.studies.pipe_lists import diameters_mm, prices_per_m
 from telemetry.errors import InputError
 from telemetry.readings import Floats
 from telemetry.tables.small_table import SmallTable
@@ -125,15 +126,17 @@ def _check(main: Main) -> None:
 
 
 def _options(main: Main, table: SmallTable) -> list[_Option]:
-    diameters = table.numbers("diameter", "level")
+    diameters = diameters_mm(table) / 1000
     if "investment" in table:
         investments = table.numbers("investment")
     elif "investment_thousands" in table:
         investments = 1000 * table.numbers("investment_thousands")
-    elif (name := table.name_for("cost_per_m", "cost")) in table:
-        investments = table.per_metre(name) * main.length_m
+    elif "cost" not in table.unused and (prices := prices_per_m(table, None)) is not None:
+        investments = prices * main.length_m
     else:
-        raise InputError(f"{table.path}: it needs a column investment, or cost_per_m")
+        raise InputError(
+            f"{table.path}: it needs a column investment, for the whole main, or cost_per_m"
+        )
     if "case" in table and len(set(table.texts("case"))) > 1:
         raise InputError(f"{table.path}: it holds several cases; keep the rows of one main")
     roughness = [main.roughness_m if k is None else k for k in table.optional("roughness", "level")]

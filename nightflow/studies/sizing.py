@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import networkx
 import numpy as np
 
-from analytics.sizing.judge import Judge, loaded, peak_time_s
+from analytics.sizing.course import course_of
+from analytics.sizing.judge import Judge
+from analytics.sizing.loaded_model import loaded
 from analytics.sizing.outcome import Outcome, named
 from analytics.sizing.problem import Catalogue, Problem
 from analytics.sizing.search import by_bonilla, search
@@ -25,6 +28,7 @@ class Request(NamedTuple):
     pipes: str | None = None
     parallel: str | None = None
     min_velocity: float | None = None
+    steady: bool = False
 
 
 class Sizing:
@@ -32,7 +36,9 @@ class Sizing:
         self.warnings: list[str] = []
         self._request, self._beside = request, dict[str, str]()
         with opened(problem.inp) as project:
-            self._peak_s = peak_time_s(project)
+            _check(problem, project)
+            self._whole = course_of(project)
+            self._course = self._whole._replace(is_run=False) if request.steady else self._whole
             self._note_limits(project)
             self.problem = self._with_pipes(problem, project)
             if request.limits:
@@ -47,20 +53,31 @@ class Sizing:
         self, method: str, seed: int, watch: Callable[[Judge], float]
     ) -> tuple[dict[str, Any], InpText]:
         """The figures and the sized model. `watch` is called often, and gives the seconds that are left."""
-        with loaded(self.problem, self._peak_s) as models:
+        with loaded(self.problem, self._course) as models:
             judge = Judge(self.problem, models)
             by_bonilla(judge, lambda: watch(judge), alone=method == "bonilla")
             if method != "bonilla":
                 search(judge, seed, lambda: watch(judge))
             outcome = Outcome(
-                judge, judge.largest if judge.best is None else judge.best, self._peak_s
+                judge, judge.largest if judge.best is None else judge.best, self._course
+            )
+            is_partial = self._course != self._whole
+            missed = (
+                Outcome(judge, judge.best, self._whole).failures()
+                if is_partial and judge.best is not None
+                else []
             )
         if failures := outcome.failures():
             if judge.best is None:
-                cause = "no design was found that meets every limit. Even with the largest pipes there are"
+                cause = (
+                    "no design was found that meets every limit. With the largest pipes there are"
+                )
+                if method == "bonilla":
+                    cause = "Bonilla's design cannot be repaired; the search may do. With the largest pipes there are"
             else:
-                cause = "the design does not hold when its file is solved afresh; a control may act on a sized pipe"
+                cause = "the design does not hold when its file is solved afresh; a control may open an unbuilt pipe"
             raise InputError("\n".join([cause, *failures]))
+        self.warnings += [f"over the model's whole run there are {failure}" for failure in missed]
         unbuilt = {p["pipe"] for p in outcome.pipes if not p["diameter_mm"]} & set(self._beside)
         pipes = [
             p | ({"beside": self._beside[p["pipe"]]} if p["pipe"] in self._beside else {})
@@ -74,6 +91,7 @@ class Sizing:
             "cost": round(outcome.cost, 2),
             "method": method,
             "seed": seed,
+            "steady": self._request.steady,
             "designs_solved": judge.solved,
             "bill": outcome.bill(),
             "pipes": pipes,
@@ -101,7 +119,9 @@ class Sizing:
         one_way = {project.links[at] for at in np.flatnonzero(project.link_types == CHECK_VALVE)}
         optional, inp = set() if diameters[0] else set(pipes) - one_way, problem.inp
         if request.parallel is not None:
-            blanks = set(inputs.placeholders(project))
+            blanks = set(inputs.placeholders(project)) | (
+                one_way if request.parallel == "all" else set()
+            )
             old = [
                 name for name in inputs.pipes_named(request.parallel, project) if name not in blanks
             ]
@@ -120,17 +140,45 @@ class Sizing:
         )
 
     def _note_limits(self, project: Project) -> None:
-        """Say which parts of this model the sizing does not handle."""
-        if project.time(Time.DURATION):
-            clock = f"{self._peak_s // 3600}:{self._peak_s // 60 % 60:02d}"
+        """Say which states of this model count, and which of its parts are not sized."""
+        course = self._course
+        if course.is_run:
+            hours = project.time(Time.DURATION) / 3600
+            self.warnings.append(
+                f"each design is run for {hours:g} hours; --steady is quicker, and sizes for the peak alone"
+            )
+        elif project.time(Time.DURATION):
+            clock = f"{course.peak_s // 3600}:{course.peak_s // 60 % 60:02d}"
             self.warnings.append(
                 f"the model is sized for its highest demand, {clock} after its start"
             )
-        tanks = [project.nodes[at] for at in np.flatnonzero(project.node_types == TANK)]
+        elif course.later_peak > 1.01:
+            self.warnings.append(
+                f"the model has no duration, so it is sized for its start. Its patterns reach"
+                f" {course.later_peak:.2f} times that demand; give it a duration, or a loading with that factor"
+            )
+        tanks = [
+            project.nodes[at]
+            for at in np.flatnonzero(project.node_types == TANK)
+            if not course.is_run
+        ]
         others = [project.links[at] for at in np.flatnonzero(project.link_types > PIPE)]
         self.warnings += named(
-            "tanks stand at their initial level, and their refilling is not checked", tanks
+            "tanks that stand at their initial level, and whose refilling is not checked", tanks
         )
         self.warnings += named(
-            "pumps and valves are as at the model's start, and energy is not priced", others
+            "pumps and valves that stay as they are, with their energy unpriced", others
         )
+
+
+def _check(problem: Problem, project: Project) -> None:
+    if problem.min_pressure_m > problem.max_pressure_m:
+        raise InputError("--min-pressure is over --max-pressure")
+    graph = networkx.Graph(project.ends)
+    graph.add_edges_from((-1, source) for source in range(project.junctions, len(project.nodes)))
+    fed = networkx.node_connected_component(graph, -1)
+    for cause in named(
+        "no source reaches these nodes",
+        [name for at, name in enumerate(project.nodes) if at not in fed],
+    ):
+        raise InputError(cause)

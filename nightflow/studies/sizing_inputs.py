@@ -9,6 +9,7 @@ import numpy as np
 
 from analytics.planning.pipe_cost import CostCurve, fit_cost_curve
 from analytics.sizing.problem import Catalogue, Loading
+from nightflow.studies.pipe_lists import diameters_mm, prices_per_m
 from telemetry.epanet_project import PIPE, Link, Project
 from telemetry.errors import InputError, suggest
 from telemetry.inp_text import InpText, pipe_extras, quoted
@@ -17,19 +18,20 @@ from telemetry.tables.small_table import SmallTable
 
 # Models mark a pipe that is still to be sized with a diameter such as 0.0001.
 _PLACEHOLDER_MM = 1.0
-_SMALLEST_MM, _LARGEST_MM = 5, 10_000
+_VELOCITIES = {"": 1, "m s": 1, "mps": 1, "ft s": 0.3048, "fps": 0.3048}
+_LOADING_COLUMNS = "loading, factor, node, flow_lps, min_pressure_m, max_velocity"
 _LONGEST_ID = 31
 
 
 def catalogue_of(
-    table: SmallTable, cost_column: str, curve: str | None, smallest_mm: float, largest_mm: float
+    table: SmallTable,
+    cost_column: str | None,
+    curve: str | None,
+    smallest_mm: float,
+    largest_mm: float,
 ) -> tuple[Catalogue, dict[str, Any] | None]:
     """The sizes within the range, and the cost curve if one prices them."""
-    diameters = (1000 * table.numbers("diameter", "level")).round(6)
-    for size in diameters[
-        (diameters != 0) & ((diameters < _SMALLEST_MM) | (diameters > _LARGEST_MM))
-    ]:
-        raise InputError(f"{table.path}: {size:g} mm is no pipe's diameter; see the column's unit")
+    diameters = diameters_mm(table)
     _once(table, "size", [f"{size:g} mm" for size in diameters])
     used = np.flatnonzero(
         (diameters == 0) | (diameters >= smallest_mm - 1e-6) & (diameters <= largest_mm + 1e-6)
@@ -54,15 +56,12 @@ def catalogue_of(
     return Catalogue(diameters, prices), about
 
 
-def _prices(table: SmallTable, column: str) -> Floats:
-    name = table.name_for(
-        column, *(("cost", "price_per_m", "price") if column == "cost_per_m" else ())
-    )
-    if name not in table:
+def _prices(table: SmallTable, column: str | None) -> Floats:
+    if (prices := prices_per_m(table, column)) is None:
         raise InputError(
-            f"{table.path}: there is no column '{column}'; name the prices' with --cost-column"
+            f"{table.path}: there is no column '{column or 'cost_per_m'}'; name the prices' with --cost-column"
         )
-    return table.per_metre(name)
+    return prices
 
 
 def _given_curve(text: str) -> CostCurve:
@@ -88,6 +87,10 @@ def limits_of(table: SmallTable, project: Project) -> tuple[dict[str, float], di
         }
         for name in ("min_pressure", "max_pressure")
     )
+    for header in (header for header in table.unused if "press" in header.lower()):
+        raise InputError(
+            f"{table.path}: the column '{header}' is neither min_pressure_m nor max_pressure_m"
+        )
     for node in least.keys() & most.keys():
         if least[node] > most[node]:
             raise InputError(
@@ -104,8 +107,10 @@ def loadings_of(table: SmallTable, project: Project) -> tuple[Loading, ...]:
     settings = {
         "factor": table.optional("factor"),
         "min_pressure_m": table.optional("min_pressure", "pressure"),
-        "max_velocity": table.optional("max_velocity"),
+        "max_velocity": table.in_units("max_velocity", _VELOCITIES) or [None] * len(names),
     }
+    for header in table.unused:
+        raise InputError(f"{table.path}: the column '{header}' is none of {_LOADING_COLUMNS}")
     loadings = []
     for name in dict.fromkeys(names):
         rows = [at for at, own in enumerate(names) if own == name]
@@ -185,6 +190,10 @@ def _once(table: SmallTable, what: str, items: list[str]) -> None:
 def _known(table: SmallTable, nodes: list[str], project: Project) -> None:
     junctions = set(project.nodes[: project.junctions])
     for node in nodes:
+        if not node:
+            raise InputError(
+                f"{table.path}: a row has no node. Units belong in the header, as min_pressure_m"
+            )
         if node not in junctions:
             raise InputError(
                 f"{table.path}: the model has no junction '{node}'{suggest(node, junctions)}"

@@ -1,6 +1,7 @@
 """A small table with named columns, such as the steps of a test or a typical day."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -24,19 +25,19 @@ class SmallTable:
     """
 
     def __init__(self, path: Path, expected: str, options: ReadOptions | None = None) -> None:
-        """The header is the first row with the `expected` column."""
+        """The header is the first row with the `expected` column, which a * lets end in any words."""
         self.path, self.remarks = path, Remarks()
         self._used: set[str] = set()
         options = options or ReadOptions()
         try:
             found = find_rows(
-                path, lambda row: expected in dict(map(_split, row)), options, self.remarks
+                path, lambda row: any(_is_of(expected, cell) for cell in row), options, self.remarks
             )
             if not found:
                 raise InputError(
                     tr(
                         "it needs a header with the column '{expected}', and rows under it",
-                        expected=expected,
+                        expected=expected.rstrip("*"),
                     )
                 )
             header, self._lines = [_split(cell) for cell in found.rows[0]], found.lines[1:]
@@ -46,6 +47,9 @@ class SmallTable:
             if len(self._cells) < sum(bool(name) for name, _ in header):
                 raise InputError(tr("two columns have the same name"))
             self._units = dict(header)
+            self._headers = {
+                name: cell for (name, _), cell in zip(header, found.rows[0], strict=True)
+            }
             self._mark = options.decimal or find_decimal_mark(self._cells.values(), found.delimiter)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -53,8 +57,12 @@ class SmallTable:
     @property
     def warnings(self) -> list[str]:
         """What was guessed about the file, and the columns that nothing has asked for so far."""
-        unused = [f"'{name}' is not used" for name in self._cells if name not in self._used]
+        unused = [f"'{header}' is not used" for header in self.unused]
         return [f"{self.path}: {text}" for text in (*self.remarks.warnings, *unused)]
+
+    @property
+    def unused(self) -> list[str]:
+        return [self._headers[name] for name in self._cells if name not in self._used]
 
     def holds_numbers(self, name: str) -> bool:
         return any(map(is_number, self._cells[name]))
@@ -80,6 +88,10 @@ class SmallTable:
         An empty cell is an error, unless `empty` stands in for it.
         """
         cells = self.texts(name)
+        if name.endswith("_pct"):
+            cells = [
+                cell.removesuffix("%").strip() if cell.endswith("%") else cell for cell in cells
+            ]
         values, _ = parse_numbers(cells, self._mark)
         for row in np.flatnonzero(~np.isfinite(values)):
             if cells[row] or empty is None:
@@ -122,10 +134,41 @@ class SmallTable:
             for number, cell in zip(numbers, self._cells[name], strict=True)
         ]
 
-    def per_metre(self, name: str) -> Floats:
-        """A column of prices, which are by the metre unless its header says by the foot."""
-        by_foot = re.search(r"(^|[_/ ])(ft|foot)$", f"{name} {self._units[name]}".strip().lower())
-        return self.numbers(name) / (0.3048 if by_foot else 1)
+    def in_units(self, stem: str, factors: Mapping[str, float]) -> list[float | None] | None:
+        """The column whose header is the `stem` and then a unit among `factors`, times that factor.
+
+        A unit is given as its words: "ft s" is ft/s, (ft/s) and _ft_per_s. None if there is no such column.
+        """
+        for name, header in self._headers.items():
+            if _is_of(f"{stem}*", header):
+                unit = " ".join(
+                    word for word in _words(header)[len(_words(stem)) :] if word != "per"
+                )
+                if unit not in factors:
+                    known = ", ".join(own.replace(" ", "/") for own in factors if own)
+                    raise InputError(
+                        f"{self.path}: the column '{header}' must end in one of the units {known}"
+                    )
+                return [value and value * factors[unit] for value in self.optional(name)]
+        return None
+
+    def filled_in_units(self, stem: str, factors: Mapping[str, float]) -> Floats | None:
+        """The same, where an empty cell is an error."""
+        if (values := self.in_units(stem, factors)) is None:
+            return None
+        if None in values:
+            raise InputError(f"{self.path}: line {self._lines[values.index(None)]} has no {stem}")
+        return np.array(values, float)
+
+
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", header.lower())
+
+
+def _is_of(expected: str, header: str) -> bool:
+    if expected.endswith("*"):
+        return _words(header)[: len(stem := _words(expected))] == stem
+    return _split(header)[0] == expected
 
 
 def _split(header: str) -> tuple[str, str]:

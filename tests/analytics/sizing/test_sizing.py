@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 from analytics.planning.pipe_cost import CostCurve
-from analytics.sizing.judge import loaded
+from analytics.sizing.course import Course
+from analytics.sizing.loaded_model import loaded
 from analytics.sizing.problem import Catalogue, Problem
 from telemetry.errors import InputError
 from telemetry.inp_text import InpText
-from tests.support.epanet import solved
+from tests.support.epanet import solved, solved_over_time
 from tests.support.planning import CURVE, PLANNING, column, printed, rows
 from tests.support.processes import COMMAND, nightflow
 from tests.support.sites import ROOT
@@ -65,7 +66,9 @@ def written(tmp_path, name, text):
 def test_bonillas_own_design_costs_what_he_says_and_misses_his_15_m():
     lengths, sizes = (column("bonilla-pipes", n) for n in ("length_m", "chosen_diameter_mm"))
     assert lengths @ CostCurve(*CURVE).per_metre(sizes) == pytest.approx(10_485.75, abs=0.05)
-    with loaded(Problem(InpText.read(MODEL), [], Catalogue(sizes, sizes), 15), 0) as (model,):
+    with loaded(Problem(InpText.read(MODEL), [], Catalogue(sizes, sizes), 15), Course()) as (
+        model,
+    ):
         margins = model.margins(afresh=True)
     assert 15 + margins == pytest.approx(column("bonilla-nodes", "manning_pressure_m"), abs=0.1)
     assert [row["node"] for row in np.array(rows("bonilla-nodes"))[margins < 0]] == ["4", "5"]
@@ -149,6 +152,35 @@ def test_some_pipes_two_sources_darcy_weisbach_and_a_greatest_velocity(tmp_path)
     assert pressures.min() >= 10 and velocities[[p["pipe"] for p in found["pipes"]]].max() <= 1.2
 
 
+@pytest.mark.parametrize(
+    "more, options",
+    [
+        ("[PIPES]\nthree r b 2500 4 120\n[CONTROLS]\nLINK three CLOSED AT TIME 1\n", []),
+        ("[TANKS]\nt 200 3 0 20 15 0\n[PIPES]\nthree b t 300 4 120\n", []),
+        ("[EMITTERS]\nb 30\n", ["--max-pressure", "45 m", "--max-velocity", "5 ft/s"]),
+    ],
+    ids=["a timed control", "a tank that empties", "the highest pressure comes at night"],
+)
+def test_a_design_holds_through_the_models_whole_run(tmp_path, more, options):
+    model = written(tmp_path, "line.inp", LINE + more)
+    sizes = written(tmp_path, "s.csv", "diameter (in),cost_per_km\n2,9\n4,20\n6,33\n8,50\n10,70\n")
+    found = size(model, "--sizes", sizes, "--min-pressure", "20 m", *options)
+    pressures = solved_over_time(tmp_path / "out/sized.inp")
+    assert pressures.min() >= 20 and pressures.max() <= (45 if options else 99)
+    assert min(node["pressure_m"] for node in found["nodes"]) <= pressures.min() + 0.01
+    assert found["cost"] < 70 * 7500 * 0.3048 / 1000
+
+
+def test_a_valve_may_hold_a_node_just_at_its_limit(tmp_path):
+    text = MODEL.read_text().replace(
+        "[RESERVOIRS]", "v 110 1\n[VALVES]\nprv 1 v 100 PRV 10\n[RESERVOIRS]"
+    )
+    text = text.replace("[VALVES]\nprv 1 v 100 PRV 10\n", "").replace(
+        "[END]", "[VALVES]\nprv 1 v 100 PRV 10\n"
+    )
+    assert size(written(tmp_path, "prv.inp", text), *HIS, "--min-pressure", "10 m")["cost"] < 10_000
+
+
 def test_when_no_design_can_do_the_nodes_are_named_and_nothing_is_written(tmp_path):
     with pytest.raises(
         InputError,
@@ -165,6 +197,8 @@ def test_when_no_design_can_do_the_nodes_are_named_and_nothing_is_written(tmp_pa
         ("--sizes", "diameter_mm,cost_per_m\n0.1,5", "no pipe's diameter"),
         ("--sizes", "diameter_mm,cost_per_m\n100,-5", "cannot cost"),
         ("--limits", "node,min_pressure_m\n7,5", "no junction '7'"),
+        ("--loadings", "loading,peak_factor\nfire,2", "is none of"),
+        ("--loadings", "loading,max_velocity_kmh\nfire,2", "one of the units"),
         ("--loadings", "loading,node\nfire,4", "goes with a flow"),
     ],
 )

@@ -143,7 +143,7 @@ def test_postponed_works_and_lower_risk_are_benefits(tmp_path):
 def test_a_saving_postpones_the_works_by_the_years_of_growth_that_it_equals():
     years = [{"year": 2030 + n, "losses_kept_lps": 100 + 2 * n} for n in range(20)]
     demand = Study("demand", None, "", {"years": years, "works_cost": 5, "supply_lps": 107})
-    assert _with_postponed_works(Action("", 0, 3 * 86.4), demand, 2031, 10).postponed == (5, 2.5, 4)
+    assert _with_postponed_works(Action("", 0, 3 * 86.4), demand, 2031).postponed == (5, 2.5, 4)
 
 
 def test_a_sites_demand_comes_from_its_readings_and_shows_in_the_console(tmp_path):
@@ -176,3 +176,17 @@ def test_a_sites_demand_comes_from_its_readings_and_shows_in_the_console(tmp_pat
     assert found["years"][0]["demand_lps"] == pytest.approx(mean, rel=0.02)
     assert found["years"][0]["losses_pct"] == pytest.approx(100 * lost / mean, abs=2)
     assert found["shortfall_year"] - found["years"][0]["year"] == 5
+
+
+def test_the_plan_runs_from_todays_losses_to_the_next_given_year(tmp_path):
+    text = "year,population,real_losses_pct\n2020,9,40%\n2024,9,22%\n"
+    found = run(
+        "study", "demand", table(tmp_path, text), "--supply", "1 L/s", *USES[:2], "--losses-pct", 30
+    )
+    assert [row["losses_pct"] for row in found["years"]] == pytest.approx([30, 28, 26, 24, 22])
+
+
+def test_a_cost_that_may_be_for_the_whole_main_is_not_taken_by_the_metre(tmp_path):
+    options = ["--length", "1 km", "--lift", "9 m", "--flow", "9 L/s", "--energy-price", 1]
+    with pytest.raises(InputError, match="for the whole main, or cost_per_m"):
+        run("study", "main", table(tmp_path, "diameter_mm,cost\n200,270000\n"), *options)
