@@ -1,14 +1,16 @@
 """A DMA's recent weeks as tables of days by time of day."""
 
+from collections.abc import Callable
 from datetime import date, timedelta, tzinfo
 from functools import lru_cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytics.nights.record import dates
 from analytics.signals.dma_series import DmaSeries
-from analytics.signals.robust import is_known
+from analytics.signals.robust import changes, is_known
 from analytics.signals.step_function import UNKNOWN, StepFunction
 from analytics.signals.supply import Stop
 from telemetry.clock import DAY, END_OF_TIME, HOUR, MINUTE, local_date, local_ms
@@ -21,6 +23,7 @@ DAYS_TO_LEARN = 14
 SHORTEST_SLOT_MS = 15 * MINUTE
 
 Table = NDArray[np.float32]
+Learnt = TypeVar("Learnt")
 
 
 class History:
@@ -43,6 +46,16 @@ class History:
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
         self.stops: list[Stop] = []
         """The stretches in which no water came in, in order of time."""
+        self._learnt: dict[object, tuple[int, Any]] = {}
+
+    def learnt(self, method: Callable[..., Learnt], *inputs: Any) -> Learnt:
+        """What the method makes of earlier days. It is asked anew only when its inputs have changed."""
+        key = hash(
+            tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in inputs)
+        )
+        if self._learnt.get(method, (None,))[0] != key:
+            self._learnt[method] = key, method(*inputs)
+        return cast(Learnt, self._learnt[method][1])
 
     @property
     def start_ms(self) -> int:
@@ -82,13 +95,18 @@ class History:
         starts = self.starts(first_row, rows)
         ends = starts + self.slot_ms
         # The slots that spring skips start at the same moment as the one after them.
-        skipped = np.diff(starts.ravel(), append=END_OF_TIME).reshape(starts.shape) == 0
+        skipped = (
+            changes(np.concatenate((starts.ravel(), [END_OF_TIME]))).reshape(starts.shape) == 0
+        )
+        is_new = ends > since_ms
         self._add_stops(signals.stops, since_ms - DAY)
         for name, (steps, through_ms) in _sources(signals.for_alerts()).items():
-            table = self.rows(name, 0, rows).astype(np.float32)
+            table = self.tables.get(name)
+            if table is None or len(table) != rows:
+                table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
             means[(ends > through_ms) | skipped] = np.nan
-            table[first_row:][ends > since_ms] = np.clip(means[ends > since_ms], -1e9, 1e9)
+            table[first_row:][is_new] = np.minimum(np.maximum(means[is_new], -1e9), 1e9)
             self.tables[name] = table
             if name == "flow":
                 last_ms = signals.metered.last_ms if signals.metered else through_ms
@@ -135,7 +153,7 @@ def slot_length_ms(signals: DmaSeries) -> int:
     """The slot length for a DMA: 15 minutes, or 30 or 60 if its meters report more slowly."""
     slowest = 0
     for name in signals.dma.meters:
-        gaps = np.sort(np.diff(signals.series[name].times))
+        gaps = np.sort(changes(signals.series[name].times))
         if len(gaps := gaps[gaps < 2 * HOUR]):
             # The median by time, so that a day of live polls does not outvote weeks of history.
             slowest = max(slowest, gaps[gaps.cumsum().searchsorted(gaps.sum() / 2)])

@@ -44,8 +44,14 @@ class ProgressStore:
         self._state.rows("UPDATE OR IGNORE watch SET dma = ?2 WHERE dma = ?1", (old, new))
 
     def save(self, progress: Mapping[str, Progress]) -> None:
+        """A DMA's findable bursts stay as they were."""
+        self._state.many(
+            "INSERT INTO watch VALUES {} ON CONFLICT (dma) DO UPDATE"
+            " SET through_ms = excluded.through_ms, days = excluded.days",
+            [(dma, *p) for dma, p in progress.items()],
+        )
+
+    def save_findable(self, flows_lps: Mapping[str, tuple[float | None, float | None]]) -> None:
         with self._state.transaction() as connection:
-            connection.executemany(
-                "REPLACE INTO watch VALUES (?, ?, ?, ?, ?)",
-                [(dma, *p) for dma, p in progress.items()],
-            )
+            sql = "UPDATE watch SET findable_3h_lps = ?, findable_2d_lps = ? WHERE dma = ?"
+            connection.executemany(sql, [(*flows, dma) for dma, flows in flows_lps.items()])

@@ -1,18 +1,24 @@
 """Which DMAs wait to be judged, and in what order."""
 
+import heapq
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from alerts.history import History
 from analytics.signals.robust import is_known
-from telemetry.clock import DAY, MINUTE
+from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.data_folder.arrivals import Latest
-from telemetry.readings import Span, overall
+from telemetry.errors import StoreError
+from telemetry.readings import EMPTY, Span, overall
 from telemetry.site import Dma, Site
+from telemetry.stores.contract import Source
 
 # Of the mean inflow: half of what a sudden flow takes, as demand may be falling meanwhile.
 _JUMP_SHARE = 0.25
+# So many are judged within a second in any order.
+_FEW = 40
 
 
 class JudgingQueue:
@@ -22,7 +28,8 @@ class JudgingQueue:
     inflow has jumped.
     """
 
-    def __init__(self, site: Site, histories: Mapping[str, History]) -> None:
+    def __init__(self, site: Site, histories: Mapping[str, History], source: Source) -> None:
+        self._source = source
         self._site = site
         self._histories = histories
         self._readers: dict[str, list[Dma]] = {}
@@ -51,6 +58,9 @@ class JudgingQueue:
                 self.put(dma, changed.first_ms)
                 due.append(dma)
         self._rank(due, latest)
+        if len(unknown := [dma for dma in due if dma.id not in self._histories]) > _FEW:
+            with suppress(StoreError):  # each DMA's own turn tells of that
+                self._rank_by_the_store(unknown, latest)
 
     def put(self, dma: Dma, since_ms: int) -> None:
         self._since[dma.id] = min(since_ms, self._since.get(dma.id, since_ms))
@@ -71,9 +81,31 @@ class JudgingQueue:
                     rise = sum(reading.value for reading in known) - before
                     self._urgency[dma.id] = rise / (abs(float(np.fmax.reduce(flow[row]))) + 1)
 
+    def _rank_by_the_store(self, dmas: list[Dma], latest: Mapping[str, Latest]) -> None:
+        """The same just after a start, when no history has been read yet."""
+        flows = [
+            n
+            for dma in dmas
+            for n in dma.inlets
+            if n in latest and self._site.channels[n].measure.quantity == "flow"
+        ]
+        if not flows:
+            return
+        then_ms = sorted(latest[name].time_ms for name in flows)[len(flows) // 2] - DAY
+        stored = self._source.read(flows, then_ms - 2 * HOUR, then_ms + 2 * HOUR)
+        for dma in dmas:
+            rise = before = 0.0
+            for name in dma.inlets:
+                if len((series := stored.get(name, EMPTY)).times):
+                    value = float(
+                        series.values[abs(series.times + DAY - latest[name].time_ms).argmin()]
+                    )
+                    rise, before = rise + latest[name].value - value, before + abs(value)
+            self._urgency[dma.id] = rise / (before + 1)
+
     def first(self, count: int) -> list[tuple[Dma, int]]:
         """The `count` most urgent DMAs, each with the time from which its readings have changed."""
-        names = sorted(self._since, key=lambda name: -self._urgency.get(name, 0))[:count]
+        names = heapq.nlargest(count, self._since, lambda name: self._urgency.get(name, 0))
         return [(self._site.dma(name), self._since[name]) for name in names]
 
     def done(self, dma: Dma) -> None:

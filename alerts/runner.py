@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
+from itertools import accumulate
 
 from alerts.detectors import meter_fault, on_off, rising_leakage, supply
 from alerts.detectors.burst import tracker, valves
-from alerts.detectors.burst.day import known_flows, prepare_day
+from alerts.detectors.burst.day import Day, known_flows, prepare_day
 from alerts.detectors.burst.mirror import neighbours_of
-from alerts.detectors.burst.reach import Reach, reach_of
-from alerts.detectors.burst.rise import CAUTION
 from alerts.detectors.inputs import Detector, DetectorInput, DmaContext, Neighbour
 from alerts.evidence import fact, with_facts
 from alerts.history import LEARNING_DAYS, History, days_with_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
 from alerts.queue import JudgingQueue
+from alerts.reaches import Reaches
 from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
-from analytics.nights.record import Night
+from analytics.nights.record import Fresh
 from analytics.nights.store import NightStore
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma
@@ -35,7 +35,8 @@ from telemetry.stores.contract import Source
 DETECTORS: tuple[Detector, ...] = (meter_fault.detect, on_off.detect, supply.detect, tracker.detect)
 
 _PAST_MS = (LEARNING_DAYS + 1) * DAY
-_GROUP = 20
+# A group has so many DMAs, or fewer if their channels have more than so many days to hold in memory.
+_GROUP, _GROUP_DAYS = 20, 4000
 
 
 def excluded_periods(
@@ -102,11 +103,11 @@ class DetectorRunner:
         self._progress = ProgressStore(state)
         self._histories: dict[str, History] = {}
         self._other_paces: dict[str, tuple[int, int]] = {}
-        self._reaches: dict[str, tuple[date, Reach | None]] = {}
+        self._reaches = Reaches(self._progress, self._today)
         self._isolation = Isolation(report)
         self.surely_now: Callable[[int], int] = lambda now: now
         """The time by which alerts are dated, and are news, if the clock may be far ahead."""
-        self._queue = JudgingQueue(site, self._histories)
+        self._queue = JudgingQueue(site, self._histories, source)
 
     def take(self, changes: Mapping[str, Span]) -> None:
         """Note what has changed. `judge_some` then works through it."""
@@ -137,7 +138,12 @@ class DetectorRunner:
         for name in self._isolation.due():
             self._queue.put(self._site.dma(name), (self._isolation.owed(name) or (now,))[0])
         if not (waiting := self._queue.first(_GROUP)):
+            self._reaches.work_out(_GROUP)
             return False
+        days = accumulate(
+            len(dma.channels) * (now - first_ms + _PAST_MS) / DAY for dma, first_ms in waiting
+        )
+        waiting = waiting[: max(sum(total <= _GROUP_DAYS for total in days), 1)]
         # A group's histories are all brought up to date first, as neighbours are compared.
         ready, judged = [], []
         for dma, first_ms in waiting:
@@ -151,7 +157,14 @@ class DetectorRunner:
         self._save_progress(judged)
         for dma, _ in waiting:
             self._queue.done(dma)
+        if not self._queue:
+            self._reaches.work_out(_GROUP)
         return bool(self._queue)
+
+    def judge_all(self, now: int) -> None:
+        while self.judge_some(now):
+            pass
+        self._reaches.work_out(len(self._site.dmas))
 
     def _since(self, dma: Dma, first_ms: int, now: int) -> int:
         """The time to judge from: the first change, or the end of the last judgement.
@@ -161,18 +174,22 @@ class DetectorRunner:
         through_ms = self._progress.through_ms(dma.id)
         return min(first_ms, through_ms if through_ms > first_ms - DAY else now, now)
 
-    def on_nights(self, now: int, computed: Mapping[str, Sequence[Night]]) -> None:
+    def on_nights(self, now: int, computed: Mapping[str, Fresh]) -> None:
         """Look for rising leakage in the DMAs that have these newly computed nights."""
         silences = list(SilenceStore(self._state).since(0).values())
         for name, fresh in computed.items():
             dma = self._site.dma(name)
-            first = date.fromisoformat(fresh[0].date) - timedelta(days=rising_leakage.NIGHTS_SEEN)
+            first = date.fromisoformat(fresh.first_date) - timedelta(
+                days=rising_leakage.NIGHTS_SEEN
+            )
             known = self._alerts.incidents(name, local_ms(first, 0, self._site.zone))
             nights, excluded = (
                 self._nights.between(name, first),
                 excluded_periods(dma, known, silences),
             )
-            found = rising_leakage.detect(self._site, dma, nights, fresh[0].date, known, excluded)
+            found = rising_leakage.detect(
+                self._site, dma, nights, fresh.first_date, known, excluded
+            )
             self._alerts.record(found, None if self._replaying else self.surely_now(now))
 
     def _refresh(self, dma: Dma, since_ms: int, now: int) -> DmaSeries:
@@ -204,16 +221,11 @@ class DetectorRunner:
             context = context._replace(excluded=excluded_periods(dma, incidents, silences))
             given = DetectorInput(context, signals, since_ms, incidents, neighbours)
             changed |= {incident.id: incident for incident in detect(given)}
-        row = len(context.history.tables["flow"]) - 1
-        today = context.history.first_day + timedelta(days=row)
-        reached_on, reach = self._reaches.get(dma.id, (None, None))
-        if reached_on != today or reach is None:
-            day = prepare_day(context, row, known_flows(dma.id, (known | changed).values()))
-            self._reaches[dma.id] = today, reach_of(day, CAUTION[dma.sensitivity]) if day else None
         if changed:
             self._note_wrong_clocks(changed, known)
-            heard = ArrivalLog(self._state).heard().get(dma.inlets[0].rpartition(".")[0])
-            live = heard is not None and heard.last_ms > now - HOUR
+            live = (
+                ArrivalLog(self._state).last_heard_ms(dma.inlets[0].rpartition(".")[0]) > now - HOUR
+            )
             self._alerts.record(
                 changed.values(), None if self._replaying else self.surely_now(now), live=live
             )
@@ -255,10 +267,18 @@ class DetectorRunner:
             history = self._histories[dma.id]
             history.forget_old()
             flow = history.tables["flow"][-LEARNING_DAYS:]
-            progress[dma.id] = Progress(
-                history.through_ms, days_with_readings(flow), *(self._reaches[dma.id][1] or ())
-            )
+            progress[dma.id] = Progress(history.through_ms, days_with_readings(flow))
+            self._reaches.ask(dma, history.first_day + timedelta(days=len(history.tables["flow"])))
         self._progress.save(progress)
+
+    def _today(self, dma: Dma) -> Day | None:
+        history = self._histories[dma.id]
+        known = self._alerts.incidents(dma.id, history.start_ms)
+        excluded = excluded_periods(
+            dma, known, list(SilenceStore(self._state).since(history.start_ms).values())
+        )
+        context = context_of(self._site, dma, history, self._nights, excluded)
+        return prepare_day(context, len(history.tables["flow"]) - 1, known_flows(dma.id, known))
 
 
 def _last_day(signals: DmaSeries, fallback_ms: int) -> date:

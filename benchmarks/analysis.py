@@ -7,7 +7,7 @@ from datetime import timedelta
 from alerts.progress import ProgressStore
 from analytics.nights.record import Night
 from analytics.nights.store import NightStore
-from benchmarks.utility import FULL, STEP_MS, TENTH, Daemon, Utility, publish, say
+from benchmarks.utility import FULL, STEP_MS, Daemon, Utility, publish, say
 from telemetry.clock import DAY, Clock, local_date, to_datetime
 from telemetry.data_folder.storage import Storage
 from tests.support.processes import COMMAND
@@ -21,14 +21,23 @@ def embedded(folder):
         subprocess.run([*COMMAND, "--help"], check=True, capture_output=True)
         times.append(time.monotonic() - before)
     say("--help", f"{sorted(times)[2]:.2f} s")
-    for dmas, days in ((TENTH, 30), (TENTH, 365), (FULL, 30)):
-        _measure(folder / f"{dmas}-{days}", dmas, days, None)
+    _measure(folder / "embedded", FULL, 30, None)
 
 
 def influx(folder):
-    for dmas in (TENTH, FULL):
-        with Influxd(folder / f"influxd{dmas}") as influxd:
-            _measure(folder / str(dmas), dmas, 16, influxd)
+    """The local copy has the history, as after any restart."""
+    with Influxd(folder / "influxd") as influxd:
+        _measure(folder / "influx", FULL, 30, influxd, has_copy=True)
+
+
+def first_copy(folder):
+    """Only InfluxDB has the history, so all of it must be fetched."""
+    with Influxd(folder / "influxd") as influxd:
+        _measure(folder / "influx", FULL, 16, influxd)
+
+
+def year(folder):
+    _measure(folder / "year", FULL, 365, None)
 
 
 def noon_zone():
@@ -36,9 +45,9 @@ def noon_zone():
     return f"Etc/GMT{to_datetime(Clock().now()).hour - 12:+d}"
 
 
-def prepare(utility, days, end_ms):
+def prepare(utility, days, end_ms, has_copy=False):
     """History up to `end_ms`, and every night but the last already computed."""
-    utility.fill(end_ms - days * DAY, end_ms)
+    utility.fill(end_ms - days * DAY, end_ms, to_copy=has_copy)
     today = local_date(end_ms, utility.site.zone)
     with Storage(utility.site) as storage, storage.state.transaction():
         night_store = NightStore(storage.state)
@@ -62,13 +71,13 @@ def prepare(utility, days, end_ms):
     return today
 
 
-def _measure(folder, dmas, days, influxd):
+def _measure(folder, dmas, days, influxd, has_copy=False):
     folder.mkdir()
-    end_ms = Clock().now() // STEP_MS * STEP_MS - 8 * STEP_MS
+    end_ms = Clock().now() // STEP_MS * STEP_MS - 13 * STEP_MS
     with Mosquitto(folder / "broker") as broker, Webhook() as webhook:
         notify = f'[[notify]]\nid = "desk"\nurl = "{webhook.url}"\nkinds = ["burst"]\n'
         utility = Utility(folder, dmas, broker, influxd, notify, noon_zone())
-        today = prepare(utility, days, end_ms)
+        today = prepare(utility, days, end_ms, has_copy)
         label = f"{dmas:,} DMAs, {days} days, {'InfluxDB' if influxd else 'embedded'}:"
         with Storage(utility.site) as storage:
 
@@ -97,7 +106,7 @@ def _measure(folder, dmas, days, influxd):
                 say(f"{label} the night, while collecting", f"{time.monotonic() - before:.1f} s")
                 until(lambda: judged(0), 900)
                 say(f"{label} all baselines, after a start", f"{time.monotonic() - sent:.1f} s")
-                for step in range(1, 8):
+                for step in range(1, 7):
                     sent = report(step, {f"w/{dmas - 1}/flow": 25})
                     until(lambda step=step: webhook.received or judged(step), 900)
                     time.sleep(0 if webhook.received else 1)  # an alert may be on its way
@@ -108,3 +117,12 @@ def _measure(folder, dmas, days, influxd):
                 until(lambda: judged(step), 900)
                 say(f"{label} all DMAs judged", f"{time.monotonic() - sent:.1f} s")
                 say(f"{label} peak memory", f"{daemon.memory_mb('VmHWM')} MB")
+                flood = {f"w/{dmas - 2}/flow": 25}
+                for later in range(step + 1, 2 * step):
+                    report(later, flood)
+                    until(lambda later=later: judged(later), 900)
+            webhook.received.clear()
+            with Daemon(utility.config):
+                sent = report(2 * step, flood)
+                until(lambda: webhook.received, 120)
+                say(f"{label} the same, just after a start", f"{time.monotonic() - sent:.1f} s")

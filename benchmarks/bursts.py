@@ -92,6 +92,7 @@ def findable_found(site, series, clean, seed):
 
 def real_series(path, zone):
     loaded = load_file(path, zone, ReadOptions())
+    loaded.series = dict(loaded.series)
     site, untouched = loaded.site, replay(loaded.site, loaded.series).alerts
     spans = {dma.id: loaded.series[dma.inlets[0]].times[[0, -1]] for dma in site.dmas}
     years = sum(last - first - UNTOUCHED_MS for first, last in spans.values()) / (365 * DAY)

@@ -10,10 +10,9 @@ import numpy as np
 
 from benchmarks.utility import FULL, STEP_MS, TENTH, Daemon, Utility, publish, say
 from simulators.field import free_port
-from telemetry.clock import DAY, SECOND, Clock, iso
+from telemetry.clock import DAY, SECOND, Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.site import load_site
-from tests.support.processes import nightflow
 from tests.support.servers import Influxd, Mosquitto, until
 from tests.support.sites import write_site
 
@@ -98,21 +97,6 @@ def batches(folder):
                     f"Batches of 96, embedded, {count:,} readings",
                     f"{count / _drain(daemon, count):,.0f}/s",
                 )
-    for days in (73, 730):
-        utility = Utility(folder / f"import{days}", 4, broker)
-        times = np.arange(-days * DAY, 0, STEP_MS) + Clock().now()
-        channels = list(utility.values(times))
-        rows = [
-            ["time", *(c[1] for c in channels)],
-            *zip(map(iso, times.tolist()), *(c[3] for c in channels), strict=True),
-        ]
-        (folder / "file.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
-        before, count = time.monotonic(), len(times) * len(channels)
-        nightflow("import", folder / "file.csv", "-c", utility.config)
-        say(
-            f"Import with its analysis, {count:,} readings",
-            f"{count / (time.monotonic() - before):,.0f}/s",
-        )
 
 
 def modbus(folder):

@@ -35,7 +35,7 @@ def soak(folder):
     with Mosquitto(folder / "broker") as broker, Influxd(folder / "influxd") as influxd:
         utility = Utility(folder, FULL, broker, influxd, timezone=noon_zone())
         end_ms = Clock().now() // STEP_MS * STEP_MS - 41 * STEP_MS
-        prepare(utility, 16, end_ms)
+        prepare(utility, 30, end_ms, has_copy=True)
         with Daemon(utility.config) as daemon:
             started = time.monotonic()
             for turn in range(40):

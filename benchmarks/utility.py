@@ -4,6 +4,7 @@ import json
 import socket
 import struct
 import threading
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from simulators.town import Zone
 from telemetry.clock import MINUTE
 from telemetry.data_folder.storage import Storage
+from telemetry.readings import Series
 from telemetry.site import load_site
 from tests.support.processes import Running
 from tests.support.sites import write_site
@@ -50,6 +52,19 @@ class Daemon(Running):
         return next(int(line.split()[1]) for line in lines if line.startswith(what)) * 1024 // 10**6
 
 
+def memory_mb(pid):
+    """Of a process and its children. A page that they share counts once."""
+    try:
+        lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+        children = " ".join(
+            path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")
+        ).split()
+    except OSError:
+        return 0
+    own = sum(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return own * 1024 // 10**6 + sum(map(memory_mb, children))
+
+
 def say(what, result):
     print(f"{what:<58} {result}", flush=True)
 
@@ -86,17 +101,27 @@ class Utility:
                     values,
                 )
 
-    def fill(self, start_ms, end_ms):
-        """Straight into the store, as history of which the analysis has not been told."""
-        times, batch = np.arange(start_ms, end_ms, STEP_MS), []
-        stamps = times.tolist()
+    def fill(self, start_ms, end_ms, *, to_copy=False):
+        """Straight into the store, or into InfluxDB's local copy. The analysis is not told."""
+        times = np.arange(start_ms, end_ms, STEP_MS)
+        channels = self.values(times)
         with Storage(self.site) as storage:
-            for _, name, quantity, values in self.values(times):
-                batch += [(name, quantity, t, v) for t, v in zip(stamps, values, strict=True)]
-                if len(batch) > 200_000:
-                    storage.store.write(batch)
-                    batch = []
-            storage.store.write(batch)
+            if to_copy:
+                storage.copy.survey()
+            while part := list(islice(channels, 50)):
+                if not storage.influx:
+                    series = {name: Series(times, np.array(values)) for _, name, _, values in part}
+                    storage.store.write_series(
+                        series, {name: quantity for _, name, quantity, _ in part}
+                    )
+                    continue
+                stamps = times.tolist()
+                readings = [
+                    (n, q, t, v)
+                    for _, n, q, values in part
+                    for t, v in zip(stamps, values, strict=True)
+                ]
+                (storage.copy if to_copy else storage.store).write(readings)
 
     def messages(self, times, more_flow=None):
         """One reading each, time by time."""

@@ -10,8 +10,8 @@ from telemetry.errors import StoreError
 from telemetry.stores.local_copy import LocalCopy
 from telemetry.worker import Worker
 
-_BATCH = 20_000
-_GATHER_S = 0.25
+# A channel costs far more than a reading, so a flood is copied in large batches.
+_BATCH, _GATHER_S, _FLOOD_S = 100_000, 0.1, 2.0
 
 
 class Copier(Worker):
@@ -29,7 +29,8 @@ class Copier(Worker):
     def work(self) -> None:
         while not self.stopping.wait(_GATHER_S):
             try:
-                while self._copy_some() and not self.stopping.is_set():
+                self._intake.wait_for_calm(_FLOOD_S)
+                while self._copy_some() >= _BATCH and not self.stopping.is_set():
                     pass
                 self._intake.board.working("spool", "local copy")
             except StoreError as error:
@@ -44,7 +45,7 @@ class Copier(Worker):
         ) and self._copy_some():
             pass
 
-    def _copy_some(self) -> bool:
+    def _copy_some(self) -> int:
         with self._lock:
             if self._renewals != self._intake.renewals:  # its batches may have been numbered anew
                 self._through, self._renewals = 0, self._intake.renewals
@@ -53,4 +54,4 @@ class Copier(Worker):
                 self._copy.write(backlog.readings)
                 self._storage.announce(summarise(backlog.readings), self._clock.now())
                 self._through = backlog.through
-            return bool(backlog.through)
+            return max(len(backlog.readings), bool(backlog.through))

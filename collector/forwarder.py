@@ -18,7 +18,7 @@ from telemetry.stores.embedded import EmbeddedStore
 from telemetry.worker import Worker
 
 _BATCH = 20_000
-_GATHER_S = 0.25
+_GATHER_S, _FLOOD_S = 0.25, 1.0
 _LONGEST_WAIT_S = 5.0
 
 
@@ -75,6 +75,8 @@ class Forwarder(Worker):
         wait_s = _GATHER_S
         while not self.stopping.is_set():
             try:
+                if wait_s:
+                    self._intake.wait_for_calm(_FLOOD_S)
                 busy = self.forward() >= _BATCH or self.carry_history()
                 wait_s = 0 if busy else _GATHER_S
             except StoreError as error:

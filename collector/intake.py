@@ -20,7 +20,8 @@ from telemetry.salvage import Mended
 from telemetry.status import StatusBoard
 
 BEHIND = "this machine's clock was behind"
-_FLOOD, _CALM_S, _LONGEST_FLOOD_S = 3000, 0.5, 3.0
+# So many readings within so many seconds are a flood. After the longest, nobody waits for it to pass.
+_FLOOD, _CALM_S, _LONGEST_FLOOD_S = 900, 0.2, 10.0
 
 
 class Intake:
@@ -39,7 +40,8 @@ class Intake:
         self.renewals = 0
         self.wrong_now: Callable[[], int | None] = lambda: None
         """What the clock shows, while it is known to be behind."""
-        self._flooded_at = 0.0
+        self._flood_began = self._flooded_at = self._counted_from = 0.0
+        self._counted = 0
         self._spool = storage.spool
         self._headroom = Headroom(
             storage.folder, lambda: max(d.spare_bytes() for d in storage.databases)
@@ -80,8 +82,7 @@ class Intake:
                     self.board.failed("spool", "spool", str(error))
                 return False
         self.board.working("spool", "spool")
-        if len(readings) >= _FLOOD:
-            self._flooded_at = time.monotonic()
+        self._count(len(readings))
         self.accepted[source] += len(readings)
         self.refused[source] += len(refusals)
         return True
@@ -97,14 +98,23 @@ class Intake:
         else:
             self.board.working("clock", device)
 
-    def wait_for_calm(self) -> None:
-        """Wait a little for a flood of batches to pass.
+    def wait_for_calm(self, most_s: float = _LONGEST_FLOOD_S) -> None:
+        """Wait a little for a flood of readings to pass.
 
-        Otherwise its DMAs would be analysed again after each part.
+        Otherwise its DMAs would be analysed again after each part, which also slows the flood down.
         """
-        deadline = time.monotonic() + _LONGEST_FLOOD_S
+        deadline = min(time.monotonic() + most_s, self._flood_began + _LONGEST_FLOOD_S)
         while time.monotonic() < min(self._flooded_at + _CALM_S, deadline):
             time.sleep(0.05)
+
+    def _count(self, readings: int) -> None:
+        if (now := time.monotonic()) > self._counted_from + _CALM_S:
+            self._counted_from, self._counted = now, 0
+        self._counted += readings
+        if self._counted >= _FLOOD:
+            if now > self._flooded_at + 10 * _CALM_S:
+                self._flood_began = now
+            self._counted_from, self._counted, self._flooded_at = now, 0, now
 
     def recovered_from(self, error: StoreError) -> bool:
         """If the error is that the spool is damaged, mend it."""

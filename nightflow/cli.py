@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import gc
 import os
 import sys
 
@@ -21,9 +22,12 @@ from nightflow.commands import (
     studies,
     upkeep,
 )
+from nightflow.commands.help import Grouped
 from telemetry.errors import InputError, NightflowError
 
 app = typer.Typer(
+    cls=Grouped,
+    epilog="`nightflow COMMAND --help` gives a command's options.",
     help="Night flow, leakage figures and burst alerts for district metered areas.",
     no_args_is_help=True,
     add_completion=False,
@@ -67,6 +71,8 @@ def _options(
 def main() -> None:
     # Our arrays are small; a pool of BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Readings come as millions of small lists and tuples, in which there are no cycles to look for.
+    gc.set_threshold(50_000, 20, 20)
     try:
         app(prog_name="nightflow")
     except MemoryError:

@@ -6,12 +6,16 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import from_json
 
 from telemetry.errors import NightflowError, StoreError
 
 _WORTH_GIVING_BYTES, _PAGES_A_STEP = 500_000, 256
+_ROWS_A_STATEMENT = (512, 64, 8, 1)
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -82,6 +86,30 @@ class Database:
         """Run one statement and return the first value of its first row, or None with no row."""
         rows = self.rows(sql, parameters)
         return rows[0][0] if rows else None
+
+    def table(self, columns: str, rest: str, parameters: Sequence[object] = ()) -> list[Any]:
+        """As `rows` of "SELECT columns rest", for thousands of rows without blobs. Floats keep 15 digits.
+
+        Python gives up the interpreter after each row, and then queues for it behind the busy threads.
+        This and `many` take one step.
+        """
+        found: list[Any] = from_json(
+            self.value(f"SELECT json_group_array(json_array({columns})) {rest}", parameters)
+        )
+        return found
+
+    def many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        """Run an INSERT with all these rows in place of its `{}`."""
+        with self.transaction() as connection:
+            start = 0
+            # Only a few counts of rows are used, so that each statement is compiled once.
+            for count in _ROWS_A_STATEMENT if rows else ():
+                statement = sql.format(", ".join([f"({', '.join('?' * len(rows[0]))})"] * count))
+                while start + count <= len(rows):
+                    connection.execute(
+                        statement, list(chain.from_iterable(rows[start : start + count]))
+                    )
+                    start += count
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:

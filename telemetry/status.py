@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from telemetry.clock import MINUTE, Clock
 
@@ -12,8 +12,7 @@ log = logging.getLogger(__name__)
 _LOG_AGAIN_MS = 5 * MINUTE
 
 
-@dataclass(frozen=True)
-class Status:
+class Status(NamedTuple):
     """The failures of one part of the system, and whether it is failing now."""
 
     kind: str
@@ -59,7 +58,7 @@ class StatusBoard:
         if old and not old.failing_since_ms:
             return
         with self._lock:
-            self._all[key] = replace(old or Status(kind, name), failing_since_ms=None)
+            self._all[key] = old._replace(failing_since_ms=None) if old else Status(kind, name)
             self._unsaved.add(key)
         if old:
             log.info("%s %s works again", kind, name)

@@ -99,9 +99,19 @@ class Unit(NamedTuple):
     """Multiply by this to get the inner unit."""
 
 
-@lru_cache(maxsize=256)
 def find_unit(text: str, quantity: Quantity | None = None) -> Unit:
     """Look a unit up in any letter case. Plain `m` is a pressure unless a level is asked for."""
+    if unit := _looked_up(text, quantity):
+        return unit
+    names = list(
+        dict.fromkeys(n for kind, own in FACTORS.items() if quantity in (None, kind) for n in own)
+    )
+    hint = suggest(text, names) or f"; use one of {', '.join(names)}"
+    raise InputError(f"'{text}' is not a {quantity or 'known'} unit{hint}")
+
+
+@lru_cache(maxsize=256)
+def _looked_up(text: str, quantity: Quantity | None) -> Unit | None:
     key = _key(text)
     candidates = [
         Unit(name, kind, factor)
@@ -119,9 +129,7 @@ def find_unit(text: str, quantity: Quantity | None = None) -> Unit:
                 # Nobody measures megalitres by the second, or millilitres by the day.
                 name, m3 = ("mL", 1e-6) if amount == "ml" and text.strip()[0] == "m" else (name, m3)
                 return Unit(f"{name}/{per}", "flow", 1000 * m3 / _SECONDS[per])
-    names = list(dict.fromkeys(unit.name for unit in candidates))
-    hint = suggest(text, names) or f"; use one of {', '.join(names)}"
-    raise InputError(f"'{text}' is not a {quantity or 'known'} unit{hint}")
+    return None
 
 
 def _key(text: str) -> str:
@@ -150,8 +158,4 @@ def parse_duration(text: object) -> int:
 
 
 def is_unit(text: str) -> bool:
-    try:
-        find_unit(text)
-    except InputError:
-        return False
-    return True
+    return not text[:1].isdecimal() and _looked_up(text, None) is not None

@@ -1,5 +1,6 @@
 """What a detector is given."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import NamedTuple
@@ -25,10 +26,10 @@ class DmaContext(NamedTuple):
     def n1(self, row: int) -> float:
         """The N1 of the last night before the day in this row of the history."""
         day = (self.history.first_day + timedelta(days=row)).isoformat()
-        earlier = (
-            self.n1_by_date[night] for night in reversed(list(self.n1_by_date)) if night < day
+        nights = list(self.n1_by_date)
+        return self.dma.n1 or (
+            self.n1_by_date[nights[at - 1]] if (at := bisect_left(nights, day)) else 1.0
         )
-        return self.dma.n1 or next(earlier, 1.0)
 
 
 Neighbour = tuple[DmaContext, list[Incident]]

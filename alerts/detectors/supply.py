@@ -38,7 +38,7 @@ def detect(given: DetectorInput) -> list[Incident]:
     rows = len(history.tables["flow"])
     flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)
     daily_peaks = np.fmax.reduce(abs(flow), axis=1)
-    peak = _usual(daily_peaks)
+    peak = _usual(daily_peaks[:-1])
     dry = out_of_supply(flow, pressure, peak)
     flowing = is_known(flow)
     # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
@@ -82,7 +82,7 @@ def _low_pressure(given: DetectorInput, critical: Floats, zone: Floats) -> _Cond
     """At the critical point, and while its logger is out, at the zone's, each by its own limit."""
 
     def limit(values: Floats) -> Floats:
-        usual = _usual(np.fmin.reduce(values, axis=1), 0.2)
+        usual = _usual(np.fmin.reduce(values[:-1], axis=1), 0.2)
         learnt = np.minimum(_LOW_SHARE * usual, usual - _MARGIN_M)
         return _held(given, "low_pressure", values, learnt, -1)
 
@@ -92,7 +92,7 @@ def _low_pressure(given: DetectorInput, critical: Floats, zone: Floats) -> _Cond
 
 
 def _high_pressure(given: DetectorInput, zone: Floats) -> _Condition:
-    usual = _usual(np.fmax.reduce(zone, axis=1), 0.8)
+    usual = _usual(np.fmax.reduce(zone[:-1], axis=1), 0.8)
     learnt = np.maximum(_HIGH_SHARE * usual, usual + _MARGIN_M)
     limits = np.broadcast_to(_held(given, "high_pressure", zone, learnt, 1), zone.shape)
     return _beyond("high_pressure", zone, limits, zone > limits, "over")
@@ -116,14 +116,16 @@ def _held(given: DetectorInput, kind: Kind, values: Floats, limits: Floats, side
         if incident.kind == kind and not incident.ended_ms and incident.limit_m is not None:
             held[max(history.row(incident.onset_ms), 0) :] = incident.limit_m
     worst = np.fmax.reduce(side * values, axis=1).tolist()
-    for row in range(1, len(held)):
-        if worst[row - 1] > side * held[row - 1, 0]:
-            held[row] = held[row - 1]
-    return held
+    daily = held[:, 0].tolist()
+    for row in range(1, len(daily)):
+        if worst[row - 1] > side * daily[row - 1]:
+            daily[row] = daily[row - 1]
+    return np.array(daily)[:, None]
 
 
 def _usual(daily: Floats, share: float = 0.5) -> Floats:
-    earlier = trailing(daily[:-1], LEARNING_DAYS)
+    """For each of these days, and the one after them."""
+    earlier = trailing(daily, LEARNING_DAYS)
     enough = is_known(earlier).sum(axis=0) >= _LEAST_DAYS
     return np.where(enough, quantiles(earlier, share), np.nan)[:, None]
 

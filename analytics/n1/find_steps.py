@@ -7,6 +7,7 @@ import numpy as np
 from analytics.n1.step_test import StepTest, find_steps, step_test
 from analytics.n1.timed_valve import LEAST_JUMP, Switching, find_switchings
 from analytics.signals.dma_series import DmaSeries
+from analytics.signals.robust import median
 from telemetry.clock import DAY, MINUTE
 from telemetry.errors import InputError
 from telemetry.readings import Floats
@@ -26,7 +27,7 @@ class StepFinder:
         self._signals = signals
         dma = signals.dma
         gaps = [np.diff(signals.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
-        slowest = max((float(np.median(gap)) for gap in gaps if len(gap)), default=math.inf)
+        slowest = max((median(gap) for gap in gaps if len(gap)), default=math.inf)
         self._is_fine_enough = bool(dma.zone_pressure) and slowest <= 1.2 * _COARSEST_MS
         self._sample_ms = max(round(slowest / MINUTE), 2) * MINUTE if self._is_fine_enough else 0
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.n1.step_test import PLAUSIBLE
+from analytics.signals.robust import median
 
 ROUTINE_NIGHTS = 30
 _LEAST_CHANGE = 0.02
@@ -44,8 +45,8 @@ def fit_n1(pressure_m: Sequence[float], leakage_lps: Sequence[float]) -> N1Fit |
     varied = abs(x) >= _LEAST_CHANGE
     if varied.sum() < _LEAST_CHANGES:
         return None
-    slope = np.median(y[varied] / x[varied])
-    spread = max(1.4826 * float(np.median(abs(y - slope * x))), 0.002)
+    slope = median(y[varied] / x[varied])
+    spread = max(1.4826 * median(abs(y - slope * x)), 0.002)
     kept = abs(y - slope * x) <= 3.5 * spread
     if (kept & varied).sum() < _LEAST_CHANGES:
         return None

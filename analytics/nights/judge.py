@@ -88,7 +88,8 @@ def _fall_lps(
 ) -> float | None:
     """The fall that the range must allow for, or None if the flow has not levelled off."""
     leakage = max(leakage_of(night), 0)
-    ratios = np.nan_to_num(np.maximum(measured.late_m, 0) / measured.night_pressure_m, nan=1)
+    ratios = np.maximum(measured.late_m, 0) / measured.night_pressure_m
+    ratios = np.where(np.isfinite(ratios), ratios, 1)
     use = measured.late_lps - leakage * ratios**n1
     # What counting and noise alone can make of two hours' difference is no sign of tanks. After a
     # dry spell the burden of proof is the other way round.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from datetime import date, timedelta, tzinfo
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from telemetry.clock import HOUR, local_date, local_ms
 from telemetry.site import Dma
@@ -86,6 +86,13 @@ class Night:
 
 FIGURES = [each.name for each in fields(Night) if each.name != "workings"]
 """The keys of a night's JSON."""
+
+
+class Fresh(NamedTuple):
+    """A DMA's nights that have just been computed."""
+
+    first_date: str
+    nights: int
 
 
 def night_window(dma: Dma, day: date, zone: tzinfo) -> tuple[int, int]:

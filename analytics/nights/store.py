@@ -1,6 +1,7 @@
 """The stored nights."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from datetime import date, tzinfo
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ from telemetry.database import Database
 
 if TYPE_CHECKING:
     from telemetry.stores.influx import InfluxStore
+
+_FIELDS = [each.name for each in fields(Night)]
 
 
 class NightStore:
@@ -52,7 +55,7 @@ class NightStore:
             "SELECT figures FROM night WHERE dma = ? AND date BETWEEN ? AND ? ORDER BY date",
             (dma, first.isoformat(), last.isoformat()),
         )
-        return [Night(**from_json(figures)) for (figures,) in rows]
+        return [_night(figures) for (figures,) in rows]
 
     def latest(self, dma: str, count: int, through: date = date.max) -> list[Night]:
         """A DMA's last `count` nights up to and including `through`, oldest first."""
@@ -60,7 +63,7 @@ class NightStore:
             "SELECT figures FROM night WHERE dma = ? AND date <= ? ORDER BY date DESC LIMIT ?",
             (dma, through.isoformat(), count),
         )
-        return [Night(**from_json(figures)) for (figures,) in reversed(rows)]
+        return [_night(figures) for (figures,) in reversed(rows)]
 
     def recent(self, dma: str, through: date = date.max) -> tuple[Night | None, Typical]:
         """A DMA's latest night up to this date, and what is typical of its last two weeks.
@@ -96,11 +99,11 @@ class NightStore:
             " AND date BETWEEN ?2 AND ?3 ORDER BY dma, date LIMIT ?4 OFFSET ?5",
             (dma, first.isoformat(), last.isoformat(), limit, offset),
         )
-        return [Night(**from_json(figures)) for (figures,) in rows]
+        return [_night(figures) for (figures,) in rows]
 
     def progress(self) -> dict[str, date]:
         """For each DMA, the last night that the worker has been through."""
-        rows = self._state.rows("SELECT dma, through FROM night_progress")
+        rows = self._state.table("dma, through", "FROM night_progress")
         return {dma: date.fromisoformat(through) for dma, through in rows}
 
     def set_progress(self, dma: str, through: date) -> None:
@@ -152,15 +155,15 @@ class NightStore:
             points, done = [], []
             for dma, day, figures, old_fields in rows:
                 time_ms = local_ms(date.fromisoformat(day), 0, zone)
-                fields = {
+                known = {
                     name: value
-                    for name, value in Night(**from_json(figures)).to_row().items()
+                    for name, value in _night(figures).to_row().items()
                     if value is not None and name != "dma"
                 }
-                if not set((old_fields or "").split()) <= set(fields):
+                if not set((old_fields or "").split()) <= set(known):
                     influx.delete_night(dma, time_ms)
-                points.append((dma, time_ms, fields))
-                done.append((" ".join(fields), dma, day, figures))
+                points.append((dma, time_ms, known))
+                done.append((" ".join(known), dma, day, figures))
             influx.write_nights(points)
             with self._state.transaction() as connection:
                 connection.executemany(
@@ -168,3 +171,9 @@ class NightStore:
                     " WHERE dma = ?2 AND date = ?3",
                     done,
                 )
+
+
+def _night(stored: bytes) -> Night:
+    """Python matches names that it has not interned slowly, so those of today's format go by position."""
+    figures = from_json(stored)
+    return Night(*figures.values()) if list(figures) == _FIELDS else Night(**figures)

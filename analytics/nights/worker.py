@@ -1,13 +1,14 @@
 """The nightly worker: computes the nights that are due, were missed, or have new data."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from datetime import date, timedelta
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from analytics.n1.routine import ROUTINE_NIGHTS
 from analytics.nights.compute import compute_nights
 from analytics.nights.reasons import add_reason, is_disturbed
-from analytics.nights.record import Night, dates, last_night, night_window
+from analytics.nights.record import Fresh, Night, dates, last_night, night_window
 from analytics.nights.store import NightStore
 from analytics.nights.supply_cycle import LOOK_BACK_MS
 from analytics.signals.read import read_dma
@@ -15,6 +16,7 @@ from analytics.signals.verdict import FaultCode
 from analytics.studies.store import StudyStore
 from telemetry.clock import DAY, HOUR
 from telemetry.database import Database
+from telemetry.errors import StoreError
 from telemetry.isolation import Isolation, Report
 from telemetry.readings import Span, overall
 from telemetry.site import Dma, Site
@@ -23,6 +25,15 @@ from telemetry.stores.contract import Source
 _ONE_DAY = timedelta(days=1)
 _N1_PERIOD = timedelta(days=ROUTINE_NIGHTS)
 _NIGHTS_A_READ = 180
+_A_COMMIT = 50
+
+
+class _Work(NamedTuple):
+    dma: str
+    changed: Span | None
+    nights: list[Night]
+    done: date | None
+    due: date
 
 
 class NightWorker:
@@ -44,15 +55,18 @@ class NightWorker:
         self._state = state
         self.store = NightStore(state)
 
-    def run(self, now: int, changes: Mapping[str, Span]) -> dict[str, list[Night]]:
+    def run(
+        self, now: int, changes: Mapping[str, Span], only: Sequence[Dma] | None = None
+    ) -> dict[str, Fresh]:
         """Compute and store the nights that are due, or that changed readings touch.
 
-        `changes` is by channel. Returns the computed nights by DMA.
+        `changes` is by channel. The result is by DMA.
         """
         progress = self.store.progress()
         due_by_window: dict[object, date] = {}
-        computed = {}
-        for dma in self._site.dmas:
+        computed: dict[str, Fresh] = {}
+        unsaved: list[_Work] = []
+        for dma in self._site.dmas if only is None else only:
             if dma.night_window not in due_by_window:
                 due_by_window[dma.night_window] = last_night(dma, now, self._site.zone)
             due, done = due_by_window[dma.night_window], progress.get(dma.id)
@@ -61,10 +75,38 @@ class NightWorker:
             if changed or done != due:
                 if changes or not self._isolation.is_waiting(dma.id):
                     with self._isolation.of(dma.id, changed):
-                        computed[dma.id] = self._bring_up_to_date(dma, changed, done, due, now)
-        return {name: nights for name, nights in computed.items() if nights}
+                        nights = self._nights_owed(dma, changed, done, due, now)
+                        unsaved += [_Work(dma.id, changed, nights, done, due)] * bool(
+                            nights or done != due
+                        )
+                        if nights:
+                            computed[dma.id] = Fresh(nights[0].date, len(nights))
+                    if len(unsaved) >= _A_COMMIT or (
+                        unsaved and len(unsaved[-1].nights) >= _A_COMMIT
+                    ):
+                        self._save(unsaved)
+        self._save(unsaved)
+        return computed
 
-    def _bring_up_to_date(
+    def _save(self, unsaved: list[_Work]) -> None:
+        """Many DMAs at once, as each commit waits for the disk. If that fails, each by itself."""
+        try:
+            self._store_all(unsaved)
+        except StoreError:
+            for work in unsaved:
+                with self._isolation.of(work.dma, work.changed):
+                    self._store_all([work])
+        unsaved.clear()
+
+    def _store_all(self, works: list[_Work]) -> None:
+        with self._state.transaction() if works else nullcontext():
+            for dma, _, nights, done, due in works:
+                self.store.save(nights)
+                self.store.set_progress(dma, due)
+                if done and done > due + _ONE_DAY:
+                    self.store.delete_unsound_after(dma, due)
+
+    def _nights_owed(
         self, dma: Dma, changed: Span | None, done: date | None, due: date, now: int
     ) -> list[Night]:
         if done is None:
@@ -75,12 +117,6 @@ class NightWorker:
         if nights and done and nights[0].reason(*get_args(FaultCode)):
             # A fault takes hours to show, so it may have begun in the night before.
             nights = self.compute(dma, sorted({min(days) - _ONE_DAY, *days}), now)
-        if nights or done != due:
-            with self._state.transaction():
-                self.store.save(nights)
-                self.store.set_progress(dma.id, due)
-                if done and done > due + _ONE_DAY:
-                    self.store.delete_unsound_after(dma.id, due)
         return nights
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:

@@ -8,7 +8,7 @@ SCALE_ECONOMIES = {
     "intake": 0.15,
     "network": 0.3,
     "elevated tank": 0.4,
-    "main": 0.5,
+    "trunk main": 0.5,
     "plant or ground tank": 0.7,
 }
 """The exponent a with which each kind of works costs more as its capacity grows."""

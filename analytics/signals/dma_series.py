@@ -37,16 +37,26 @@ class DmaSeries:
         self._verdicts: dict[str, Verdict] = {}
         self._own_verdicts: dict[str, Verdict] = {}
         self._counted: dict[str, Counted] = {}
+        self._whole: dict[str, StepFunction] = {}
 
     def for_alerts(self) -> "DmaSeries":
         """The same with the doubtful readings left out, which is what could be known at the time."""
-        return self._as_known_then
+        return self._as_known_then or self
 
     @cached_property
-    def _as_known_then(self) -> "DmaSeries":
+    def _as_known_then(self) -> "DmaSeries | None":
+        """None if that is no different."""
+        verdicts = {name: self.verdict(name) for name in self.dma.channels}
+        has_doubt = any(np.count_nonzero(v.doubtful != v.unusable) for v in verdicts.values())
+        if not has_doubt and not any(map(self.counted, verdicts)):
+            return None
         other = DmaSeries(self.site, self.dma, self.series)
-        other._for_alerts, other._counted = True, self._counted
-        other._verdicts = {name: self.verdict(name) for name in self.dma.channels}
+        other._for_alerts, other._counted, other._whole, other._verdicts = (
+            True,
+            self._counted,
+            self._whole,
+            verdicts,
+        )
         return other
 
     @cached_property
@@ -207,7 +217,7 @@ class DmaSeries:
             so_far = so_far.joined(judge_flat(series, pressure, self.inflow, least_lps))
         astray = judge_astray(
             Series(series.times, np.where(so_far.unusable, np.nan, _above_nil(series.values))),
-            [StepFunction(f.edges, _above_nil(f.values)) for f in fellows if name in inside],
+            [_supplied(fellow) for fellow in fellows if name in inside],
             self.inflow,
             may_fall=is_critical or not is_zone,
         )
@@ -219,12 +229,22 @@ class DmaSeries:
         return self._own_verdicts[name]
 
     def _held(self, name: str, left_out: Flags) -> StepFunction:
+        if (is_whole := not np.count_nonzero(left_out)) and name in self._whole:
+            return self._whole[name]
         channel, (times, values) = self.site.channels[name], self.series[name]
-        return held(
+        found = held(
             Series(times, np.where(left_out, np.nan, values)),
             stamped_at_end=channel.stamp == "end",
             max_gap_ms=channel.max_gap,
         )
+        if is_whole:
+            self._whole[name] = found
+        return found
+
+
+def _supplied(pressure: StepFunction) -> StepFunction:
+    is_dry = np.count_nonzero(pressure.values < NO_SUPPLY_M)
+    return StepFunction(pressure.edges, _above_nil(pressure.values)) if is_dry else pressure
 
 
 def _above_nil(pressure_m: Floats) -> Floats:

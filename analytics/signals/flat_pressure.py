@@ -1,8 +1,8 @@
 """Zone loggers that have stopped following the pressure, though their last digit still moves."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from analytics.signals.robust import sliding
 from analytics.signals.step_function import StepFunction
 from analytics.signals.supply import NO_SUPPLY_M
 from analytics.signals.verdict import Fault, Run, Verdict, all_sound, runs_of
@@ -30,13 +30,14 @@ def judge_flat(
     if not len(times) or times[-1] - times[0] <= (_HOURS + 1) * HOUR:
         return verdict
     hours = np.arange(times[0] // HOUR * HOUR, times[-1] - HOUR + 1, HOUR)
-    means = pressure.covered_mean(hours, hours + HOUR, 0.5)
-    flows = inflow.covered_mean(hours, hours + HOUR, 0.5)
+    means, flows = (steps.covered_mean(hours, hours + HOUR, 0.5) for steps in (pressure, inflow))
     counted = (means >= NO_SUPPLY_M) & (flows > least_lps)
-    windows = sliding_window_view(np.where(counted, means, np.nan), _HOURS)
-    spread = np.fmax.reduce(windows, axis=1) - np.fmin.reduce(windows, axis=1)
-    whole = sliding_window_view(counted, _HOURS).sum(axis=1) >= _HOURS - 1
-    for first, last in runs_of(spread < _FLAT_M):
+    windows = (across := sliding(np.where(counted, means, np.nan), len(hours) - _HOURS + 1)).T
+    spread = np.fmax.reduce(across) - np.fmin.reduce(across)
+    if not (runs := runs_of(spread < _FLAT_M)):
+        return verdict
+    whole = sliding(counted, _HOURS).sum(axis=1) >= _HOURS - 1
+    for first, last in runs:
         if not whole[first : last + 1].any():
             continue
         first += int(whole[first:].argmax())

@@ -6,9 +6,8 @@ The loggers of one DMA move together, and a pipe that carries water has pressure
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.signals.robust import is_known
+from analytics.signals.robust import changes, is_known, sliding
 from analytics.signals.step_function import StepFunction
 from analytics.signals.supply import NO_SUPPLY_M
 from analytics.signals.verdict import Fault, Run, Verdict, all_sound, runs_of
@@ -104,8 +103,10 @@ def judge_astray(
         if not may_fall:
             beyond |= values < low - margin
         at = start + np.flatnonzero(beyond[start:])
-        first = _first_alone(series, at, (low, high), fellows, inflow, may_fall)
-        if first is None:
+        if (
+            not len(at)
+            or (first := _first_alone(series, at, (low, high), fellows, inflow, may_fall)) is None
+        ):
             break
         start = _back_in_line(series, first, low[first], high[first], fellows)
         # A slow climb began when the logger last lay within its range.
@@ -148,16 +149,19 @@ def _went_on(
 def _usual_range(times: Times, values: Floats) -> tuple[Floats, Floats]:
     """For each reading, the lowest and highest of its reference day, or of the last known one."""
     hours, reach = (times - times[0] // HOUR * HOUR) // HOUR, PAST_MS // HOUR
-    firsts = np.flatnonzero(np.diff(hours, prepend=-1))
-    ends = []
-    for pick in (np.fmin, np.fmax):
-        hourly = np.full(reach + hours[-1] + 1, np.nan)
-        hourly[reach + hours[firsts]] = pick.reduceat(values, firsts)
-        days = sliding_window_view(hourly, 24)
-        whole = is_known(days).sum(axis=1) >= 20
-        last_whole = np.maximum.accumulate(np.arange(len(days)) * whole)
-        ends.append(pick.reduce(days, axis=1)[last_whole][hours])
-    return ends[0], ends[1]
+    firsts = np.concatenate(([0], changes(hours).nonzero()[0] + 1))
+    low, high = np.full((2, reach + hours[-1] + 1), np.nan)
+    low[at := reach + hours[firsts]], high[at] = (
+        np.fmin.reduceat(values, firsts),
+        np.fmax.reduceat(values, firsts),
+    )
+    counts = np.concatenate(([0], is_known(low).cumsum()))
+    last_whole = np.maximum.accumulate(
+        np.arange(len(low) - 23) * (counts[24:] - counts[:-24] >= 20)
+    )[hours]
+    # Reducing across the long side is several times faster.
+    lows, highs = (sliding(hourly, len(hourly) - 23) for hourly in (low, high))
+    return np.fmin.reduce(lows)[last_whole], np.fmax.reduce(highs)[last_whole]
 
 
 def _first_alone(

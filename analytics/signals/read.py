@@ -25,7 +25,7 @@ def read_dma(
     for name in dma.zone_pressure if len(dma.zone_pressure) > 1 else ():
         # To go on without a silent logger, it must be known how it last stood to the others.
         own = series[name].between(start_ms, period.first_ms).times
-        if len(np.unique(own // HOUR % 24)) < 20 and (
+        if np.count_nonzero(np.bincount(own // HOUR % 24)) < 20 and (
             last_ms := _last_before(source, name, start_ms)
         ):
             earlier = source.read(

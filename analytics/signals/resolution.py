@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.signals.robust import is_known
+from analytics.signals.robust import changes, is_known
 from analytics.signals.step_function import StepFunction
 from telemetry.readings import Floats
 
@@ -17,22 +17,22 @@ def lattice_step(values: Floats) -> float:
     The values must flicker by one step now and then, as counting does. Two steady levels do not.
     """
     values = values[is_known(values)].round(6)
-    apart = np.diff(np.unique(values))
-    if not len(apart):
+    apart = changes(np.sort(values))
+    if not len(apart := apart[apart > 0]):
         return 0.0
     # A step in gallons, written in m³ to a few decimals, comes in two or three spellings.
     rounding = apart < _ROUNDING_SHARE * apart.max()
     if rounding.sum() <= 2 * (len(apart) + 1 - rounding.sum()):
         apart = apart[~rounding]
     step = float(apart.min())
-    flickers = abs(abs(np.diff(values)) / step - 1) < 0.1
+    flickers = abs(abs(changes(values)) / step - 1) < 0.1
     is_lattice = (abs(apart / step - (apart / step).round()) < 0.1).all()
     return step if is_lattice and flickers.sum() >= _LEAST_FLICKERS else 0.0
 
 
 def counting_step_m3(flow: StepFunction) -> float:
     """The volume in which a flow in L/s was counted, or zero if it is not coarse."""
-    lengths = np.diff(flow.edges)
+    lengths = changes(flow.edges)
     if not len(lengths):
         return 0.0
     return lattice_step(flow.values) * float(np.sort(lengths)[len(lengths) // 2]) / 1e6
@@ -47,6 +47,6 @@ def noise_of_mean_lps(flow: StepFunction, length_ms: int) -> float:
     values = flow.values[is_known(flow.values)]
     if len(values) < _LEAST_PIECES:
         return 0.0
-    jumps = np.sort(abs(np.diff(values)))
-    readings = max(len(values) * length_ms / float(np.ptp(flow.edges)), 1)
+    jumps = np.sort(abs(changes(values)))
+    readings = max(len(values) * length_ms / float(flow.edges[-1] - flow.edges[0]), 1)
     return float(1.05 * jumps[len(jumps) // 2] / readings**0.5)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from analytics.signals.robust import changes, sliding
 from telemetry.clock import HOUR, MINUTE
 from telemetry.readings import Floats, Series, Span, Times
 
@@ -27,17 +27,22 @@ class StepFunction:
         self.values = values
 
     def at(self, times: Times) -> Floats:
-        padded = np.concatenate(([np.nan], self.values, [np.nan]))
-        return padded[self.edges.searchsorted(times, "right")]
+        return self._padded[self.edges.searchsorted(times, "right")]
 
     def mean(self, starts: Times, ends: Times) -> tuple[Floats, Floats]:
         """The time-weighted mean of what is known in each period, and the share that is known."""
         if not len(self.values):
             return np.full(starts.shape, np.nan), np.zeros(starts.shape)
-        area, known = (
-            np.interp(ends, self.edges, total) - np.interp(starts, self.edges, total)
-            for total in self._totals
+        edges, areas, lengths = self._totals
+        bounds = np.array((starts, ends), np.float64)
+        areas = np.interp(bounds, edges, areas)
+        has_gaps = lengths[-1] < edges[-1] - edges[0]
+        lengths = (
+            np.interp(bounds, edges, lengths)
+            if has_gaps
+            else np.minimum(np.maximum(bounds, edges[0]), edges[-1])
         )
+        area, known = areas[1] - areas[0], lengths[1] - lengths[0]
         return area / np.where(known > 0.5, known, np.nan), known / (ends - starts)
 
     def covered_mean(self, starts: Times, ends: Times, least_share: float) -> Floats:
@@ -62,11 +67,17 @@ class StepFunction:
         return StepFunction(edges, values)
 
     @cached_property
-    def _totals(self) -> tuple[Floats, Floats]:
-        known = ~np.isnan(self.values)
-        lengths = np.diff(self.edges) * known
-        area = np.where(known, self.values, 0) * lengths
-        return np.append(0.0, area.cumsum()), np.append(0.0, lengths.cumsum())
+    def _padded(self) -> Floats:
+        return np.concatenate(([np.nan], self.values, [np.nan]))
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats, Floats]:
+        """The edges, and up to each the area and the time that are known."""
+        known, totals = ~np.isnan(self.values), np.zeros((2, len(self.edges)))
+        lengths = changes(self.edges) * known
+        (np.where(known, self.values, 0) * lengths).cumsum(out=totals[0, 1:])
+        totals[1, 1:] = lengths.cumsum()
+        return self.edges.astype(np.float64), totals[0], totals[1]
 
 
 UNKNOWN = StepFunction(np.zeros(1, np.int64), np.zeros(0))
@@ -77,12 +88,12 @@ def usual_intervals(times: Times) -> Times:
 
     It is the sixth shortest, so that neither a few gaps nor readings in close pairs sway it.
     """
-    gaps = np.diff(times)
+    gaps = changes(times)
     if not len(gaps) or gaps.min() == gaps.max():
         return np.full(len(times), gaps[0] if len(gaps) else 0)
     opening = np.sort(gaps[:_INTERVALS_SEEN])
     padded = np.concatenate((np.full(_INTERVALS_SEEN, opening[(len(opening) - 1) // 2]), gaps))
-    return np.sort(sliding_window_view(padded, _INTERVALS_SEEN))[:, 5]
+    return np.sort(sliding(padded, _INTERVALS_SEEN))[:, 5]
 
 
 def longest_holds(times: Times, usual: Times | int | None = None, *, ahead: bool = False) -> Floats:
@@ -93,11 +104,11 @@ def longest_holds(times: Times, usual: Times | int | None = None, *, ahead: bool
     """
     usual = np.minimum(usual_intervals(times), HOUR) if usual is None else usual
     longest: Floats = np.full(len(times), _LATE_FACTOR) * usual
-    waits = np.diff(times)
+    waits = changes(times)
     own = longest[:-1] if ahead else longest[1:]
     late = np.flatnonzero(waits > own)
     if len(late) and len(waits) >= _WAITS_SEEN:
-        seen = np.sort(sliding_window_view(waits, _WAITS_SEEN)[np.maximum(late - _WAITS_SEEN, 0)])
+        seen = np.sort(sliding(waits, _WAITS_SEEN)[np.maximum(late - _WAITS_SEEN, 0)])
         # A pace shows as a third of the waits alike, even when readings are often lost.
         third = _WAITS_SEEN // 3
         has_pace = (seen[:, third:] <= 1.05 * seen[:, :-third]).any(axis=1)
@@ -118,12 +129,22 @@ def held(
     times, values = series
     if not len(times):
         return UNKNOWN
+    waits = changes(times)
+    if (
+        len(waits)
+        and waits[0] <= HOUR
+        and max_gap_ms is None
+        and not np.count_nonzero(waits != waits[0])
+    ):
+        # The usual case, of a logger that keeps its pace.
+        parts = (times[:1] - waits[0], times) if stamped_at_end else (times, times[-1:] + waits[0])
+        return StepFunction(np.concatenate(parts), values)
     usual = np.minimum(usual_intervals(times), HOUR) if max_gap_ms is None else max_gap_ms
     longest = max_gap_ms or longest_holds(times, usual, ahead=not stamped_at_end)
     if stamped_at_end:
-        gaps = np.diff(times, prepend=0)
+        gaps = np.concatenate((times[:1], waits))
         return from_periods(times - np.where(gaps <= longest, gaps, usual), times, values)
-    gaps = np.diff(times, append=2**62)
+    gaps = np.concatenate((waits, [2**62]))
     return from_periods(times, times + np.where(gaps <= longest, gaps, usual), values)
 
 
@@ -133,22 +154,37 @@ def between_readings(times: Times, values: Floats, max_gap_ms: int | None) -> St
     It is unknown across a gap, of which one mean says too little.
     """
     longest = max_gap_ms or longest_holds(times)[1:]
-    return StepFunction(times, np.where(np.diff(times) <= longest, values, np.nan))
+    return StepFunction(times, np.where(changes(times) <= longest, values, np.nan))
 
 
 def from_periods(starts: Times, ends: Times, values: Floats) -> StepFunction:
     """A step function from periods that are in order and do not overlap. Gaps are unknown."""
     if not len(starts):
         return UNKNOWN
-    gaps = np.flatnonzero(ends[:-1] < starts[1:]) + 1
-    edges = np.append(np.insert(starts, gaps, ends[gaps - 1]), ends[-1])
-    return StepFunction(edges, np.insert(values, gaps, np.nan))
+    if not np.count_nonzero(has_gap := ends[:-1] < starts[1:]):
+        return StepFunction(np.concatenate((starts, ends[-1:])), values)
+    at = np.arange(len(starts))
+    at[1:] += has_gap.cumsum()
+    edges, pieces = np.empty(at[-1] + 2, np.int64), np.full(at[-1] + 1, np.nan)
+    edges[at + 1] = ends
+    edges[at], pieces[at] = starts, values
+    return StepFunction(edges, pieces)
+
+
+def on_common_edges(parts: Sequence[StepFunction]) -> tuple[Times, Floats]:
+    """All their edges, and a row with each part's values between those."""
+    edges = parts[0].edges
+    if all(len(part.edges) == len(edges) and (part.edges == edges).all() for part in parts[1:]):
+        return edges, np.array([part.values for part in parts])
+    edges = np.concatenate([part.edges for part in parts])
+    edges.sort(kind="stable")
+    edges = edges[np.concatenate(([True], edges[1:] != edges[:-1]))]
+    return edges, np.array([part.at(edges[:-1]) for part in parts])
 
 
 def weighted_sum(parts: Sequence[StepFunction], weights: Sequence[float]) -> StepFunction:
     """The sum of each part × its weight; unknown wherever any part is unknown."""
     if len(parts) == 1:
         return StepFunction(parts[0].edges, parts[0].values * weights[0])
-    edges = np.unique(np.concatenate([part.edges for part in parts]))
-    terms = [part.at(edges[:-1]) * weight for part, weight in zip(parts, weights, strict=True)]
-    return StepFunction(edges, np.sum(terms, axis=0))
+    edges, values = on_common_edges(parts)
+    return StepFunction(edges, (values * np.array(weights)[:, None]).sum(axis=0))

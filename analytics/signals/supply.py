@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from analytics.signals.resolution import counting_step_m3
-from analytics.signals.robust import is_known
+from analytics.signals.robust import is_known, quantiles
 from analytics.signals.step_function import StepFunction
 from analytics.signals.verdict import runs_of
 from telemetry.clock import DAY, HOUR, MINUTE
@@ -47,7 +47,7 @@ def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) ->
 def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
     """The stops of half an hour or more, in order of time. A gap within one does not end it."""
     flowing = inflow.values[inflow.values > 0]
-    peak_lps = float(np.quantile(flowing, 0.95)) if len(flowing) else 0.0
+    peak_lps = float(quantiles(flowing[:, None], 0.95)[0]) if len(flowing) else 0.0
     nil_lps = 2 * _NO_FLOW_SHARE * peak_lps
     rests = _rests_with_a_bypass(inflow, peak_lps, nil_lps)
     if not (abs(inflow.values) <= nil_lps).any() and not (pressure.values < NO_SUPPLY_M).any():
@@ -77,9 +77,18 @@ def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
 def _rests_with_a_bypass(inflow: StepFunction, peak_lps: float, nil_lps: float) -> list[Stop]:
     """The rests of a pump, where the inflow drops several times a day but not to nil."""
     edges = inflow.edges
+    # Few inflows ever fall so steeply.
+    is_low, is_high = (
+        inflow.values < _BYPASS_SHARE * peak_lps,
+        inflow.values > _NEAR_PEAK**2 * peak_lps,
+    )
+    if not (
+        np.count_nonzero(is_low[1:] & is_high[:-1]) or np.count_nonzero(is_low[2:] & is_high[:-2])
+    ):
+        return []
     spans = [
         (int(edges[run.first]), int(edges[run.last + 1]))
-        for run in runs_of(inflow.values < _BYPASS_SHARE * peak_lps)
+        for run in runs_of(is_low)
         if run.first
         and inflow.values[run.positions].min() > nil_lps
         and inflow.values[max(run.first - 2, 0) : run.first].max() > _NEAR_PEAK**2 * peak_lps

@@ -59,7 +59,8 @@ def all_sound(series: Series) -> Verdict:
 
 def runs_of(flags: Flags) -> list[Run]:
     """Each unbroken stretch of set flags."""
-    if not flags.any():
+    if not np.count_nonzero(flags):
         return []
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.concatenate(([False], flags, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return list(map(Run, edges[::2].tolist(), (edges[1::2] - 1).tolist()))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytics.signals.robust import is_known, zeroed
-from analytics.signals.step_function import StepFunction
+from analytics.signals.step_function import StepFunction, on_common_edges
 from analytics.signals.supply import NO_SUPPLY_M
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Floats, Times
@@ -19,10 +19,9 @@ def zone_pressure(
     A logger that is out is taken to stand to each other one as it last did at that hour of the
     day. One that has never been seen beside them is left out, and only that lowers the share.
     """
-    edges = np.unique(np.concatenate([logger.edges for logger in loggers]))
-    read = np.array([logger.at(edges[:-1]) for logger in loggers])
+    edges, read = on_common_edges(loggers)
     known, filled = is_known(read), read.copy()
-    for out in range(len(loggers)):
+    for out in () if known.all() else range(len(loggers)):
         wanted = np.flatnonzero(~known[out] & known.any(axis=0))
         if len(wanted) and known[out].any():
             others = read[:, wanted]

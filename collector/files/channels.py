@@ -1,20 +1,23 @@
 """Ties a file's columns to the channels of a site, or makes a site from the columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
+from collector.files.column import Column
 from collector.files.columns import Progress, read_columns
 from collector.files.flows import flow_columns, site_of
 from collector.files.matching import Matcher
-from collector.files.table import Column
+from collector.files.shelf import Shelved
 from collector.values import plausible
 from telemetry.clock import find_zone, readable
 from telemetry.errors import InputError, suggest
 from telemetry.language import tr
 from telemetry.readings import Series
 from telemetry.site import Channel, Device, Site
-from telemetry.tables.grid import read_bytes
+from telemetry.tables.grid import opened
 from telemetry.tables.headers import plain, split_header, unknown_unit
 from telemetry.tables.options import ReadOptions, Remarks, listed
 from telemetry.units import find_unit, is_unit
@@ -27,7 +30,7 @@ class Loaded:
     """A file's readings, tied to the channels of a site."""
 
     site: Site
-    series: dict[str, Series]
+    series: Shelved
     """By channel, in the inner units."""
     headers: dict[str, str]
     """The column that each channel was read from."""
@@ -47,7 +50,7 @@ class Loaded:
             )
         ]
         lines += [f"{what}: {text}" for what, text in how.items() if what not in form]
-        for name, (times, _) in list(self.series.items())[:_MOST_SHOWN]:
+        for name, (times, _) in islice(self.series.items(), _MOST_SHOWN):
             ends = " to ".join(
                 readable(int(time_ms), self.site.zone)
                 for time_ms in times[:1].tolist() + times[-1:].tolist()
@@ -70,31 +73,27 @@ def load_file(
     Given a time zone or None in place of a site, it makes each flow column a DMA.
     """
     try:
-        return load_bytes(read_bytes(path), site, options, progress)
+        with opened(path) as file:
+            return load(file, site, options, progress)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def load_bytes(
-    raw: bytes, site: Site | str | None, options: ReadOptions, progress: Progress = lambda _: None
+def load(
+    file: BinaryIO,
+    site: Site | str | None,
+    options: ReadOptions,
+    progress: Progress = lambda _: None,
 ) -> Loaded:
-    """As `load_file`, for a file that is already in memory."""
-    try:
-        return _load(raw, site, options, progress)
-    except MemoryError:
-        pass  # what was read is freed only once this block has been left
-    raise InputError(tr("there is not enough memory to read it at once; split it"))
-
-
-def _load(raw: bytes, site: Site | str | None, options: ReadOptions, progress: Progress) -> Loaded:
+    """As `load_file`, for a file that is open."""
     remarks = Remarks()
     if isinstance(site, Site):
-        return tie(columns_for(site, raw, options, remarks, progress), site, options, remarks)
-    columns = read_columns(raw, find_zone(site) if site else None, options, remarks, (), progress)
+        return tie(columns_for(site, file, options, remarks, progress), site, options, remarks)
+    columns = read_columns(file, find_zone(site) if site else None, options, remarks, (), progress)
     if not site:
         remarks.warn("time zones", tr("no --timezone was given, so times and nights are in UTC"))
     flows = flow_columns(columns, options, remarks)
-    loaded = Loaded(site_of(flows, site or "UTC"), {}, {}, remarks, {})
+    loaded = Loaded(site_of(flows, site or "UTC"), Shelved(), {}, remarks, {})
     for column, device in zip(flows, loaded.site.devices, strict=True):
         _add(loaded, column, device, f"{device.id}.flow", options)
     return loaded
@@ -102,13 +101,13 @@ def _load(raw: bytes, site: Site | str | None, options: ReadOptions, progress: P
 
 def columns_for(
     site: Site,
-    raw: bytes,
+    file: BinaryIO,
     options: ReadOptions,
     remarks: Remarks,
     progress: Progress = lambda _: None,
 ) -> list[Column]:
     expected = [channel.column or name for name, channel in site.channels.items()]
-    return read_columns(raw, site.zone, options, remarks, expected, progress)
+    return read_columns(file, site.zone, options, remarks, expected, progress)
 
 
 def tie(
@@ -120,7 +119,7 @@ def tie(
 ) -> Loaded:
     """Give each column to the channels that read it, or to those `chosen` for it."""
     owners = {f"{device.id}.{name}": device for device in site.devices for name in device.channels}
-    matcher, loaded = Matcher(site, options.device), Loaded(site, {}, {}, remarks, {})
+    matcher, loaded = Matcher(site, options.device), Loaded(site, Shelved(), {}, remarks, {})
     hint = ""
     for at, column in enumerate(columns):
         if not (found := chosen[at] if chosen else matcher.channels(column, columns)):
@@ -154,7 +153,7 @@ def _add(loaded: Loaded, column: Column, device: Device, name: str, options: Rea
     channel = loaded.site.channels[name]
     names = (column.header, column.name, column.heading, split_header(column.heading).name)
     by_column = plain(channel.column or "") in map(plain, names)
-    loaded.series[name], loaded.units[name] = _converted(
+    loaded.series.fetchers[name], loaded.units[name] = _converted(
         column, channel, device, by_column, options, loaded.remarks
     )
     loaded.headers[name] = column.header
@@ -175,7 +174,7 @@ def _converted(
     by_column: bool,
     options: ReadOptions,
     remarks: Remarks,
-) -> tuple[Series, str]:
+) -> tuple[Callable[[], Series], str]:
     unit = channel.measure
     stated = column.unit or (None if by_column else options.unit)
     if stated and (is_unit(stated) or not by_column):
@@ -200,16 +199,18 @@ def _converted(
                 unit=channel.unit,
             )
         )
-    times, raw = column.series
-    values = (raw * channel.linear[0] + channel.linear[1] if scaled else raw) * unit.factor
-    good = plausible(channel, raw, values)
-    if not good.all():
-        remarks.warn(
-            "fault values",
-            tr(
-                "'{header}': {count} fault values or values out of range are left out",
-                header=column.header,
-                count=(~good).sum(),
-            ),
+
+    def converted() -> Series:
+        times, raw = column.series
+        values = (raw * channel.linear[0] + channel.linear[1] if scaled else raw) * unit.factor
+        good = plausible(channel, raw, values)
+        return Series(times[good], values[good])
+
+    if count := len(column.series.times) - len(converted().times):
+        text = tr(
+            "'{header}': {count} fault values or values out of range are left out",
+            header=column.header,
+            count=count,
         )
-    return Series(times[good], values[good]), unit.name
+        remarks.warn("fault values", text)
+    return converted, unit.name

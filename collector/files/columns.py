@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from functools import reduce
 from itertools import pairwise
+from typing import BinaryIO
 
+from collector.files.column import Column
+from collector.files.long_table import read_long_table
 from collector.files.sections import sections
 from collector.files.stamps import is_month
-from collector.files.table import Column, read_table
+from collector.files.table import read_table
 from telemetry.errors import InputError, suggest
 from telemetry.language import tr
 from telemetry.readings import Series
-from telemetry.tables.grid import read_grids
+from telemetry.tables.grid import read_grids, read_whole
 from telemetry.tables.headers import plain, split_header
+from telemetry.tables.long_text import LongText, NotInPiecesError, is_long_text
 from telemetry.tables.options import ReadOptions, Remarks, listed
 from telemetry.units import find_unit, is_unit
 
@@ -22,25 +27,61 @@ Progress = Callable[[float], None]
 
 
 def read_columns(
-    raw: bytes,
+    file: BinaryIO,
     zone: tzinfo | None,
     options: ReadOptions,
     remarks: Remarks,
     expected: Sequence[str] = (),
     progress: Progress = lambda _: None,
 ) -> list[Column]:
-    """Read a file's bytes into a series for each meter. What is left out is told to `remarks`."""
+    """Read a file into a series for each meter. What is left out is told to `remarks`."""
+    try:
+        sheets = (
+            _in_pieces(file, zone, options, remarks, expected, progress)
+            if is_long_text(file)
+            else None
+        )
+        sheets = sheets or _at_once(read_whole(file), zone, options, remarks, expected)
+    except MemoryError:
+        sheets = None  # what was read is freed only once this block has been left
+    if sheets is None:
+        raise InputError(tr("there is not enough memory to read it at once; split it"))
+    columns = _picked(_of_all_sheets(sheets), options, remarks)
+    if not any(len(column.series.times) for column in columns):
+        raise InputError(
+            tr("it holds no readings") + "".join(f"; {w}" for w in remarks.warnings[:1])
+        )
+    return columns
+
+
+def _in_pieces(
+    file: BinaryIO,
+    zone: tzinfo | None,
+    options: ReadOptions,
+    remarks: Remarks,
+    expected: Sequence[str],
+    progress: Progress,
+) -> dict[str, list[Column]] | None:
+    with suppress(NotInPiecesError):
+        text = LongText(file, options, expected, own := Remarks())
+        columns, own = read_long_table(text, zone, options, own, progress)
+        remarks.replace_by(own)
+        return {"": columns}
+    return None
+
+
+def _at_once(
+    raw: bytes, zone: tzinfo | None, options: ReadOptions, remarks: Remarks, expected: Sequence[str]
+) -> dict[str, list[Column]]:
     grids = [
         part for grid in read_grids(raw, options, expected, remarks) for part in sections(grid)
     ]
-    progress(0.3)
     sheets, errors = {}, {}
     for grid in grids:
         try:
             sheets[grid.sheet] = read_table(grid, zone, options, remarks)
         except InputError as error:
             errors[grid.sheet] = f"sheet '{grid.sheet}': {error}" if len(grids) > 1 else str(error)
-    progress(0.8)
     # A sheet of notes can be passed over, but not one that an option would settle.
     doubts = [
         text
@@ -53,12 +94,7 @@ def read_columns(
         remarks.warn("unused sheets", tr("{text}. This sheet is not used", text=text))
     if any(sheets):
         remarks.note("sheets", listed(sheets))
-    columns = _picked(_of_all_sheets(sheets), options, remarks)
-    if not any(len(column.series.times) for column in columns):
-        raise InputError(
-            tr("it holds no readings") + "".join(f"; {w}" for w in remarks.warnings[:1])
-        )
-    return columns
+    return sheets
 
 
 def _of_all_sheets(sheets: dict[str, list[Column]]) -> list[Column]:
@@ -109,7 +145,8 @@ def _joined(columns: list[Column]) -> Column | None:
             Series(times, values * unit.factor / units[0].factor)
             for (times, values), unit in zip(parts, units, strict=True)
         ]
-    return columns[0]._replace(series=reduce(Series.updated, parts))
+    whole = reduce(Series.updated, parts)
+    return columns[0]._replace(fetch=lambda: whole)
 
 
 def _follow_in_turn(columns: list[Column]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from collector.files import words
-from collector.files.table import Column
+from collector.files.column import Column
 from telemetry.errors import InputError
 from telemetry.site import Site
 from telemetry.tables.headers import unknown_unit

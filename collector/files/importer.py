@@ -1,5 +1,8 @@
 """Puts a file that has been read into the store."""
 
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +10,14 @@ import numpy as np
 from collector.files.channels import Loaded
 from collector.files.columns import Progress
 from collector.forwarder import write_readings
-from telemetry.clock import DAY
+from telemetry.clock import DAY, END_OF_TIME
 from telemetry.data_folder.arrivals import Arrival
 from telemetry.data_folder.storage import Storage
 from telemetry.language import tr
 from telemetry.readings import Series, Span
+from telemetry.stores.embedded import EmbeddedStore
 
-_BATCH = 100_000
+_BATCH, _READINGS_A_WRITE = 400_000, 50_000
 
 
 class Origin(NamedTuple):
@@ -44,37 +48,76 @@ def store_file(
     """Write a file's readings to the store, leaving out those over a day in the future.
 
     They skip the spool: the file itself is the durable copy until the caller has announced them.
+    Until the last is written the import counts as undone, so one that fails or is killed changes nothing.
     """
-    new = _not_in_the_future(loaded, origin.now)
-    arrivals = {name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in new.items()}
-    old = _stored_in_their_periods(storage, new)
     name_as_text = origin.name.encode(errors="backslashreplace").decode()
-    number = storage.corrections.add_import(new, old, origin.who, name_as_text, origin.now)
-    count, batch = 0, []
-    for done, (name, (times, values)) in enumerate(new.items(), 1):
-        quantity = loaded.site.channels[name].measure.quantity
-        batch += [
-            (name, quantity, t, v) for t, v in zip(times.tolist(), values.tolist(), strict=True)
-        ]
-        if len(batch) >= _BATCH or done == len(new):
-            if refusals := write_readings(storage, batch, origin.now)[1]:
-                storage.spool.append((), refusals)
-                text = tr(
-                    "{count} readings are kept aside: {reason}",
-                    count=len(refusals),
-                    reason=refusals[0].reason,
-                )
-                loaded.remarks.warn("refused readings", text)
-            count += len(batch) - len(refusals)
-            batch = []
-        progress(done / len(new))
-    return Stored(count, arrivals, number, _count_different(new, old))
+    number = storage.corrections.open_import(origin.who, name_as_text, origin.now)
+    arrivals, count, replaced = dict[str, Arrival](), 0, 0
+    for batch in _batches(loaded, origin.now):
+        old = _stored_in_their_periods(storage, batch)
+        storage.corrections.add_to_import(number, batch, old)
+        count += _write(storage, loaded, batch, origin.now)
+        replaced += _count_different(batch, old)
+        arrivals |= {
+            name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in batch.items()
+        }
+        progress(len(arrivals) / len(loaded.series))
+    storage.corrections.finish_import(number)
+    return Stored(count, arrivals, number, replaced)
 
 
 def count_replaced(storage: Storage, loaded: Loaded) -> int:
     """How many stored readings an import of this file would give another value."""
-    new = {name: series for name, series in loaded.series.items() if len(series.times)}
-    return _count_different(new, _stored_in_their_periods(storage, new))
+    return sum(
+        _count_different(new, _stored_in_their_periods(storage, new))
+        for new in _batches(loaded, END_OF_TIME)
+    )
+
+
+def _batches(loaded: Loaded, now: int) -> Iterator[dict[str, Series]]:
+    """A few whole channels at a time, without what lies in the future."""
+    batch, count = {}, 0
+    for name, series in loaded.series.items():
+        past = series.between(0, now + DAY)
+        if future := len(series.times) - len(past.times):
+            text = tr(
+                "'{header}': {future} readings lie in the future; left out",
+                header=loaded.headers[name],
+                future=future,
+            )
+            loaded.remarks.warn("readings in the future", text)
+        if len(past.times):
+            batch[name], count = past, count + len(past.times)
+        if count >= _BATCH:
+            yield batch
+            batch, count = {}, 0
+    if batch:
+        yield batch
+
+
+def _write(storage: Storage, loaded: Loaded, batch: dict[str, Series], now: int) -> int:
+    """Returns how many the store took."""
+    quantities = {name: loaded.site.channels[name].measure.quantity for name in batch}
+    count = sum(len(series.times) for series in batch.values())
+    if isinstance(storage.store, EmbeddedStore):
+        storage.store.write_series(batch, quantities)
+        return count
+    readings = (
+        (name, quantities[name], t, v)
+        for name, (times, values) in batch.items()
+        for t, v in zip(times.tolist(), values.tolist(), strict=True)
+    )
+    while part := list(islice(readings, _READINGS_A_WRITE)):
+        if refusals := write_readings(storage, part, now)[1]:
+            storage.spool.append((), refusals)
+            count -= len(refusals)
+            text = partial(_kept_aside, refusals[0].reason)
+            loaded.remarks.tally("refused readings", "", len(refusals), text)
+    return count
+
+
+def _kept_aside(reason: str, count: int) -> str:
+    return tr("{count} readings are kept aside: {reason}", count=count, reason=reason)
 
 
 def _stored_in_their_periods(storage: Storage, new: dict[str, Series]) -> dict[str, Series]:
@@ -87,22 +130,8 @@ def _stored_in_their_periods(storage: Storage, new: dict[str, Series]) -> dict[s
 def _count_different(new: dict[str, Series], old: dict[str, Series]) -> int:
     count = 0
     for name, (times, values) in new.items():
+        if not len(old[name].times):
+            continue
         _, ours, theirs = np.intersect1d(times, old[name].times, True, True)
         count += int(np.sum(~np.isclose(values[ours], old[name].values[theirs], 1e-6, 0)))
     return count
-
-
-def _not_in_the_future(loaded: Loaded, now: int) -> dict[str, Series]:
-    found = {}
-    for name, series in loaded.series.items():
-        past = series.between(0, now + DAY)
-        if future := len(series.times) - len(past.times):
-            text = tr(
-                "'{header}': {future} readings lie in the future; left out",
-                header=loaded.headers[name],
-                future=future,
-            )
-            loaded.remarks.warn("readings in the future", text)
-        if len(past.times):
-            found[name] = past
-    return found

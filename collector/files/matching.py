@@ -3,7 +3,7 @@
 from collections import Counter
 
 from collector.files import words
-from collector.files.table import Column
+from collector.files.column import Column
 from telemetry.errors import InputError, suggest
 from telemetry.language import tr
 from telemetry.site import Device, Site

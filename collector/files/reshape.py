@@ -18,10 +18,11 @@ _HOUR = re.compile(r"(?:h|hr|he|hour|hora|ora)?[ _]?(\d\d?) ?h?", re.IGNORECASE)
 _FLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
-def reshaped(grid: Grid, options: ReadOptions, remarks: Remarks) -> Grid:
+def reshaped(grid: Grid, options: ReadOptions, remarks: Remarks, top: int = 50) -> Grid:
+    """The header is looked for among the `top` rows."""
     if options.time_format:
         _rewrite_times(grid, options.time_format)
-    for at, row in enumerate(grid.rows[:50]):
+    for at, row in enumerate(grid.rows[:top]):
         if "_time" in row and "table" in row:
             return _from_flux(grid, at, remarks)
         if across := _times_across(row, grid.rows[at + 1 : at + 6]):
@@ -78,10 +79,10 @@ def _times_across(header: list[str], below: list[list[str]]) -> dict[int, str]:
         return {column: f"{hour:02}:00" for hour, column in enumerate(hours)}
 
     def is_headed_by_a_time(column: int) -> bool:
-        name, cells = header[column], [row[column] for row in below if column < len(row)]
+        name, cells = header[column], (row[column] for row in below if column < len(row))
         return (
-            (is_clock_time(name) or is_stamp(name) or bool(start_of(name)))
-            and not is_number(name)
+            not is_number(name)
+            and (is_clock_time(name) or is_stamp(name) or bool(start_of(name)))
             and all(is_number(cell) or cell.lower() in MISSING for cell in cells)
         )
 

@@ -1,5 +1,6 @@
 """Finds the header and the data in a grid of cells."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ from telemetry.tables.options import ReadOptions, Remarks
 from telemetry.units import is_unit
 
 _SAMPLE = 200
+_DECIMAL = re.compile(r"-?\d*[.,]?\d*")
 
 
 @dataclass
@@ -41,6 +43,16 @@ class Sheet:
             for some, column in zip(filled, self.cells, strict=True)
         ]
 
+    def only(self, columns: Sequence[int]) -> "Sheet":
+        part = Sheet(
+            [self.names[c] for c in columns],
+            [self.cells[c] for c in columns],
+            self.lines,
+            self.titles,
+        )
+        part.samples = [self.samples[c] for c in columns]
+        return part
+
     def holds(self, column: int, test: Callable[[str], object], share: float = 0.5) -> bool:
         """Whether more than this share of the column's cells pass the test."""
         sample = self.samples[column]
@@ -48,7 +60,7 @@ class Sheet:
 
 
 def is_dated(cell: str) -> bool:
-    return is_stamp(cell) or is_stamp(start_of(cell) or "")
+    return not _DECIMAL.fullmatch(cell) and (is_stamp(cell) or is_stamp(start_of(cell) or ""))
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -80,6 +92,20 @@ def find_sheet(grid: Grid, options: ReadOptions, remarks: Remarks) -> Sheet:
     rows, lines = _even_rows(grid, first, count, grid.rows[at] if first else None, remarks)
     titles = [" ".join(row) for row in grid.rows[:at]]
     return Sheet(names, list(zip(*rows, strict=True)), np.array(lines), titles)
+
+
+def next_sheet(sample: Sheet, grid: Grid, first: int, remarks: Remarks) -> Sheet:
+    """A piece of a long table, from its row `first` on. It has the names and the samples of the whole."""
+    rows, lines = _even_rows(
+        grid,
+        first,
+        len(sample.names),
+        grid.rows[len(sample.titles)] if first > len(sample.titles) else None,
+        remarks,
+    )
+    sheet = Sheet(sample.names, list(zip(*rows, strict=True)), np.array(lines), sample.titles)
+    sheet.samples = sample.samples
+    return sheet
 
 
 def _cell(row: Sequence[str], column: int) -> str:

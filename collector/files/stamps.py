@@ -61,6 +61,7 @@ _REWRITES = [
         (r"(?<=\d:\d\d) ?(?:h|hrs?|Uhr|uur)\.?$", ""),
     )
 ]
+_TIDY = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d(:\d\d)?")
 _TOKEN = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _SERIAL_START = datetime(1899, 12, 30)  # noqa: DTZ001 - spreadsheets count local days from here
 _HINTS: dict[DateOrder, str] = {"dmy": r"dd\W+mm", "mdy": r"mm\W+dd\W+[ya]", "ymd": r"yy\W+mm"}
@@ -136,7 +137,7 @@ def parse_stamps(
 
 def _tidy(cell: str) -> tuple[str, str | None]:
     """The cell as a date and then a time, and the name of its zone if it has one."""
-    if len(cell) > 80:
+    if len(cell) > 80 or _TIDY.fullmatch(cell):
         return cell, None
     for pattern, replacement in _REWRITES:
         cell = pattern.sub(replacement, cell)

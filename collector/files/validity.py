@@ -49,14 +49,21 @@ def find_codes(sheet: Sheet, columns: Sequence[int], options: ReadOptions) -> li
 
 
 def valid_rows(
-    sheet: Sheet, values: list[int], codes: list[int], options: ReadOptions, remarks: Remarks
+    sheet: Sheet,
+    values: list[int],
+    codes: list[int],
+    options: ReadOptions,
+    remarks: Remarks,
+    seen: dict[int, set[str]],
 ) -> dict[int, Flags]:
-    """For the columns of values that have codes, which rows are good.
+    """For the columns of values that have codes, which rows are good. `seen` gathers each column's codes.
 
     One column of codes before or after all the values speaks for the row. Otherwise each speaks for
     the values that it names, for those before it, or for those after it if all stand so.
     """
-    flags = {c: _good_rows(sheet.cells[c], sheet.names[c], options, remarks) for c in codes}
+    flags = {
+        c: _good_rows(sheet.cells[c], sheet.names[c], options, remarks, seen[c]) for c in codes
+    }
     if codes:
         remarks.note("validity", listed(sheet.names[column] for column in codes))
     found: dict[int, Flags] = {}
@@ -87,8 +94,10 @@ def _given(options: ReadOptions) -> set[str]:
     return {code.strip().lower() for code in options.valid.split(",")} if options.valid else set()
 
 
-def _good_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: Remarks) -> Flags:
-    codes = set(column)
+def _good_rows(
+    column: Sequence[str], name: str, options: ReadOptions, remarks: Remarks, codes: set[str]
+) -> Flags:
+    codes.update(column)
     if given := _given(options):
         good = {code for code in codes if code.lower() in given}
     else:
@@ -114,9 +123,10 @@ def _good_rows(column: Sequence[str], name: str, options: ReadOptions, remarks: 
             )
             remarks.warn("validity codes", text)
     valid = np.array([code in good for code in column])
-    if not valid.all():
-        text = tr(
-            "{count} rows that '{name}' marks as bad are left out", count=np.sum(~valid), name=name
-        )
-        remarks.warn("invalid rows", text)
+    remarks.tally(
+        "invalid rows",
+        name,
+        int(np.sum(~valid)),
+        lambda n: tr("{count} rows that '{name}' marks as bad are left out", count=n, name=name),
+    )
     return valid

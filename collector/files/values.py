@@ -23,24 +23,49 @@ def holds_numbers(sheet: Sheet, column: int) -> bool:
     )
 
 
-def read_values(
-    sheet: Sheet, columns: list[int], delimiter: str | None, options: ReadOptions, remarks: Remarks
-) -> dict[int, tuple[Floats, str | None]]:
-    """Each column's numbers, NaN where there is none, and the unit that its cells state."""
-    bare = {column: _without_units(sheet, column) for column in columns}
-    mark = options.decimal or find_decimal_mark((cells for cells, _, _ in bare.values()), delimiter)
-    remarks.note("decimal mark", mark)
-    found = {}
-    for column, (cells, factors, unit) in bare.items():
-        values, faults = parse_numbers(cells, mark)
-        found[column] = values * factors, unit
-        for row in faults:
-            where = tr("line {line}, '{name}'", line=sheet.lines[row], name=sheet.names[column])
-            remarks.warn(
-                "unreadable numbers",
-                tr("{where}: {cell!r} is not a number", where=where, cell=cells[row][:40]),
-            )
-    return found
+class NumberReader:
+    """Reads these columns of a table, or of each of its pieces, with one decimal mark and one unit each."""
+
+    def __init__(
+        self, sheet: Sheet, columns: list[int], delimiter: str | None, options: ReadOptions
+    ) -> None:
+        self.units = {column: _usual_unit(sheet, column) for column in columns}
+        """Those that the cells state."""
+        self._delimiter, self._is_given, self._mark = (
+            delimiter,
+            bool(options.decimal),
+            options.decimal,
+        )
+        self._settle([_without_units(sheet.cells[c], unit)[0] for c, unit in self.units.items()])
+
+    def read(self, sheet: Sheet, remarks: Remarks) -> dict[int, Floats]:
+        """NaN where there is no number."""
+        bare = {c: _without_units(sheet.cells[c], unit) for c, unit in self.units.items()}
+        self._settle([cells for cells, _ in bare.values()])
+        remarks.note("decimal mark", mark := self._mark or "point")
+        found = {}
+        for column, (cells, factors) in bare.items():
+            values, faults = parse_numbers(cells, mark)
+            found[column] = values * factors
+            if faults and not self._is_given:  # a number with the other mark is an error
+                find_decimal_mark(
+                    [[cells[row] for row in faults], ["0.5" if mark == "point" else "0,5"]],
+                    self._delimiter,
+                )
+            for row in faults:
+                where = tr("line {line}, '{name}'", line=sheet.lines[row], name=sheet.names[column])
+                remarks.warn(
+                    "unreadable numbers",
+                    tr("{where}: {cell!r} is not a number", where=where, cell=cells[row][:40]),
+                )
+        return found
+
+    def _settle(self, columns: list[Sequence[str]]) -> None:
+        """Whole numbers leave the mark open."""
+        if not self._mark and any(
+            "." in (text := "".join(cells)) or "," in text for cells in columns
+        ):
+            self._mark = find_decimal_mark(columns, self._delimiter)
 
 
 def _unit_in(cell: str) -> str | None:
@@ -48,15 +73,16 @@ def _unit_in(cell: str) -> str | None:
     return amount[1] if amount and (is_unit(amount[1]) or is_other_unit(amount[1])) else None
 
 
-def _without_units(sheet: Sheet, column: int) -> tuple[Sequence[str], Floats | float, str | None]:
-    """The bare numbers, what takes each to the commonest unit, and that unit.
-
-    Grafana writes 950 mbar beside 1.2 bar.
-    """
-    cells = sheet.cells[column]
+def _usual_unit(sheet: Sheet, column: int) -> str | None:
     if not sheet.holds(column, _unit_in):
-        return cells, 1.0, None
-    ((usual, _),) = Counter(filter(None, map(_unit_in, sheet.samples[column]))).most_common(1)
+        return None
+    return Counter(filter(None, map(_unit_in, sheet.samples[column]))).most_common(1)[0][0]
+
+
+def _without_units(cells: Sequence[str], usual: str | None) -> tuple[Sequence[str], Floats | float]:
+    """The bare numbers, and what takes each to the usual unit. Grafana writes 950 mbar beside 1.2 bar."""
+    if not usual:
+        return cells, 1.0
     known = {}
     for cell in set(cells):
         number, unit = split_amount(cell) or (cell, usual)
@@ -70,4 +96,4 @@ def _without_units(sheet: Sheet, column: int) -> tuple[Sequence[str], Floats | f
             known[cell] = number, find_unit(unit).factor / find_unit(usual).factor
         else:
             known[cell] = cell, 1.0
-    return [known[cell][0] for cell in cells], np.array([known[cell][1] for cell in cells]), usual
+    return [known[cell][0] for cell in cells], np.array([known[cell][1] for cell in cells])

@@ -145,7 +145,10 @@ class Decoder:
 
     def _check_clock(self, receiver: Receiver, message: Message, parsed: Parsed) -> None:
         """A clock that is behind cannot be told from a logger that sends late."""
-        newest_ms = max([sample[1] or 0 for sample in parsed.samples], default=0)
+        newest_ms = 0
+        for _, time_ms, _ in parsed.samples:
+            if time_ms and time_ms > newest_ms:
+                newest_ms = time_ms
         if newest_ms and not message.retained:
             lead_ms = newest_ms - message.received_ms
             lead_ms = lead_ms if lead_ms > _MOST_AHEAD_MS else 0

@@ -7,11 +7,11 @@ later connection, where its number would mean another message.
 import threading
 import time
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, WebsocketConnectionError
+from paho.mqtt.client import Client, ConnectFlags, WebsocketConnectionError
 from paho.mqtt.reasoncodes import ReasonCode
 
 from collector.intake import Intake
-from collector.mqtt.buffered_client import BufferedClient
+from collector.mqtt.buffered_client import batch_client
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
 from collector.mqtt.session import SessionMemory
@@ -65,16 +65,15 @@ class MqttSubscriber(Worker):
             site, self._intake.on_problem, self._intake.on_clock, self._broker_name
         )
         self._next_decoder: Decoder | None = None
-        self._messages: list[Message] = []
         self._readings: list[Reading] = []
         self._refusals: list[Refusal] = []
         self._unacknowledged: list[int] = []
         self._subscribing: dict[int | None, list[str]] = {}
         self._refusal = ""
-        self._client = set_up(BufferedClient, broker, session)
+        self._client = set_up(batch_client(), broker, session)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
-        self._client.on_message = self._on_message
+        self._client.start_batches()
 
     def use(self, site: Site) -> None:
         """Go on with another site file, on the same connection."""
@@ -91,8 +90,8 @@ class MqttSubscriber(Worker):
             except (OSError, WebsocketConnectionError) as error:
                 self._refusal = f"cannot connect: {error}"
             self._client.flush()
+            self._commit(is_connected=False)
             self._unacknowledged.clear()
-            self._commit()
             self._brief_connections += self._connected_at is not None
             self._connected_at = None
             if not self.stopping.is_set():
@@ -122,18 +121,21 @@ class MqttSubscriber(Worker):
                     if not self._client.exchange(0):
                         return
 
-    def _commit(self) -> bool:
-        if self._messages:
-            readings, refusals = self._decoder.decode(self._messages)
+    def _commit(self, *, is_connected: bool = True) -> bool:
+        if deliveries := self._client.deliveries:
+            now = self._clock.now()
+            readings, refusals = self._decoder.decode(
+                [Message(topic, body, now, kept) for topic, body, kept, _ in deliveries]
+            )
+            self._unacknowledged += [delivery[3] for delivery in deliveries if delivery[3]]
             self._readings += readings
             self._refusals += refusals
-            self._messages.clear()
+            deliveries.clear()
         if self._readings or self._refusals:
             if not self._intake.commit("mqtt", self._readings, self._refusals, self._decoder.timed):
                 return False
             self._readings, self._refusals = [], []
-        for number in self._unacknowledged:
-            self._client.ack(number, 1)
+        self._client.acknowledge(self._unacknowledged if is_connected else ())
         self._unacknowledged.clear()
         while self._decoder.replies:
             self._client.publish(*self._decoder.replies.pop())
@@ -176,10 +178,3 @@ class MqttSubscriber(Worker):
             if self._memory:
                 self._memory.subscribed(self._url, self._session, self._decoder.subscriptions)
             self.settled.set()
-
-    def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        self._messages.append(
-            Message(message.topic, bytes(message.payload), self._clock.now(), message.retain)
-        )
-        if message.qos:
-            self._unacknowledged.append(message.mid)

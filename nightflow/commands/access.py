@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from telemetry.database import Database
 
 app = typer.Typer()
-users = typer.Typer(help="Users and API tokens of the console.", no_args_is_help=True)
+users = typer.Typer(help="Manage the console's users and API tokens.", no_args_is_help=True)
 app.add_typer(users, name="users")
 
 

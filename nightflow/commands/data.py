@@ -96,7 +96,7 @@ def import_files(
     from collector.files.channels import load_file
     from collector.files.importer import Origin, store_file
     from nightflow.commands import terminal
-    from nightflow.operations.engine import Engine
+    from nightflow.operations.imported import analyse
     from nightflow.operations.site_changes import follow_site
     from telemetry.clock import Clock
     from telemetry.data_folder.storage import Storage
@@ -152,11 +152,12 @@ def import_files(
         with storage.state.transaction():
             for stored in stored_files:
                 storage.announce(stored.arrivals, None)
-        if changes:
-            nights = Engine(site, storage.source(site), storage.state).advance(now, changes)
+    if changes:
+        nights = analyse(site, now, changes)
+        with Storage(site) as storage:
             if storage.influx:
                 NightStore(storage.state).publish(storage.influx, site.zone)
-            print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
+        print(f"Computed {nights:,} nights. See them with: nightflow nights --config {config}")
     if failures:
         raise InputError("\n".join(failures))
 

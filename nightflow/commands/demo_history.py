@@ -40,8 +40,7 @@ def load_history(town: Town, end_ms: int) -> None:
         )
         engine.night_worker.run(end_ms, changes.spans)
         engine.detectors.take(dict.fromkeys(site.channels, Span(watched_ms + 21 * DAY, end_ms)))
-        while engine.detectors.judge_some(end_ms):
-            pass
+        engine.detectors.judge_all(end_ms)
         for reader in READERS:
             storage.arrivals.mark_read(reader, changes.through)
         for dma, time_ms, place in repairs:

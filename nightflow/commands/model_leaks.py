@@ -34,7 +34,7 @@ def spread_leaks(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a model whose nodes leak as measured, and try valve settings in it."""
+    """Put the measured leakage into a model, and try valves."""
     from nightflow.commands import terminal
     from telemetry.inp_text import InpText
     from telemetry.network_model import load_model, site_model
@@ -104,7 +104,7 @@ def place_loggers(
     flow: Annotated[str, typer.Option(help="The burst to be found.")] = "4 L/s",
     as_json: o.Json = False,
 ) -> None:
-    """Suggest where more pressure loggers would help `locate` most."""
+    """Suggest where more pressure loggers would help most."""
     from nightflow.commands import terminal
     from telemetry.network_model import load_model, site_model
 

@@ -32,7 +32,10 @@ def probe(
     ] = 15,
     count: Annotated[int, typer.Option(min=1, max=1000, help="Stop after so many messages.")] = 5,
 ) -> None:
-    """Read a Modbus device in every byte order, or show what an MQTT topic sends and how to read it."""
+    """Show what a Modbus device or an MQTT topic gives.
+
+    It tries every byte order, or says how to read the topic's messages.
+    """
     is_mqtt = device.startswith(("mqtt://", "mqtts://", "ws://", "wss://")) or topic is not None
     if not is_mqtt and "://" not in device:
         if not device:

@@ -51,7 +51,7 @@ _REPAIRS = {name: (name, "") for name in ("id", "dma", "date", "kind", "place", 
 def results(
     config: o.Config = o.SITE_FILE, dma: o.DmaFilter = None, as_json: o.Json = False
 ) -> None:
-    """Show losses by month and year, what repairs saved, and where to send the crew."""
+    """Show losses by month, water saved and where to send a crew."""
     from nightflow.commands import terminal
     from nightflow.operations.results import Results
 

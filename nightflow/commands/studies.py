@@ -13,7 +13,7 @@ from telemetry.errors import InputError
 
 app = typer.Typer()
 study = typer.Typer(
-    help="Field tests, the water balance, future demand and pumping mains.", no_args_is_help=True
+    help="Work out a field test, a balance, future demand or a main.", no_args_is_help=True
 )
 study.add_typer(field_tests.app)
 study.add_typer(planning.app)
@@ -96,7 +96,7 @@ def pressure(
     sheet: o.Sheet = None,
     as_json: o.Json = False,
 ) -> None:
-    """The best valve settings, and what they save."""
+    """Find the best valve settings, and what they save."""
     from analytics.pressure.model import Heights
     from nightflow.studies import pressure as work
     from telemetry.readings import Span

@@ -1,5 +1,6 @@
 """The analysis and its alerts, as jobs on APScheduler."""
 
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,7 @@ from alerts.delivery.dispatch import Dispatcher
 from alerts.detectors import health, stale
 from alerts.receivers.http import request
 from alerts.store import AlertStore
-from analytics.nights.record import Night
+from analytics.nights.record import Fresh
 from analytics.nights.store import NightStore
 from nightflow.daemon.monthly import queue_reports
 from nightflow.daemon.schedule import Schedule
@@ -31,6 +32,9 @@ from telemetry.stores.undaunted import Undaunted
 from telemetry.worker import Worker
 
 _LONGEST_WAIT_S = 30
+# Two busy threads take nearly twice as long together as one after the other. So while nights are being
+# computed, the detectors take a group of their most urgent DMAs only so often.
+_TURN_S = 0.8
 
 
 class Jobs(Worker):
@@ -59,28 +63,31 @@ class Jobs(Worker):
         self.successes, formers = Successes(board), former_channels(site)
         reports = partial(self.successes.of_dma, "nights"), partial(self.successes.of_dma, "detect")
         self._floor = floor
-        self._in_dmas = [
+        in_dmas = [
             name
             for dma in site.dmas
             for own in dma.channels
             for name in (own, *formers.get(own, ()))
         ]
-        self._undaunted = Undaunted(storage.copy) if storage.copy else None
+        self._undaunted = Undaunted(storage.copy, in_dmas) if storage.copy else None
         source = CorrectedSource(self._undaunted or storage.store, site, storage.corrections)
         self._engine = Engine(site, source, storage.state, reports=reports)
         self._engine.detectors.surely_now = floor.believed
         # Nights give the detectors their N1, and rising leakage leaves out their bursts. So each
         # waits for the one before it, and the order in which the jobs happen to run changes nothing.
-        self._unjudged_nights: list[tuple[int, dict[str, list[Night]]]] = []
+        self._unjudged_nights: list[tuple[int, dict[str, Fresh]]] = []
         self._dispatcher = Dispatcher(site, storage.state)
         self._stale = stale.StaleDetector(site, board.started_ms)
-        self._nights_are_done = False
+        self._nights_are_done = self._is_detecting = False
+        self._nights_rest = threading.Event()
+        self._nights_rest.set()
         self._schedule = Schedule()
         self._every(0.25, self.detect)
         self._every(1, self.nights)
         self._every(0.25, self.dispatch)
-        self._every(2, self.find_stale)
-        self._every(2, self.find_troubles)
+        # These go through every device, which at 10,000 takes a tenth of a second.
+        self._every(every_s := max(2, len(site.devices) / 1000), self.find_stale)
+        self._every(every_s, self.find_troubles)
         self._every(10, self.digest)
         self._every(15, self.results, is_ours=False)
         if storage.influx:
@@ -110,16 +117,23 @@ class Jobs(Worker):
             through = changes.through or through
             self._wait_for_nights(changes)
             self._engine.detectors.take(changes.spans)
-            if not self._engine.detectors.judge_some(self._clock.now()):
+            self._is_detecting = self._engine.detectors.judge_some(self._clock.now())
+            if not self._is_detecting:
                 arrivals.mark_read("watch", through)
                 self._judge_nights()
                 return
+            self._nights_rest.wait(_TURN_S)
 
     def nights(self) -> None:
         """Compute the nights that are due or changed."""
         self._wait_for_calm()
         changes = self._storage.arrivals.unread("nights")
-        if computed := self._engine.night_worker.run(self._clock.now(), changes.spans):
+        self._nights_rest.clear()
+        try:
+            computed = self._engine.night_worker.run(self._clock.now(), changes.spans)
+        finally:
+            self._nights_rest.set()
+        if computed:
             self._unjudged_nights.append((changes.through, computed))
         self._storage.arrivals.mark_read("nights", changes.through)
         self._nights_are_done = True
@@ -132,12 +146,14 @@ class Jobs(Worker):
         self._dispatcher.run(self._clock.now())
 
     def find_stale(self) -> None:
+        self._wait_for_calm()
         now, alert_store = self._clock.now(), AlertStore(self._storage.state)
         running = alert_store.running(stale.KINDS)
         heard = self._storage.arrivals.heard()
         alert_store.record(self._stale.detect(now, heard, self._statuses().values(), running), now)
 
     def find_troubles(self) -> None:
+        self._wait_for_calm()
         now, alert_store = self._clock.now(), AlertStore(self._storage.state)
         overdue, running = self.successes.overdue(), alert_store.running(health.KINDS)
         alert_store.record(health.detect(self._site, now, self._statuses(), overdue, running), now)
@@ -148,8 +164,10 @@ class Jobs(Worker):
 
     def results(self) -> None:
         """A little at a time, and after the nights, as alerts matter more."""
-        if self._nights_are_done and not refresh_results(
-            self._site, self._storage.state, self._site.dmas, 2
+        if (
+            self._nights_are_done
+            and not self._is_detecting
+            and not refresh_results(self._site, self._storage.state, self._site.dmas, 2)
         ):
             queue_reports(self._site, self._storage, self._clock.now())
 
@@ -171,7 +189,8 @@ class Jobs(Worker):
     def catch_up(self) -> None:
         if self._undaunted:
             self._undaunted.catch_up(self._storage.arrivals.recall)
-            self._undaunted.fill(self._in_dmas, self._floor.at_most(self._clock.now()))
+            if not self._is_detecting and self._nights_rest.is_set():  # they fetch their own
+                self._undaunted.fill(self._floor.at_most(self._clock.now()))
 
     def retention(self) -> None:
         now = self._floor.at_most(self._clock.now())

@@ -33,10 +33,7 @@ def serve(
     start_logging()
     _share_one_heap()
     with Daemon(load(config), Clock(), roles or ROLES, config.absolute()) as daemon:
-        # Readings come as millions of small tuples, which would have the collector of cycles
-        # walk the whole site again and again.
-        gc.freeze()
-        gc.set_threshold(50_000, 20, 20)
+        gc.freeze()  # or the collector of cycles would walk the whole site again and again
         notify("READY=1")
         on_ready(daemon.site)
         while not signals.wait(0.5):

@@ -1,6 +1,6 @@
 """Nights and alerts from stored readings. The daemon, `import` and `replay` all drive this."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from alerts.runner import DetectorRunner
 from alerts.store import AlertStore
@@ -8,7 +8,7 @@ from analytics.nights.worker import NightWorker
 from telemetry.database import Database
 from telemetry.isolation import Report
 from telemetry.readings import Span
-from telemetry.site import Site
+from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
 
@@ -33,15 +33,16 @@ class Engine:
         )
         self.detectors = DetectorRunner(site, source, state, replaying=replaying, report=reports[1])
 
-    def advance(self, now: int, changes: Mapping[str, Span]) -> int:
+    def advance(
+        self, now: int, changes: Mapping[str, Span], only: Sequence[Dma] | None = None
+    ) -> int:
         """Compute the nights, and run the detectors on all that has changed. Returns the nights' count.
 
         The nights come first, as they give the detectors their N1. Rising leakage comes last, as
         it leaves out the bursts.
         """
-        computed = self.night_worker.run(now, changes)
+        computed = self.night_worker.run(now, changes, only)
         self.detectors.take(changes)
-        while self.detectors.judge_some(now):
-            pass
+        self.detectors.judge_all(now)
         self.detectors.on_nights(now, computed)
-        return sum(map(len, computed.values()))
+        return sum(fresh.nights for fresh in computed.values())

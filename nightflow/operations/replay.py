@@ -99,7 +99,7 @@ def replay_file(
     loaded = load_file(
         file, load_site(config, offline=True) if config else timezone, options, progress
     )
-    replayed, warnings = replay(loaded.site, loaded.series), loaded.remarks.warnings
+    replayed, warnings = replay(loaded.site, dict(loaded.series)), loaded.remarks.warnings
     for dma in loaded.site.dmas:
         if absent := [c for c in dma.channels if not len(loaded.series.get(c, EMPTY).times)]:
             warnings.append(f"DMA {dma.id} has no readings of {', '.join(absent)}")

@@ -72,12 +72,7 @@ def present_demand(data: StudyData, dmas: Sequence[Dma]) -> Present:
             )
         )
     if not peaks or peaks.days < _WHOLE_YEAR_DAYS:
-        warnings.append(
-            tr(
-                "the readings hold only {days} whole days, so they may miss the year's peak",
-                days=peaks.days if peaks else 0,
-            )
-        )
+        warnings.append(tr("the readings cover less than a year, so they may miss its peak"))
     share = sum(losses.values()) / sum(means[name] for name in losses) if losses else None
     return Present(days[-1].year, input_lps, share, peaks, warnings)
 

@@ -5,8 +5,8 @@ from datetime import tzinfo
 
 import numpy as np
 
+from collector.files.column import Column
 from collector.files.matching import quantity_of
-from collector.files.table import Column
 from nightflow.views import traces as t
 from telemetry.units import find_unit, is_unit
 

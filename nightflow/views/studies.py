@@ -185,7 +185,8 @@ def _chart(look: _Look, figures: dict[str, Any]) -> t.Chart:
     key = next(iter(rows[0]))
     if key == "action":
         # Their names are too long to stand under a bar.
-        names, values = zip(*((t.plain(row[key]), row["npv"]) for row in rows[:8]), strict=True)
+        paying = [row for row in rows[:8] if row["pays"]] or rows[:1]
+        names, values = zip(*((t.plain(row[key]), row["npv"]) for row in paying), strict=True)
         bars = t.bars("", values, list(range(len(names))), t.BLUE) | {
             "orientation": "h",
             "text": names,

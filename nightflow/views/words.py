@@ -59,7 +59,7 @@ LABELS = (
     marked("intake"), marked("network"), marked("elevated tank"),
     marked("plant or ground tank"), marked("diameter"), marked("present value"),
     marked("variable speed"), marked("velocity"), marked("first head"),
-    marked("last head"), marked("energy"), marked("energy price"),
+    marked("last head"), marked("trunk main"), marked("energy"), marked("energy price"),
 )  # fmt: skip
 FIELDS = {
     "date-order": marked("Date order"),

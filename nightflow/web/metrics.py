@@ -23,8 +23,9 @@ class _DaemonMetrics(Collector):
         services = self._services
         errors, failing = Counter(dict.fromkeys(_KINDS, 0)), Counter(dict.fromkeys(_KINDS, 0))
         for status in services.board.all():
-            errors[status.kind] += status.errors
-            failing[status.kind] += status.failing_since_ms is not None
+            if status.errors or status.kind not in errors:
+                errors[status.kind] += status.errors
+                failing[status.kind] += status.failing_since_ms is not None
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
         yield _by("source", counter, "readings", "Readings made durable", services.accepted)
         yield _by("source", counter, "refused", "Messages and values refused", services.refused)

@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import UploadFile
 
 from collector.files.channels import Loaded, columns_for
+from collector.files.column import Column
 from collector.files.importer import Origin, Stored, store_file
 from collector.files.matching import Matcher
-from collector.files.table import Column
 from nightflow.operations.audit import AuditLog
 from nightflow.web.context import RequestContext
 from nightflow.web.forms import Fields
@@ -79,9 +79,8 @@ class Upload(BaseModel):
         return site.data_dir / "uploads" / self.key
 
     def read(self, site: Site) -> tuple[list[Column], Remarks]:
-        return columns_for(
-            site, self.path(site).read_bytes(), self.options, remarks := Remarks()
-        ), remarks
+        with self.path(site).open("rb") as file:
+            return columns_for(site, file, self.options, remarks := Remarks()), remarks
 
     def read_as_before(self, context: RequestContext) -> tuple["Upload", list[Column], Remarks]:
         """Where the file leaves its date order or its logger open, earlier files or its name may settle them."""

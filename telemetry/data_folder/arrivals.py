@@ -51,16 +51,16 @@ class Changes(NamedTuple):
 
 def summarise(readings: Iterable[Reading]) -> dict[str, Arrival]:
     """The arrival of each channel among these readings."""
-    found: dict[str, Arrival] = {}
+    found: dict[str, tuple[int, int, float]] = {}
     for channel, _, time_ms, value in readings:
         known = found.get(channel)
         if known is None:
-            found[channel] = Arrival(time_ms, time_ms, value)
+            found[channel] = time_ms, time_ms, value
         elif time_ms >= known[1]:
-            found[channel] = Arrival(known[0], time_ms, value)
+            found[channel] = known[0], time_ms, value
         elif time_ms < known[0]:
-            found[channel] = Arrival(time_ms, known[1], known[2])
-    return found
+            found[channel] = time_ms, known[1], known[2]
+    return dict(zip(found, map(Arrival._make, found.values()), strict=True))
 
 
 class ArrivalLog:
@@ -90,21 +90,26 @@ class ArrivalLog:
                     last,
                 )
             connection.execute("INSERT INTO arrival (spans) VALUES (?)", [to_json(spans)])
-            connection.executemany(
-                "INSERT INTO latest VALUES (?1, ?2, ?3) ON CONFLICT (channel)"
-                " DO UPDATE SET time_ms = ?2, value = ?3 WHERE ?2 >= time_ms OR time_ms > ?4",
-                # One from the future, by a clock that was wrong, gives way.
+            # One from the future, by a clock that was wrong, gives way.
+            future_ms = (heard_ms or END_OF_TIME) + HOUR
+            self._state.many(
+                "REPLACE INTO latest VALUES {}",
                 [
-                    (name, last, value, (heard_ms or END_OF_TIME) + HOUR)
+                    (name, last, value)
                     for name, (_, last, value) in arrivals.items()
+                    if name not in previous or not last < previous[name].time_ms <= future_ms
                 ],
             )
             if heard_ms:
-                connection.executemany(
-                    "INSERT INTO heard VALUES (?1, ?2, ?2, 0) ON CONFLICT (device) DO UPDATE"
-                    " SET last_ms = ?2, first_ms = min(first_ms, ?2),"
-                    f" gap_ms = max(iif(?2 - last_ms < {_LONGEST_HABIT_MS}, ?2 - last_ms, 0), gap_ms * 19 / 20)",
-                    [(device, heard_ms) for device in {c.rpartition(".")[0] for c in arrivals}],
+                wait = "excluded.last_ms - last_ms"
+                self._state.many(
+                    "INSERT INTO heard VALUES {} ON CONFLICT (device) DO UPDATE"
+                    " SET last_ms = excluded.last_ms, first_ms = min(first_ms, excluded.last_ms),"
+                    f" gap_ms = max(iif({wait} < {_LONGEST_HABIT_MS}, {wait}, 0), gap_ms * 19 / 20)",
+                    [
+                        (device, heard_ms, heard_ms, 0)
+                        for device in dict.fromkeys(c.rpartition(".")[0] for c in arrivals)
+                    ],
                 )
 
     def recall(self, spans: Mapping[str, Span]) -> None:
@@ -113,7 +118,11 @@ class ArrivalLog:
             self._state.rows("INSERT INTO arrival (spans) VALUES (?)", [to_json(dict(spans))])
 
     def heard(self) -> dict[str, Heard]:
-        return {row[0]: Heard(*row[1:]) for row in self._state.rows("SELECT * FROM heard")}
+        rows = self._state.table("device, first_ms, last_ms, gap_ms", "FROM heard")
+        return {device: Heard(first, last, gap) for device, first, last, gap in rows}
+
+    def last_heard_ms(self, device: str) -> int:
+        return int(self._state.value("SELECT last_ms FROM heard WHERE device = ?", [device]) or 0)
 
     def newest(self) -> int:
         """The number of the last entry; zero if every reader has passed it."""
@@ -136,8 +145,10 @@ class ArrivalLog:
         )
         spans: dict[str, Span] = {}
         for _, packed in rows:
-            for channel, span in from_json(packed).items():
-                spans[channel] = Span(*span).joined(spans.get(channel))
+            for channel, (first, last) in from_json(packed).items():
+                if known := spans.get(channel):
+                    first, last = min(first, known[0]), max(last, known[1])
+                spans[channel] = Span(first, last)
         return Changes(spans, rows[-1][0] if rows else 0)
 
     def mark_read(self, reader: str, through: int) -> None:
@@ -157,8 +168,9 @@ class ArrivalLog:
             )
 
     def latest(self, channels: Iterable[str]) -> dict[str, Latest]:
-        rows = self._state.rows(
-            "SELECT * FROM latest WHERE channel IN (SELECT value FROM json_each(?))",
+        rows = self._state.table(
+            "channel, time_ms, value",
+            "FROM latest WHERE channel IN (SELECT value FROM json_each(?))",
             [to_json(list(channels)).decode()],
         )
         return {channel: Latest(time_ms, value) for channel, time_ms, value in rows}

@@ -70,20 +70,30 @@ class Corrections:
             )
         return self.get(number)
 
-    def add_import(
-        self, new: Mapping[str, Series], old: Mapping[str, Series], who: str, name: str, now: int
-    ) -> int:
-        """Note an import before it is stored. `old` is what its periods held, undone imports aside."""
+    def open_import(self, who: str, name: str, now: int) -> int:
+        """It counts as undone, which hides its readings, until it is finished."""
         with self.database.transaction() as connection:
             number = self._open("import", now, who, name, None)
+            connection.execute("UPDATE change SET undone_ms = made_ms WHERE id = ?", [number])
+        return number
+
+    def add_to_import(
+        self, number: int, new: Mapping[str, Series], old: Mapping[str, Series]
+    ) -> None:
+        """Note readings before they are stored. `old` is what their periods held, undone imports aside."""
+        with self.database.transaction() as connection:
             for channel, (times, values) in new.items():
                 rows = _rows(Series(times, values), _at(old[channel], times))
                 self._release(channel, rows["time"])
                 connection.execute(
-                    "INSERT INTO change_part VALUES (?, ?, ?, ?, 0, ?)",
+                    "INSERT INTO change_part VALUES (?, ?, ?, ?, 1, ?)",
                     (number, channel, int(times[0]), int(times[-1]), rows.tobytes()),
                 )
-        return number
+
+    def finish_import(self, number: int) -> None:
+        with self.database.transaction() as connection:
+            connection.execute("UPDATE change SET undone_ms = NULL WHERE id = ?", [number])
+            connection.execute("UPDATE change_part SET applies = 0 WHERE change = ?", [number])
 
     def undo(self, number: int, now: int) -> Change:
         with self.database.transaction() as connection:
@@ -205,6 +215,8 @@ def _rows(series: Series, before: Floats | float) -> NDArray[np.void]:
 
 def _at(series: Series, times: Times) -> Floats:
     """The values at just these times; NaN where there is none."""
+    if not len(series.times):
+        return np.full(len(times), np.nan)
     at = series.times.searchsorted(times)
     return np.where(
         np.append(series.times, -1)[at] == times, np.append(series.values, np.nan)[at], np.nan

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import astuple
 
 from telemetry.database import Database
 from telemetry.errors import StoreError
@@ -18,13 +17,13 @@ class StatusStore:
 
     def all(self) -> dict[tuple[str, str], Status]:
         """Every saved status, by kind and name."""
-        return {(row[0], row[1]): Status(*row) for row in self._state.rows("SELECT * FROM status")}
+        rows = self._state.table(
+            "kind, name, errors, last_error, last_error_ms, failing_since_ms", "FROM status"
+        )
+        return {(row[0], row[1]): Status._make(row) for row in rows}
 
     def save(self, statuses: Iterable[Status]) -> None:
-        with self._state.transaction() as connection:
-            connection.executemany(
-                "REPLACE INTO status VALUES (?, ?, ?, ?, ?, ?)", map(astuple, statuses)
-            )
+        self._state.many("REPLACE INTO status VALUES {}", list(statuses))
 
     def clear(self) -> None:
         self._state.rows("DELETE FROM status")

@@ -8,12 +8,13 @@ chunks never overlap.
 import sqlite3
 import struct
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json
 
 from telemetry.database import Database
 from telemetry.readings import Reading, Series, Span, by_channel
@@ -37,9 +38,21 @@ _OVERLAPPING = """
     FROM chunk WHERE channel = ?1 AND first_ms <= ?3 AND first_ms >= coalesce(
         (SELECT max(first_ms) FROM chunk WHERE channel = ?1 AND first_ms <= ?2), ?2)
     ORDER BY first_ms"""
+_READ = "SELECT pairs" + _OVERLAPPING.replace("?1", "(SELECT id FROM channel WHERE name = ?1)")
 # Without its name, a channel's whole history would be lost. Its quantity comes with its next reading.
 _RESCUES = {"channel": "SELECT id, id, name, '' FROM channel INDEXED BY sqlite_autoindex_channel_1"}
 _LAST = "FROM chunk WHERE channel = ? ORDER BY first_ms DESC LIMIT 1"
+_TAILS = """
+    FROM json_each(?) CROSS JOIN channel ON name = json_each.value
+    LEFT JOIN chunk ON channel = channel.id
+        AND first_ms = (SELECT max(first_ms) FROM chunk WHERE channel = channel.id)"""
+_PUT = "INSERT INTO chunk VALUES {} ON CONFLICT (channel, first_ms) DO UPDATE SET last_ms = excluded.last_ms,"
+_REPLACE, _APPEND = (
+    f"{_PUT} pairs = excluded.pairs",
+    f"{_PUT} pairs = CAST(pairs || excluded.pairs AS BLOB)",
+)
+
+_Chunk = tuple[int, int, int, bytes]
 
 
 class EmbeddedStore:
@@ -49,22 +62,58 @@ class EmbeddedStore:
         self.database = Database(path, migrations, _RESCUES)
 
     def write(self, readings: Sequence[Reading]) -> list[Rejection]:
-        quantities = {reading[0]: reading[1] for reading in readings}
-        with self.database.transaction() as connection:
-            for name, values in by_channel(readings).items():
-                channel = _register(connection, name, quantities[name])
-                _add(connection, channel, sorted(values.items()))
+        self.write_grouped(by_channel(readings), {reading[0]: reading[1] for reading in readings})
         return []
+
+    def write_grouped(
+        self, grouped: Mapping[str, Mapping[int, float]], quantities: Mapping[str, str]
+    ) -> None:
+        """Thousands of channels may each bring one reading, so their last chunks are fetched at once."""
+        with self.database.transaction() as connection:
+            chunks, tails = list[_Chunk](), list[_Chunk]()
+            columns = "name, channel.id, quantity, first_ms, last_ms, length(pairs)"
+            known = {
+                row[0]: row
+                for row in self.database.table(columns, _TAILS, [to_json(list(grouped)).decode()])
+            }
+            for name, values in grouped.items():
+                _, channel, quantity, first_ms, last_ms, size = known.get(
+                    name, (name, 0, None, 0, None, 0)
+                )
+                if quantity != quantities[name]:
+                    channel = _register(connection, name, quantities[name])
+                pairs = sorted(values.items())
+                if last_ms is not None and pairs[0][0] <= last_ms:
+                    chunks += _merged(connection, channel, pairs)
+                    continue
+                if room := min((_CHUNK_BYTES - size) // _PAIR.size, len(pairs)) if size else 0:
+                    tails.append((channel, first_ms, pairs[room - 1][0], _packed(pairs[:room])))
+                if room < len(pairs):
+                    chunks += _chunks(channel, _packed(pairs[room:]))
+            self.database.many(_APPEND, tails)
+            self.database.many(_REPLACE, chunks)
+
+    def write_series(self, series: Mapping[str, Series], quantities: Mapping[str, str]) -> None:
+        """For long runs of readings. The chunks that they reach into are written anew."""
+        with self.database.transaction() as connection:
+            for name, new in series.items():
+                channel = _register(connection, name, quantities[name])
+                bounds = (channel, int(new.times[0]), int(new.times[-1]))
+                whole = _series(
+                    connection.execute(f"SELECT pairs {_OVERLAPPING}", bounds).fetchall()
+                ).updated(new)
+                connection.execute(
+                    f"DELETE FROM chunk WHERE rowid IN (SELECT rowid {_OVERLAPPING})", bounds
+                )
+                pairs = np.empty(len(whole.times), _PAIRS)
+                pairs["time"], pairs["value"] = whole
+                self.database.many(_REPLACE, _chunks(channel, pairs.tobytes()))
 
     def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
         found = {}
         for name in channels:
-            rows = self.database.rows(
-                f"SELECT pairs {_OVERLAPPING}", (self._id(name), start_ms, end_ms)
-            )
-            pairs = np.frombuffer(b"".join([row[0] for row in rows]), _PAIRS)
-            series = Series(pairs["time"].copy(), pairs["value"].copy())
-            found[name] = series.between(start_ms, end_ms)
+            rows = self.database.rows(_READ, (name, start_ms, end_ms))
+            found[name] = _series(rows).between(start_ms, end_ms)
         return found
 
     def span(self, channel: str) -> Span | None:
@@ -147,12 +196,9 @@ def _register(connection: sqlite3.Connection, name: str, quantity: str) -> int:
     return int(row[0])
 
 
-def _add(connection: sqlite3.Connection, channel: int, pairs: list[tuple[int, float]]) -> None:
-    last = connection.execute(f"SELECT last_ms, pairs {_LAST}", [channel]).fetchone()
-    if last is None or pairs[0][0] > last[0]:
-        room = last[1] if last and len(last[1]) < _CHUNK_BYTES else b""
-        _put(connection, channel, room + _packed(pairs))
-        return
+def _merged(
+    connection: sqlite3.Connection, channel: int, pairs: list[tuple[int, float]]
+) -> Iterator[_Chunk]:
     bounds = (channel, pairs[0][0], pairs[-1][0])
     starts = [row[0] for row in connection.execute(f"SELECT first_ms {_OVERLAPPING}", bounds)]
     for position, group in groupby(pairs, lambda pair: bisect_right(starts, pair[0])):
@@ -164,19 +210,21 @@ def _add(connection: sqlite3.Connection, channel: int, pairs: list[tuple[int, fl
             ).fetchone()
             merged.update(_PAIR.iter_unpack(stored))
         merged.update(group)
-        _put(connection, channel, _packed(sorted(merged.items())))
+        yield from _chunks(channel, _packed(sorted(merged.items())))
 
 
 def _packed(pairs: list[tuple[int, float]]) -> bytes:
     return b"".join([_PAIR.pack(*pair) for pair in pairs])
 
 
-def _put(connection: sqlite3.Connection, channel: int, packed: bytes) -> None:
-    for start in range(0, len(packed), _CHUNK_BYTES):
-        chunk = packed[start : start + _CHUNK_BYTES]
-        first, last = _PAIR.unpack_from(chunk)[0], _PAIR.unpack(chunk[-_PAIR.size :])[0]
-        connection.execute(
-            "INSERT INTO chunk VALUES (?1, ?2, ?3, ?4)"
-            " ON CONFLICT (channel, first_ms) DO UPDATE SET last_ms = ?3, pairs = ?4",
-            (channel, first, last, chunk),
-        )
+def _series(rows: list[tuple[bytes]]) -> Series:
+    pairs = np.frombuffer(b"".join([row[0] for row in rows]), _PAIRS)
+    return Series(pairs["time"].copy(), pairs["value"].copy())
+
+
+def _chunks(channel: int, packed: bytes) -> list[_Chunk]:
+    parts = (packed[start : start + _CHUNK_BYTES] for start in range(0, len(packed), _CHUNK_BYTES))
+    return [
+        (channel, _PAIR.unpack_from(part)[0], _PAIR.unpack_from(part, -_PAIR.size)[0], part)
+        for part in parts
+    ]

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -118,7 +118,9 @@ class InfluxStore:
     def _read(self, channels: Sequence[str], periods: list[tuple[int, int]]) -> dict[str, Series]:
         parts: dict[str, list[Floats]] = defaultdict(list)
         for tags, values in self._series(channels, periods):
-            parts[_channel(tags)].append(np.array(values, np.float64))
+            parts[_channel(tags)].append(
+                np.fromiter(chain.from_iterable(values), np.float64).reshape(-1, 2)
+            )
         found = dict.fromkeys(channels, EMPTY)
         for channel, pieces in parts.items():
             times, values = np.concatenate(pieces).T

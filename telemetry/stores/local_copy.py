@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from telemetry.clock import DAY, END_OF_TIME
 from telemetry.readings import Reading, Series, Span, by_channel
 from telemetry.stores import embedded
-from telemetry.stores.contract import Extent, absent
+from telemetry.stores.contract import Extent
 
 if TYPE_CHECKING:
     from telemetry.stores.influx import InfluxStore
@@ -48,14 +48,11 @@ class LocalCopy:
 
     def write(self, readings: Sequence[Reading]) -> None:
         """Take new readings, which InfluxDB has or will get."""
-        quantities = {reading[0]: reading[1] for reading in readings}
+        quantities, grouped = {reading[0]: reading[1] for reading in readings}, by_channel(readings)
         with self.database.transaction():
-            self._store.write(readings)
+            self._store.write_grouped(grouped, quantities)
             self._widen(
-                {
-                    n: Extent(quantities[n], Span(min(v), max(v)))
-                    for n, v in by_channel(readings).items()
-                }
+                (name, quantities[name], min(own), max(own)) for name, own in grouped.items()
             )
 
     def pull(self, spans: Mapping[str, Span]) -> None:
@@ -65,19 +62,24 @@ class LocalCopy:
     def read(self, channels: Sequence[str], start_ms: int, end_ms: int) -> dict[str, Series]:
         """Raises `StoreError` if that takes InfluxDB, and it is down."""
         self.survey()
-        for name in channels:
-            used_ms, used_at = self._in_use.get(name, (END_OF_TIME, 0))
-            if start_ms < used_ms or time.monotonic() > used_at + _IN_USE_S / 2:
-                self._in_use[name] = start_ms, time.monotonic()
+        self.note_use(channels, start_ms)
         if not (lacking := self._lacking(channels, start_ms, end_ms)):
             return self.read_what_is_here(channels, start_ms, end_ms)
         names, _, firsts, ends, _ = zip(*lacking, strict=True)
         fetched = self._influx.read_in_slices(names, min(firsts), max(ends))
-        for name, quantity, *_, joins_on in lacking:
-            if joins_on:
-                self._keep(name, quantity, fetched[name], start_ms)
+        with self._lock, self.database.transaction():
+            for name, quantity, *_, joins_on in lacking:
+                if joins_on:
+                    self._keep(name, quantity, fetched[name], start_ms)
         here = self.read_what_is_here(channels, start_ms, end_ms)
         return here | {name: series.updated(here[name]) for name, series in fetched.items()}
+
+    def note_use(self, channels: Sequence[str], start_ms: int) -> None:
+        """What has been read lately is not trimmed."""
+        for name in channels:
+            used_ms, used_at = self._in_use.get(name, (END_OF_TIME, 0))
+            if start_ms < used_ms or time.monotonic() > used_at + _IN_USE_S / 2:
+                self._in_use[name] = start_ms, time.monotonic()
 
     def has_all(self, channels: Sequence[str], start_ms: int, end_ms: int) -> bool:
         return self._is_surveyed() and not self._lacking(channels, start_ms, end_ms)
@@ -98,7 +100,7 @@ class LocalCopy:
         return Span(*rows[0]) if rows else None
 
     def extents(self) -> dict[str, Extent]:
-        rows = self.database.rows("SELECT channel, quantity, first_ms, last_ms FROM extent")
+        rows = self.database.table("channel, quantity, first_ms, last_ms", "FROM extent")
         return {name: Extent(quantity, Span(*ends)) for name, quantity, *ends in rows}
 
     def survey(self) -> None:
@@ -106,7 +108,9 @@ class LocalCopy:
         if not self._is_surveyed():
             extents = self._influx.extents()
             with self.database.transaction() as connection:
-                self._widen(extents)
+                self._widen(
+                    (name, extent.quantity, *extent.span) for name, extent in extents.items()
+                )
                 connection.executemany(
                     "UPDATE extent SET whole_from_ms = ? WHERE channel = ?",
                     [(extent.span.last_ms + 1, name) for name, extent in extents.items()],
@@ -167,17 +171,17 @@ class LocalCopy:
         )
 
     def _keep(self, name: str, quantity: str, series: Series, from_ms: int) -> None:
-        pairs = zip(series.times.tolist(), series.values.tolist(), strict=True)
-        with self._lock, self.database.transaction() as connection:
-            self._store.write(absent(self._store, [(name, quantity, t, v) for t, v in pairs]))
+        with self.database.transaction() as connection:
+            if len(times := series.times):
+                here = self._store.read([name], int(times[0]), int(times[-1]) + 1)[name]
+                self._store.write_series({name: series.updated(here)}, {name: quantity})
             sql = "UPDATE extent SET whole_from_ms = min(whole_from_ms, ?) WHERE channel = ?"
             connection.execute(sql, (from_ms, name))
 
-    def _widen(self, extents: Mapping[str, Extent]) -> None:
-        with self.database.transaction() as connection:
-            connection.executemany(
-                "INSERT INTO extent VALUES (?1, ?2, ?3, ?4, 0) ON CONFLICT (channel) DO UPDATE SET"
-                " quantity = iif(?4 >= last_ms, ?2, quantity), first_ms = min(first_ms, ?3),"
-                " last_ms = max(last_ms, ?4)",
-                [(name, extent.quantity, *extent.span) for name, extent in extents.items()],
-            )
+    def _widen(self, extents: Iterable[tuple[str, str, int, int]]) -> None:
+        self.database.many(
+            "INSERT INTO extent VALUES {} ON CONFLICT (channel) DO UPDATE SET"
+            " quantity = iif(excluded.last_ms >= last_ms, excluded.quantity, quantity),"
+            " first_ms = min(first_ms, excluded.first_ms), last_ms = max(last_ms, excluded.last_ms)",
+            [(*extent, 0) for extent in extents],
+        )

@@ -12,7 +12,7 @@ from telemetry.stores.local_copy import KEPT_MS, LocalCopy
 
 _REST_S = 30.0
 # The detectors learn from four weeks, and the nights look a little further back.
-_FILLED_MS, _CHANNELS_A_FILL = 32 * DAY, 50
+_FILLED_MS, _CHANNELS_A_FILL = 32 * DAY, 40
 
 
 class Undaunted:
@@ -21,7 +21,12 @@ class Undaunted:
     What was missed is noted, and `catch_up` gives it to be analysed again.
     """
 
-    def __init__(self, copy: LocalCopy) -> None:
+    def __init__(self, copy: LocalCopy, channels: Sequence[str] = ()) -> None:
+        """`channels` are those that the analysis reads."""
+        self._parts = [
+            channels[at : at + _CHANNELS_A_FILL] for at in range(0, len(channels), _CHANNELS_A_FILL)
+        ]
+        self._part_of = {name: part for part in self._parts for name in part}
         self._copy = copy
         self._failed_at = -_REST_S
         self._filled = 0
@@ -32,6 +37,16 @@ class Undaunted:
                 self._copy.owe(channels, Span(start_ms, end_ms))
             return self._copy.read_what_is_here(channels, start_ms, end_ms)
         try:
+            if self._copy.has_all(channels, start_ms, end_ms):
+                self._copy.note_use(channels, start_ms)
+                return self._copy.read_what_is_here(channels, start_ms, end_ms)
+            if self._filled < len(self._parts) and end_ms - start_ms <= _FILLED_MS + DAY:
+                # The next DMAs will lack the same days, and one query serves many channels.
+                self._copy.read(
+                    list({n for name in channels for n in self._part_of.get(name, ())}),
+                    start_ms,
+                    end_ms,
+                )
             return self._copy.read(channels, start_ms, end_ms)
         except DamagedError:
             raise
@@ -64,14 +79,14 @@ class Undaunted:
         for name, span in owed.items():
             self._copy.paid(name, span)
 
-    def fill(self, channels: Sequence[str], now: int) -> None:
+    def fill(self, now: int) -> None:
         """Fetch the last weeks of a few more channels, so that they are here before InfluxDB is down."""
         self._copy.survey()
-        while part := channels[self._filled : self._filled + _CHANNELS_A_FILL]:
+        for part in self._parts[self._filled :]:
             has_all = self._copy.has_all(part, now - _FILLED_MS, END_OF_TIME)
             if not has_all:
                 self._copy.read(part, now - _FILLED_MS, END_OF_TIME)
-            self._filled += len(part)
+            self._filled += 1
             if not has_all:
                 return
 

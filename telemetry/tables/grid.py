@@ -5,10 +5,11 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from telemetry.errors import InputError, suggest
 from telemetry.language import tr
@@ -44,13 +45,25 @@ class Grid(NamedTuple):
     sheet: str = ""
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
     try:
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(tr("it is larger than {most} MB; split it", most=MOST_BYTES // 10**6))
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(tr("cannot read it: {strerror}", strerror=error.strerror)) from None
+
+
+def read_whole(file: BinaryIO) -> bytes:
+    if file.seekable():
+        if file.seek(0, io.SEEK_END) > MOST_BYTES:
+            raise InputError(tr("it is larger than {most} MB; split it", most=MOST_BYTES // 10**6))
+        file.seek(0)
+    return file.read()
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith(_WORKBOOK_STARTS)
 
 
 def read_grids(
@@ -60,7 +73,7 @@ def read_grids(
 
     `expected` are column names that the file may hold; they settle its code page.
     """
-    if raw.startswith(_WORKBOOK_STARTS):
+    if is_workbook(raw):
         return _workbook(raw, options)
     encoding = options.encoding or _encoding(raw, expected, remarks)
     try:
@@ -77,29 +90,33 @@ def read_grids(
         raise InputError(
             tr("--encoding: there is no encoding {encoding!r}", encoding=encoding)
         ) from None
+    delimiter = _delimiter(text[:100_000].translate(_NARROW))
+    remarks.read_as["encoding"] = encoding
+    remarks.read_as["separator"] = {"\t": "tab"}.get(delimiter, delimiter)
+    return [grid_of(text, delimiter)]
+
+
+def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
     if "\0" in text:
         raise InputError(tr("this is neither text nor a workbook; save it as CSV or xlsx"))
     text = text if text.isascii() else text.translate(_NARROW)
-    delimiter = _delimiter(text)
-    remarks.read_as["encoding"] = encoding
-    remarks.read_as["separator"] = {"\t": "tab"}.get(delimiter, delimiter)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    grid, line = Grid([], [], delimiter), 1
+    grid, line = Grid([], [], delimiter), first_line
     try:
         for row in reader:
-            if reader.line_num - line > 3:
+            if reader.line_num + first_line - line > 4:
                 raise InputError(
                     tr("line {line}: a quotation mark opens here and is not closed", line=line)
                 )
-            if (cells := [cell.strip() for cell in row]) and any(cells):
+            if (cells := list(map(str.strip, row))) and any(cells):
                 grid.rows.append(cells)
                 grid.lines.append(line)
-            line = reader.line_num + 1
+            line = reader.line_num + first_line
     except csv.Error as error:
         raise InputError(
             tr("line {line}: {error}; look for a stray quotation mark", line=line, error=error)
         ) from None
-    return [grid]
+    return grid
 
 
 def _encoding(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,6 +21,10 @@ _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     "comma": re.compile(_FORM.replace("MARK", ",").replace("GROUP", "."), re.ASCII),
 }
 _AMOUNT = re.compile(r"([-+−]?[\d.,\s']*\d)\s*([^\d\s.,:/-]\S{0,11})")
+_SIMPLE = {
+    name: str.maketrans("", "", f"0123456789+-eE\n{mark}")
+    for name, mark in (("point", "."), ("comma", ","))
+}
 _PLAIN = {"point": str.maketrans("", "", "_,"), "comma": str.maketrans(",", ".", "_.")}
 
 
@@ -80,6 +85,14 @@ def with_point(cell: str, mark: DecimalMark) -> str | None:
 
 def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, list[int]]:
     """The values, NaN where there is none, and the positions of the unreadable cells."""
+    text = "\n".join(column)
+    if text.isascii() and not text.translate(_SIMPLE[mark]):
+        # Of texts with only these characters, `float` takes just those that the forms do.
+        with suppress(ValueError):
+            cells = text.replace(",", ".").split("\n") if mark == "comma" else column
+            cells = [cell or "nan" for cell in cells] if "" in cells else cells
+            if len(cells) == len(column):
+                return np.fromiter(map(float, cells), np.float64, len(cells)), []
     form, plain = _FORMS[mark], _PLAIN[mark]
     known: dict[str, float] = {}
     unreadable = set()

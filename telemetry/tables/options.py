@@ -1,7 +1,7 @@
 """What the user can say about a file, and what the reader says back."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -66,13 +66,31 @@ class Remarks:
         self.unused: dict[str, str] = {}
         """The columns that were not used, each with the reason."""
         self.date_order: str | None = None
-        self._shown: list[str] = []
+        self._shown: dict[tuple[str, str], str] = {}
+        self._tallies: Counter[tuple[str, str]] = Counter()
         self._counts: Counter[str] = Counter()
 
     def warn(self, kind: str, text: str) -> None:
-        self._counts[kind] += 1
-        if self._counts[kind] <= _SHOWN_A_KIND:
-            self._shown.append(text)
+        if (kind, text) not in self._shown:
+            self._counts[kind] += 1
+            if self._counts[kind] <= _SHOWN_A_KIND:
+                self._shown[kind, text] = text
+
+    def tally(self, kind: str, what: str, count: int, say: Callable[[int], str]) -> None:
+        """Warn of a count to which each piece of a long file may add."""
+        if count:
+            if not self._tallies[kind, what]:
+                self.warn(kind, what)
+            self._tallies[kind, what] += count
+            if (kind, what) in self._shown:
+                self._shown[kind, what] = say(self._tallies[kind, what])
+
+    def replace_by(self, other: "Remarks") -> None:
+        vars(self).update(vars(other))
+
+    def forget(self, kind: str) -> None:
+        self._shown = {key: text for key, text in self._shown.items() if key[0] != kind}
+        del self._counts[kind]
 
     def leave(self, column: str, reason: str) -> None:
         """Report a column as not used."""
@@ -98,4 +116,4 @@ class Remarks:
             for kind, count in self._counts.items()
             if count > _SHOWN_A_KIND
         ]
-        return [*self._shown, *more]
+        return [*self._shown.values(), *more]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from telemetry.errors import InputError
-from telemetry.tables.grid import Grid, read_bytes, read_grids
+from telemetry.tables.grid import Grid, opened, read_grids, read_whole
 from telemetry.tables.options import ReadOptions, Remarks
 
 _TOTAL = re.compile(
@@ -17,7 +17,9 @@ def find_rows(
     path: Path, is_header: Callable[[list[str]], bool], options: ReadOptions, remarks: Remarks
 ) -> Grid | None:
     """The header and the rows under it, all of one length. None if no row is that header."""
-    for grid in read_grids(read_bytes(path), options, (), remarks):
+    with opened(path) as file:
+        raw = read_whole(file)
+    for grid in read_grids(raw, options, (), remarks):
         at = next((i for i, row in enumerate(grid.rows[:-1][:50]) if is_header(row)), None)
         if at is not None:
             width = len(grid.rows[at])

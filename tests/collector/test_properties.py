@@ -7,7 +7,6 @@ from contextlib import suppress
 from hypothesis import given
 from hypothesis import strategies as st
 
-from collector.files.channels import load_bytes
 from collector.modbus.registers import decode
 from collector.mqtt.decoder import Decoder
 from collector.mqtt.message import Message
@@ -16,6 +15,7 @@ from telemetry.clock import HOUR, to_datetime
 from telemetry.errors import InputError
 from telemetry.site import Channel
 from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
 from tests.support.sites import make_site, ms
 
 NOW = ms("2026-03-13T00:00Z")

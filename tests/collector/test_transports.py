@@ -42,7 +42,7 @@ def test_one_topic_on_two_brokers_of_which_one_speaks_websockets(tmp_path, mosqu
             daemon.process.send_signal(signal.SIGHUP)
             until(lambda: "reloaded" in daemon.log)
             mosquitto.publish(("t", 1))
-            far.publish(("t", {"p": 2, "padding": "x" * 900_000}))
+            far.publish(("t", {"p": 2, "padding": "x" * 280_000}))
             until(lambda: stored(config) == {"near.p": 1, "far.p": 2})
             far.publish(("t", {"q": 3}))
             until(lambda: "no value" in nightflow("refused", "list", "-c", config).stdout)

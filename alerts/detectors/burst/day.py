@@ -188,22 +188,30 @@ def prepare_day(context: DmaContext, row: int, known: Sequence[KnownFlow]) -> Da
     use_lps = night_use_lps(dma.night_use)
     if "pressure" in history.tables:
         pressure[np.isnan(flow)] = np.nan
-        if response := leak_response(flow[-15:-1], pressure[-15:-1], use_lps, context.n1(row)):
+        if response := history.learnt(
+            leak_response, flow[-15:-1], pressure[-15:-1], use_lps, context.n1(row)
+        ):
             effect, change = response.extra_lps(pressure), pressure - response.usual_m
-            share = believed_share(flow - extra, effect)
-            effect, change = np.minimum(effect, share * effect), np.minimum(change, share * change)
+            share = history.learnt(believed_share, flow[-15:-1] - extra[-15:-1], effect[-15:-1])
+            if share < 1:
+                effect, change = (
+                    np.minimum(effect, share * effect),
+                    np.minimum(change, share * change),
+                )
     flow -= extra + effect
 
     rest = np.array(site.rest_days(first_day, len(flow)))
     # A brief alert may have been demand. Taking its flow off would bend the day's shape.
     brief = [k for k in known if k.end_ms <= min(k.start_ms + FIRM_AFTER_MS, starts[-1, 0])]
-    learnt = np.where(_known_lps(brief, starts)[0] != 0, np.nan, flow)[:-1]
-    baseline = learn(learnt, rest[:-1])
+    learnt = (np.where(_known_lps(brief, starts)[0] != 0, np.nan, flow) if brief else flow)[:-1]
+    baseline = history.learnt(learn, learnt, rest[:-1])
     if baseline is None:
         return None
     seen, shapes = slice(-DAYS_SEEN, None), baseline.shapes[rest.astype(int)]
     levels = np.where(is_known(baseline.noise), flow - shapes, np.nan)
-    habit = _weekly_habit(levels + extra)
+    habit = history.learnt(_weekly_habit, levels[-22:-1] + extra[-22:-1])[
+        np.arange(1 - DAYS_SEEN, 1) % 7
+    ]
     doubt = (_KNOWN_FLOW_DOUBT * unsure[seen]) ** 2 + (_HABIT_DOUBT * habit) ** 2
     shape, level = shapes[seen], levels[seen]
     weekdays = (first_day.weekday() + np.arange(len(rest))) % 7
@@ -250,15 +258,15 @@ def _known_lps(known: Sequence[KnownFlow], starts: Times) -> tuple[Floats, Float
 
 
 def _weekly_habit(levels: Floats) -> Floats:
-    """For each day seen: the median excess over the week's level, on the last three such weekdays.
+    """For each day of the week: the median excess over the week's level, in these three weeks.
 
     Weekend visitors and weekly flushing come back, but never twice alike. Only what stands out
     from the other days' scatter counts.
     """
-    weeks = levels[-22:-1].reshape(3, 7, -1)
+    weeks = levels.reshape(3, 7, -1)
     excess = zeroed(weeks - medians(weeks.reshape(3, -1).T)[:, None, None])
-    second = np.sort(excess, axis=0)[1]
+    low, high = np.minimum(excess[0], excess[1]), np.maximum(excess[0], excess[1])
+    second = np.maximum(low, np.minimum(high, excess[2]))
     usual = medians(abs(excess).reshape(21, -1))
-    habit = np.maximum(second - _HABIT_SCATTERS * usual, 0)
-    seen: Floats = habit[np.arange(1 - DAYS_SEEN, 1) % 7]
-    return seen
+    habit: Floats = np.maximum(second - _HABIT_SCATTERS * usual, 0)
+    return habit

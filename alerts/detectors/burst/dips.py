@@ -7,7 +7,7 @@ import numpy as np
 
 from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.rise import Rise, least_flow_lps, night_median
-from analytics.signals.robust import is_known, median
+from analytics.signals.robust import changes, is_known, median
 
 LASTING_NIGHTS = 3
 _PLATEAU_NIGHTS = 10
@@ -38,7 +38,7 @@ def find_dips(day: Day) -> list[Dip]:
     nights = nights[rows]
     if len(nights) < _LEAST_PLATEAU_NIGHTS + LASTING_NIGHTS:
         return []
-    least = max(_CHANGES * median(abs(np.diff(nights))), float(least_flow_lps(day, 0.0)))
+    least = max(_CHANGES * median(abs(changes(nights))), float(least_flow_lps(day, 0.0)))
     dips: list[Dip] = []
     for at in (
         np.flatnonzero(nights[:-_FALLING_NIGHTS] - nights[_FALLING_NIGHTS:] > least)

@@ -35,8 +35,11 @@ class LeakResponse(NamedTuple):
         While the logger is silent or behind, its last difference from the usual is kept.
         """
         difference = (pressure_m - self.usual_m).ravel()
-        last_known = np.maximum.accumulate(np.arange(difference.size) * is_known(difference))
-        filled = self.usual_m + zeroed(difference[last_known]).reshape(pressure_m.shape)
+        if not (known := is_known(difference)).all():
+            difference = zeroed(
+                difference[np.maximum.accumulate(np.arange(difference.size) * known)]
+            )
+        filled = self.usual_m + difference.reshape(pressure_m.shape)
         actual, usual = (
             np.maximum(p / self.night_pressure_m, 0) ** self.n1 for p in (filled, self.usual_m)
         )
@@ -62,17 +65,19 @@ def leak_response(
 def believed_share(flow: Floats, effect: Floats) -> float:
     """How much of a higher pressure's effect to believe today, by whether the flow followed it yesterday.
 
-    An only logger that creeps up has no fellow to contradict it, and would excuse any burst.
+    An only logger that creeps up has no fellow to contradict it, and would excuse any burst. The
+    tables end with yesterday.
     """
-    quiet = medians(flow[-15:-1]) <= median(medians(flow[-15:-1]))
-    claimed, seen = (
-        median(days[-1]) - median(days[:-1].ravel())
-        for days in (
-            table[-15:-1, quiet] - medians(table[-15:-1, quiet]) for table in (effect, flow)
-        )
-    )
-    if claimed > _TESTABLE_SHARE * median(flow[-15:-1].ravel()) and seen < claimed / 2:
-        return max(seen / claimed, 0.0)
+    usual = medians(flow)
+    quiet = usual <= median(usual)
+
+    def yesterdays_rise(table: Floats) -> float:
+        days = table[:, quiet] - medians(table[:, quiet])
+        return median(days[-1]) - median(days[:-1])
+
+    if (claimed := yesterdays_rise(effect)) > _TESTABLE_SHARE * median(flow):
+        if (seen := yesterdays_rise(flow)) < claimed / 2:
+            return max(seen / claimed, 0.0)
     return 1.0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from alerts.detectors.burst.day import Day
 from analytics.signals.dma_series import DmaSeries
-from analytics.signals.robust import is_known, median
+from analytics.signals.robust import changes, is_known, median
 from telemetry.clock import DAY, HOUR, MINUTE
 from telemetry.readings import Floats, Times
 
@@ -54,7 +54,7 @@ def readings_of(signals: DmaSeries, day: Day, caution: float) -> Readings:
     period = day.end_ms(day.first_slot) - DAY, day.end_ms(len(day.starts))
     channels = (signals.channel(name).between(*period).edges for name in signals.dma.meters)
     edges = min(channels, key=len)
-    if len(edges) > 1 and np.diff(edges).min() < _FASTEST_MS:
+    if len(edges) > 1 and changes(edges).min() < _FASTEST_MS:
         edges = edges[np.flatnonzero(np.diff(edges // _FASTEST_MS, prepend=0))]
     starts, ends = edges[:-1], edges[1:]
     inflow = signals.inflow.covered_mean(starts, ends, 0.5)
@@ -64,7 +64,7 @@ def readings_of(signals: DmaSeries, day: Day, caution: float) -> Readings:
     )
     kept = is_known(inflow - expected)
     excess = (inflow - expected)[kept]
-    noise = np.nan_to_num(median(abs(np.diff(excess[starts[kept] < period[0] + DAY]))))
+    noise = np.fmax(median(abs(changes(excess[starts[kept] < period[0] + DAY]))), 0)
     limit = caution * max(SHARE * day.baseline.mean, _JUMPS * noise, _LEAST_LPS) + allowed[kept]
     return Readings(starts[kept], ends[kept], inflow[kept], excess, limit)
 
@@ -73,7 +73,9 @@ def _allowed_lps(day: Day) -> Floats:
     """How far demand alone may jump in each slot: as a weekly habit, or as the day's use climbs."""
     yesterday = slice(day.first_slot - 24 * day.per_hour, day.first_slot)
     growth = median((day.level - day.baseline.level)[yesterday] / (day.use[yesterday] + 1e-9))
-    climb = np.maximum(day.use - np.roll(day.use, day.per_hour), 0)
+    climb = np.maximum(
+        day.use - np.concatenate((day.use[-day.per_hour :], day.use[: -day.per_hour])), 0
+    )
     if day.like_days < 2:
         # Its peaks may come hours earlier or later than those of the other kind of day.
         shifted = [np.roll(day.use, hours * day.per_hour) for hours in range(-4, 5)]

@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from datetime import tzinfo
-from functools import lru_cache
 
 from paho.mqtt.client import topic_matches_sub
 from pydantic_core import from_json
@@ -17,6 +16,7 @@ from telemetry.errors import InputError
 from telemetry.site import Device
 from telemetry.site.sources import Shape
 
+_MOST_TOPICS = 64
 _BARE = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?(?: ?[^\d\s,;]\S{0,11})?")
 
 
@@ -37,7 +37,7 @@ class JsonPayload(PayloadFormat):
             (RecordReader(shape, times, source.match), shape.fields) for shape in source.also
         ]
         self._named_topics: set[str] = set()
-        self._fields_at = lru_cache(maxsize=64)(self._find_fields)
+        self._known_fields: dict[tuple[str, bool, int], list[Fields]] = {}
         # A LoRaWAN node that is set up for its history has live uplinks too.
         self._live = RecordReader(Shape(), times, source.match)
 
@@ -56,7 +56,7 @@ class JsonPayload(PayloadFormat):
         self, own: object, whole: object, sent_ms: int | None, message: Message
     ) -> Parsed | None:
         is_bare = not isinstance(own, dict | list)
-        if not (all_fields := self._fields_at(message.topic, is_bare, len(self._named_topics)))[0]:
+        if not (all_fields := self._fields_at(message.topic, is_bare))[0]:
             return None
         if len(self._shapes) == 1:
             return self._shapes[0][0].read(own, whole, sent_ms, all_fields[0], message)
@@ -80,11 +80,20 @@ class JsonPayload(PayloadFormat):
         self, own: object, whole: object, sent_ms: int | None, message: Message
     ) -> Parsed | None:
         with suppress(InputError):
-            fields = self._fields_at(message.topic, False, len(self._named_topics))[0]
+            fields = self._fields_at(message.topic, False)[0]
             return self._live.read(own, whole, sent_ms, fields, message)
         return None
 
-    def _find_fields(self, topic: str, is_bare: bool, _known: int) -> list[Fields]:
+    def _fields_at(self, topic: str, is_bare: bool) -> list[Fields]:
+        if (
+            found := self._known_fields.get(key := (topic, is_bare, len(self._named_topics)))
+        ) is None:
+            if len(self._known_fields) > _MOST_TOPICS:
+                self._known_fields.clear()
+            found = self._known_fields[key] = self._find_fields(topic, is_bare)
+        return found
+
+    def _find_fields(self, topic: str, is_bare: bool) -> list[Fields]:
         """For each shape, the channels that this topic feeds.
 
         A bare number is for the channel that a wildcard of its topic names. Once one has, no other is.
@@ -92,7 +101,7 @@ class JsonPayload(PayloadFormat):
         names = [
             n
             for n, own in self._topic_of.items()
-            if not own or topic_matches_sub(unshared(own), topic)
+            if own in ("", topic) or topic_matches_sub(unshared(own), topic)
         ]
         if is_bare:
             levels = {

@@ -29,6 +29,7 @@ class RecordReader:
         self._times = times
         self._match = match
         self._tag_key: str | None = None
+        self._is_plain = shape.records is None and not match
 
     def read(
         self, own: object, whole: object, sent_ms: int | None, fields: Fields, message: Message
@@ -37,6 +38,12 @@ class RecordReader:
 
         `own` is the device's part of the `whole` message, and `sent_ms` the time of its envelope.
         """
+        if (
+            self._is_plain
+            and type(own) is dict
+            and (parsed := self._take_plain(own, sent_ms, fields))
+        ):
+            return parsed
         shape, records = self._shape, self._records(own)
         wanted = {path: v for path, v in self._match.items() if dig(whole, path) is None}
         is_picky = bool(wanted) or any(channel.match for _, channel in fields.values())
@@ -104,6 +111,26 @@ class RecordReader:
             raise InputError(
                 f"its records are of several tags; give each channel match = {{ {self._tag_key} = ... }}"
             )
+
+    def _take_plain(
+        self, record: dict[str, Any], time_ms: int | None, fields: Fields
+    ) -> Parsed | None:
+        """A short cut for the usual message: a whole epoch time or none, and numbers, under plain keys."""
+        if (
+            self._shape.time
+            and (time_ms := self._times.read_epoch(record.get(self._shape.time))) is None
+        ):
+            return None
+        samples: list[tuple[str, int | None, object]] = []
+        for name, (path, channel) in fields.items():
+            if (
+                type(value := record.get(path)) not in (float, int)
+                or channel.match
+                or channel.valid
+            ):
+                return None
+            samples.append((name, time_ms, value))
+        return Parsed(samples, [])
 
     def _take_flat(self, records: list[Any], fields: Fields, parsed: Parsed) -> bool:
         """A short cut for the usual batch: whole epoch times and numbers, under plain keys."""

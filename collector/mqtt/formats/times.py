@@ -36,6 +36,18 @@ class TimeReader:
         self._previous_ms = time_ms
         return time_ms
 
+    def read_epoch(self, stamp: object) -> int | None:
+        """Quicker, for a whole number of seconds or ms that cannot be the digits of a date. None for any other."""
+        if type(stamp) is not int or self._form:
+            return None
+        return (
+            stamp
+            if 10**12 <= stamp < 10**13
+            else 1000 * stamp
+            if 10**9 <= stamp < 2 * 10**9
+            else None
+        )
+
     def _moment(self, stamp: object, now: int) -> datetime | int:
         text = str(stamp).strip()[:100]
         with suppress(ValueError, OverflowError):

@@ -25,7 +25,8 @@ def run(site, storage, now):
     changes = storage.arrivals.unread("nights")
     computed = NightWorker(site, storage.store, storage.state).run(now, changes.spans)
     storage.arrivals.mark_read("nights", changes.through)
-    return [night.date[-2:] for night in computed.get("north", ())]
+    first, count = computed.get("north", ("00", 0))
+    return [f"{int(first[-2:]) + n:02}" for n in range(count)]
 
 
 def test_missed_nights_are_computed_once(site):

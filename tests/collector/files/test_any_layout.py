@@ -7,10 +7,10 @@ import pytest
 from hypothesis import Phase, event, given, note, settings
 from hypothesis import strategies as st
 
-from collector.files.channels import load_bytes
 from telemetry.clock import HOUR, MINUTE, to_datetime
 from telemetry.errors import InputError
 from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
 from tests.support.sites import ms
 
 ROME = ZoneInfo("Europe/Rome")

@@ -6,10 +6,10 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from collector.files.channels import load_bytes
 from telemetry.clock import HOUR, MINUTE
 from telemetry.errors import InputError
 from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
 from tests.support.sites import NORTH, make_site, ms
 
 TIMES = [ms("2026-05-13T23:00+02:00") + n * HOUR for n in range(3)]

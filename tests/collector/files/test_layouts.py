@@ -6,10 +6,10 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from collector.files.channels import load_bytes
 from telemetry.clock import HOUR, MINUTE
 from telemetry.errors import InputError
 from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
 from tests.support.sites import make_site, ms
 
 FLOWS = [6.5, 5, 4, 3, 4.5, 6, 9]

@@ -2,8 +2,8 @@
 
 import pytest
 
-from collector.files.channels import load_bytes
 from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
 from tests.support.sites import make_site
 
 SITE = """

@@ -1,8 +1,11 @@
 import json
+import re
 import shutil
 
 import pytest
+from typer.main import get_command
 
+from nightflow.cli import app
 from tests.support.processes import exported, nightflow
 from tests.support.sites import GUAYAQUIL, NORTH, write_site
 
@@ -83,3 +86,10 @@ def test_init_writes_a_valid_file_and_never_overwrites(tmp_path):
 def test_check_exits_with_2_on_a_mistake(tmp_path):
     config = write_site(tmp_path, NORTH + "n2 = 1")
     assert "n2: unknown key" in nightflow("check", "--config", config, status=2).stderr
+
+
+def test_help_lists_every_command_once_on_a_line_of_its_own():
+    listed = re.findall(
+        r"^  ([a-z][a-z-]+)  +[A-Z].*[^.]\.$", nightflow("--help").stdout, re.MULTILINE
+    )
+    assert sorted(listed) == sorted(get_command(app).commands)

@@ -1,0 +1,152 @@
+"""A file that is read in pieces gives what it gives at once, and an import that fails changes nothing."""
+
+from contextlib import nullcontext
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from collector.files import columns, importer
+from telemetry.data_folder.storage import Storage
+from telemetry.errors import InputError, StoreError
+from telemetry.site import load_site
+from telemetry.tables.options import ReadOptions
+from tests.support.files import load_bytes
+from tests.support.sites import ms, write_site
+
+ZONE = "Europe/Madrid"
+MOMENTS = [datetime(2025, 10, 1, tzinfo=UTC) + timedelta(minutes=15 * n) for n in range(96 * 30)]
+LOCAL = [moment.astimezone(ZoneInfo(ZONE)) for moment in MOMENTS]
+FLOWS = np.random.default_rng(1).uniform(5, 50, len(MOMENTS)).round(2)
+
+
+def rows(form, **more):
+    return "".join(
+        form.format(
+            t=t, q=q, comma=str(q).replace(".", ","), **{key: own(n) for key, own in more.items()}
+        )
+        + "\n"
+        for n, (t, q) in enumerate(zip(LOCAL, FLOWS, strict=True))
+    )
+
+
+def flux(table, meter):
+    return rows(
+        f",_result,{table},{{utc:%Y-%m-%dT%H:%M:%SZ}},{{q}},flow,{meter}", utc=MOMENTS.__getitem__
+    )
+
+
+LAYOUTS = {
+    "titles, day first, and the repeated hour": "Report\n\nFecha;a (L/s)\n"
+    + rows("{t:%d/%m/%Y %H:%M};{comma}"),
+    "one meter after the other": "time,where,q (L/s)\n"
+    + "".join(rows(f"{{t:%F %R}},{m},{{q}}") for m in "ab"),
+    "meters in turn": "time,meter,q (L/s)\n" + rows("{t:%F %R},a,{q}\n{t:%F %R},b,1"),
+    "a date once a day": "date,time,a (L/s)\n"
+    + rows(
+        "{day},{t:%R},{q}", day=lambda n: f"{LOCAL[n]:%F}" * (n == 0 or f"{LOCAL[n]:%R}" == "00:00")
+    ),
+    "a logger of one hour": "time,a,b\n"
+    + rows("{t:%F %R},{q},{b}", b=lambda n: "7" * (1000 < n < 1005)),
+    "bad rows": "time,a (L/s),b (L/s),quality\n"
+    + rows("{t:%F %R},{q},{b},good", b=lambda n: "?" if n == 2000 else 1)
+    + "x,1,1,bad\n" * 2,
+    "InfluxDB's export": "#datatype,string,long\n,result,table,_time,_value,_field,device\n"
+    + flux(0, "a"),
+}
+WHOLE_ONLY = (
+    "Meter: a\nt,q (L/s)\n" + rows("{t:%F %R},{q}") + "Meter: b\nt,q (L/s)\n" + rows("{t:%F %R},1")
+)
+
+
+def in_small_pieces(monkeypatch):
+    for name, value in (("_PIECE_BYTES", 3000), ("_BLOCK_BYTES", 600), ("_BLOCKS", 8)):
+        monkeypatch.setattr(f"telemetry.tables.long_text.{name}", value)
+
+
+def read(text, encoding="utf-8"):
+    loaded = load_bytes(text.encode(encoding), ZONE, ReadOptions(unit="L/s"))
+    return {n: (t.tolist(), v.tolist()) for n, (t, v) in loaded.series.items()}, sorted(
+        loaded.remarks.warnings
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_pieces_give_the_true_readings_and_the_same_warnings(monkeypatch, layout, encoding):
+    whole = read(LAYOUTS[layout])
+    in_small_pieces(monkeypatch)
+    monkeypatch.delattr(columns, "_at_once")
+    found = read(LAYOUTS[layout].replace("\n", "\r\n"), encoding)
+    assert next(iter(found[0].values())) == (
+        [1000 * m.timestamp() for m in MOMENTS],
+        FLOWS.tolist(),
+    )
+    assert found == whole
+
+
+def test_a_label_that_changes_once_splits_no_meter(monkeypatch):
+    in_small_pieces(monkeypatch)
+    text = "time,note,a (L/s)\n" + rows(
+        "{t:%F %R},{note},{q}", note=lambda n: "wet" if n < 1200 else "dry"
+    )
+    assert list(read(text)[0]) == ["a.flow"]
+
+
+def test_tables_below_each_other_are_read_at_once(monkeypatch):
+    in_small_pieces(monkeypatch)
+    assert list(read(WHOLE_ONLY)[0]) == ["a.flow", "b.flow"]
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        (
+            "t;a\n" + rows("{t:%F %R};{own}", own=lambda n: "1,5" if n == 1500 else "2.5"),
+            "it has both",
+        ),
+        (
+            "t,a,status\n"
+            + rows("{t:%F %R},{q},{code}", code=lambda n: 7 if 1300 < n < 1400 else 9),
+            "--valid",
+        ),
+        (
+            "t,a\n"
+            + rows(
+                "{own},{q}", own=lambda n: f"{LOCAL[n]:{'%m/%d' if n == 1500 else '%d/%m'}/%Y %R}"
+            ),
+            "it has both",
+        ),
+    ],
+    ids=["decimal marks", "codes", "date orders"],
+)
+def test_a_doubt_that_the_sample_missed_is_still_raised(monkeypatch, text, cause):
+    in_small_pieces(monkeypatch)
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_an_import_that_fails_halfway_leaves_the_readings_as_they_were(tmp_path, monkeypatch):
+    def store(storage, value):
+        text = f"time,inlet.flow (L/s),azp.pressure (m)\n2026-01-01T00:00Z,{value},{value}\n"
+        loaded = load_bytes(
+            (text + f"2026-01-01T0{value}:00Z,{value},{value}\n").encode(), site, ReadOptions()
+        )
+        importer.store_file(storage, loaded, importer.Origin("", "", ms("2026-02-01T00:00Z")), stop)
+
+    def stop(_):
+        if is_failing:
+            raise StoreError("the disk is full")
+
+    monkeypatch.setattr(importer, "_BATCH", 1)
+    with Storage(site := load_site(write_site(tmp_path))) as storage:
+        for value, is_failing, expected in (
+            (1, False, [1, 1]),
+            (2, True, [1, 1]),
+            (2, False, [2, 1, 2]),
+        ):
+            with pytest.raises(StoreError) if is_failing else nullcontext():
+                store(storage, value)
+            found = storage.source(site).read(["inlet.flow", "azp.pressure"], 0, 2**60)
+            assert [series.values.tolist() for series in found.values()] == [expected] * 2
