@@ -47,7 +47,9 @@ class Hours(NamedTuple):
 
     @property
     def has_pressure(self) -> bool:
-        return bool(np.mean(~np.isnan(self.pressure_m)) >= LEAST_DAY_SHARE)
+        return (
+            np.count_nonzero(~np.isnan(self.pressure_m)) / len(self.pressure_m) >= LEAST_DAY_SHARE
+        )
 
     def law(self, night: Night, n1: float) -> Floats:
         """Each hour's leakage as a multiple of that night's."""

@@ -47,6 +47,8 @@ def add_instrument_reasons(night: Night, signals: DmaSeries, measured: Measured)
 
 
 def _add_loggers(night: Night, signals: DmaSeries, measured: Measured) -> None:
+    if all(signals.channel(name).knows_all(*measured.day) for name in signals.dma.zone_pressure):
+        return
     periods = np.array([measured.day, measured.minimum], np.int64).T
     expected = _LEAST_REPORTED_SHARE * signals.zone_pressure.mean(*periods)[1]
     out = [

@@ -50,6 +50,10 @@ class StepFunction:
         mean, share = self.mean(starts, ends)
         return np.where(share >= least_share - 1e-9, mean, np.nan)
 
+    def knows_all(self, start_ms: int, end_ms: int) -> bool:
+        first, last = self.edges.searchsorted((start_ms + 1, end_ms)).tolist()
+        return not np.count_nonzero(np.isnan(self._padded[first : last + 1]))
+
     def between(self, start_ms: int, end_ms: int) -> "StepFunction":
         """The whole pieces that reach into this period."""
         first = max(int(self.edges.searchsorted(start_ms, "right")) - 1, 0)

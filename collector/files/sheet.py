@@ -56,7 +56,12 @@ class Sheet:
     def holds(self, column: int, test: Callable[[str], object], share: float = 0.5) -> bool:
         """Whether more than this share of the column's cells pass the test."""
         sample = self.samples[column]
-        return sum(bool(test(cell)) for cell in sample) > share * len(sample)
+        needed, spare = int(share * len(sample)) + 1, len(sample) - int(share * len(sample))
+        for cell in sample:
+            needed, spare = (needed - 1, spare) if test(cell) else (needed, spare - 1)
+            if not needed or not spare:
+                break
+        return needed <= 0
 
 
 def is_dated(cell: str) -> bool:

@@ -31,12 +31,14 @@ def find_codes(sheet: Sheet, columns: Sequence[int], options: ReadOptions) -> li
         )
         # "Quality Street" and "Estado Norte" may hold flows.
         is_measured = len(set(sample)) > 12 and sheet.holds(column, is_number)
+        if is_measured:
+            continue
         is_plain = sheet.holds(column, words.GOOD.are_all_of) or (
             bool(sample)
             and all(words.GOOD.are_all_of(c) or words.BAD.are_all_of(c) for c in sample)
             and any(len(cell) > 1 or words.GOOD.are_all_of(cell) for cell in sample)
         )
-        found += [column] * bool((is_named and not is_measured) or is_plain)
+        found += [column] * bool(is_named or is_plain)
     if given and not found:
         found = [
             column

@@ -57,7 +57,7 @@ def leak_response(
     candidates = np.where(usual_m > NO_SUPPLY_M, usual_flow, np.nan)
     if np.isnan(candidates).all():
         return None
-    quietest = int(np.nanargmin(candidates))
+    quietest = int(np.fmin(candidates, np.inf).argmin())
     leakage = max(float(usual_flow[quietest]) - night_use_lps, 0)
     return LeakResponse(leakage, float(usual_m[quietest]), n1, usual_m)
 
