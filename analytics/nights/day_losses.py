@@ -48,7 +48,8 @@ class Hours(NamedTuple):
     @property
     def has_pressure(self) -> bool:
         return (
-            np.count_nonzero(~np.isnan(self.pressure_m)) / len(self.pressure_m) >= LEAST_DAY_SHARE
+            int(np.count_nonzero(~np.isnan(self.pressure_m))) / len(self.pressure_m)
+            >= LEAST_DAY_SHARE
         )
 
     def law(self, night: Night, n1: float) -> Floats:

@@ -11,7 +11,7 @@ from analytics.results.economics import search_interval_years, unreported_m3_per
 from analytics.results.rise import LEAST_WEEKS, find_falls, rate_of_rise, weekly
 from analytics.signals.robust import is_known, median
 from telemetry.site import Dma
-from telemetry.site.model import Costs
+from telemetry.site.costs import Costs
 
 _HELD_WEEKS = 4
 

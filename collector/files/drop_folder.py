@@ -12,7 +12,7 @@ from telemetry.clock import Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
 from telemetry.site import Site
-from telemetry.site.model import DropFolder
+from telemetry.site.files import DropFolder
 from telemetry.status import StatusBoard
 from telemetry.tables.options import ReadOptions
 from telemetry.worker import Worker

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from analytics.studies.record import Study
     from nightflow.studies.data import StudyData
     from telemetry.readings import Span
-    from telemetry.site.model import Costs
+    from telemetry.site.costs import Costs
     from telemetry.tables.small_table import SmallTable
     from telemetry.units import Quantity
 
@@ -94,7 +94,7 @@ def table(
 
 def costs_of(config: Path) -> "Costs":
     """The site's, or the defaults if there is no site file and none was named."""
-    from telemetry.site.model import Costs
+    from telemetry.site.costs import Costs
 
     return (
         open_site(config, offline=True).costs if config.exists() or config != SITE_FILE else Costs()

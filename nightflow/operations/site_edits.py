@@ -10,7 +10,7 @@ from nightflow.operations.site_editor import as_text, put
 from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.site import Dma, Site
-from telemetry.site.model import Costs
+from telemetry.site.costs import Costs
 from telemetry.site.night_use import NightUse
 from telemetry.units import M3_PER_LPS_DAY, find_unit
 

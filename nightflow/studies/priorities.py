@@ -23,7 +23,7 @@ from nightflow.studies import pressure
 from nightflow.studies.data import StudyData
 from telemetry.errors import InputError
 from telemetry.language import marked, tr
-from telemetry.site.model import Costs
+from telemetry.site.costs import Costs
 from telemetry.tables.small_table import SmallTable
 from telemetry.units import M3_PER_LPS_DAY
 

@@ -14,7 +14,7 @@ from telemetry.database import DamagedError, Database, name_aside
 from telemetry.errors import StoreError
 from telemetry.readings import Reading
 from telemetry.salvage import Mended, mend
-from telemetry.site.model import Limits
+from telemetry.site.files import Limits
 
 MIGRATIONS = [
     """

@@ -3,7 +3,7 @@ import pytest
 from telemetry.data_folder.spool import Refusal, Spool
 from telemetry.database import Database, NewerFormatError
 from telemetry.errors import StoreError
-from telemetry.site.model import Limits
+from telemetry.site.files import Limits
 
 FIRST = "CREATE TABLE a (x)"
 SECOND = "ALTER TABLE a ADD COLUMN y;\nUPDATE a SET y = x + 1;\n"

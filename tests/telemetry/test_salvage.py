@@ -7,7 +7,7 @@ import pytest
 from telemetry.data_folder.spool import Spool
 from telemetry.database import DamagedError
 from telemetry.salvage import mend
-from telemetry.site.model import Limits
+from telemetry.site.files import Limits
 from telemetry.stores.embedded import EmbeddedStore
 from tests.support.sqlite import pages_of, zero_page
 
