@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from collector.files.channels import load_file
-from collector.files.importer import Origin, store_file
+from collector.files.importer import Origin, announce_files, store_file
 from telemetry.clock import Clock
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
@@ -78,7 +78,7 @@ class DropWatcher(Worker):
             stored = store_file(
                 self._storage, loaded, Origin("drop folder", path.name, self._clock.now())
             )
-            self._storage.announce(stored.arrivals, self._clock.now())
+            announce_files(self._storage, [stored], self._clock.now())
         except InputError as error:
             self._board.failed("files", str(self._folder), str(error), down=False)
             outcome, remarks = "failed", [str(error)]

@@ -1,6 +1,6 @@
 """Puts a file that has been read into the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from collector.forwarder import write_readings
 from telemetry.clock import DAY, END_OF_TIME
 from telemetry.data_folder.arrivals import Arrival
 from telemetry.data_folder.storage import Storage
+from telemetry.data_folder.unannounced import forget_unannounced, note_unannounced
 from telemetry.language import tr
 from telemetry.readings import Series, Span
 from telemetry.stores.embedded import EmbeddedStore
@@ -62,8 +63,18 @@ def store_file(
             name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in batch.items()
         }
         progress(len(arrivals) / len(loaded.series))
+    stored = Stored(count, arrivals, number, replaced)
+    note_unannounced(storage.state, number, stored.spans)
     storage.corrections.finish_import(number)
-    return Stored(count, arrivals, number, replaced)
+    return stored
+
+
+def announce_files(storage: Storage, files: Sequence[Stored], heard_ms: int | None = None) -> None:
+    """All at once, so that a running daemon never judges a part of them."""
+    with storage.state.transaction():
+        for stored in files:
+            storage.announce(stored.arrivals, heard_ms)
+        forget_unannounced(storage.state, (stored.number for stored in files))
 
 
 def count_replaced(storage: Storage, loaded: Loaded) -> int:

@@ -15,7 +15,7 @@ from collector.files.local_time import wall_clocks
 from collector.files.moments import Moments, more_moments
 from collector.files.reshape import reshaped
 from collector.files.roles import Roles
-from collector.files.sections import sections
+from collector.files.sections import is_a_header, sections
 from collector.files.sheet import Sheet, find_sheet, next_sheet
 from collector.files.table import planned
 from collector.files.time_columns import find_times
@@ -26,6 +26,7 @@ from telemetry.tables.long_text import LongText, NotInPiecesError
 from telemetry.tables.numbers import MISSING
 from telemetry.tables.options import ReadOptions, Remarks
 
+_MOST_RETRIED_BYTES = 20_000_000
 _MOST_SAMPLES, _MOST_STAMPS = 4, 150_000
 
 
@@ -52,7 +53,7 @@ def read_long_table(
     for _ in range(_MOST_SAMPLES if len(sections(sample)) == 1 else 0):
         own = deepcopy(remarks)
         try:
-            columns = _LongTable(sample, zone, options, own).read(text, progress)
+            columns = _laid_out(sample, text.size, zone, options, own).read(text, progress)
         except _UnseenError as unseen:
             sample = sample._replace(
                 rows=sample.rows + unseen.grid.rows, lines=sample.lines + unseen.grid.lines
@@ -62,6 +63,18 @@ def read_long_table(
         else:
             return columns, own
     raise NotInPiecesError
+
+
+def _laid_out(
+    sample: Grid, size: int, zone: tzinfo | None, options: ReadOptions, remarks: Remarks
+) -> "_LongTable":
+    """What the sample leaves in doubt, the whole file may settle, if it is small enough to hold."""
+    try:
+        return _LongTable(sample, zone, options, remarks)
+    except InputError:
+        if size > _MOST_RETRIED_BYTES:
+            raise
+        raise NotInPiecesError from None
 
 
 class _LongTable:
@@ -133,7 +146,11 @@ class _LongTable:
         above = [row for row in self._head if not row[0].startswith("#")]
         for header in (row for row in above if sum(map(bool, row)) > 1):
             at = next(at for at, cell in enumerate(header) if cell)
-            again = [row for row in grid.rows if len(row) > at and row[at] == header[at]]
+            again = [
+                row
+                for row in grid.rows
+                if (len(row) > at and row[at] == header[at]) or is_a_header(row, header)
+            ]
             if again and (len(above) > 1 or any(row != header for row in again)):
                 raise NotInPiecesError
 

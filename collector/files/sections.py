@@ -5,7 +5,9 @@ import re
 from collector.files import words
 from collector.files.sheet import is_dated
 from telemetry.tables.grid import Grid
+from telemetry.tables.headers import split_header
 from telemetry.tables.numbers import is_number
+from telemetry.units import is_unit
 
 
 def sections(grid: Grid) -> list[Grid]:
@@ -37,16 +39,30 @@ def sections(grid: Grid) -> list[Grid]:
 
 
 def _headers(rows: list[list[str]]) -> list[int]:
-    """The rows of names that start as the first table's does."""
+    """The rows of names that start as the first table's does, or that name columns as it does."""
     first = next((i for i, row in enumerate(rows[:200]) if not _is_title(row)), 0)
     names = [
         i for i in range(max(first - 2, 0), first) if rows[i][0] and sum(map(bool, rows[i])) > 1
     ]
     for at in reversed(names):
-        again = [i for i in range(first, len(rows) - 1) if rows[i][0] == rows[at][0]]
+        again = [
+            i
+            for i in range(first, len(rows) - 1)
+            if rows[i][0] == rows[at][0] or is_a_header(rows[i], rows[at])
+        ]
         if again := [i for i in again if _is_title(rows[i])]:
             return [at, *again]
     return []
+
+
+def is_a_header(row: list[str], first: list[str]) -> bool:
+    """It has no number, and beside its time a name of the `first` header, or one with a unit."""
+    if not row[0][:1].isalpha() or any(cell[:1].isdigit() for cell in row):
+        return False
+    return any(
+        cell and not is_unit(cell) and (cell in first[1:] or split_header(cell).unit)
+        for cell in row[1:]
+    )
 
 
 def _is_title(row: list[str]) -> bool:

@@ -6,12 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from collector.files.sheet import Sheet
+from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.readings import Floats
+from telemetry.tables.grid import ExactNumber
 from telemetry.tables.headers import is_other_unit, split_header
 from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers, split_amount
 from telemetry.tables.options import ReadOptions, Remarks
 from telemetry.units import find_unit, is_unit
+
+_DWARFING = 50
 
 
 def holds_numbers(sheet: Sheet, column: int) -> bool:
@@ -31,6 +35,7 @@ class NumberReader:
     ) -> None:
         self.units = {column: _usual_unit(sheet, column) for column in columns}
         """Those that the cells state."""
+        self._highest: dict[int, float] = {}
         self._delimiter, self._is_given, self._mark = (
             delimiter,
             bool(options.decimal),
@@ -47,6 +52,8 @@ class NumberReader:
         for column, (cells, factors) in bare.items():
             values, faults = parse_numbers(cells, mark)
             found[column] = values * factors
+            if not self._is_given:
+                self._doubt_thousands(column, cells, values)
             if faults and not self._is_given:  # a number with the other mark is an error
                 find_decimal_mark(
                     [[cells[row] for row in faults], ["0.5" if mark == "point" else "0,5"]],
@@ -59,6 +66,28 @@ class NumberReader:
                     tr("{where}: {cell!r} is not a number", where=where, cell=cells[row][:40]),
                 )
         return found
+
+    def _doubt_thousands(self, column: int, cells: Sequence[str], values: Floats) -> None:
+        """Among values such as 9.38, a 9,380 is more likely a decimal comma than nine thousand."""
+        mark, other = ",." if self._mark == "comma" else ".,"
+        is_grouped = np.zeros(len(cells), bool)
+        if other in "".join(cells):
+            is_grouped[:] = [
+                other in c and mark not in c and not isinstance(c, ExactNumber) for c in cells
+            ]
+        highest = np.fmax.reduce(abs(values[~is_grouped]), initial=self._highest.get(column, 0))
+        self._highest[column] = highest
+        for row in np.flatnonzero(is_grouped & (abs(values) > _DWARFING * highest) & (highest > 0))[
+            :1
+        ]:
+            options = tr("give --decimal point or --decimal comma")
+            raise InputError(
+                tr(
+                    "'{one}' may hold a decimal mark or thousands; {options}",
+                    one=cells[row],
+                    options=options,
+                )
+            )
 
     def _settle(self, columns: list[Sequence[str]]) -> None:
         """Whole numbers leave the mark open."""

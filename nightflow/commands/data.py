@@ -94,7 +94,7 @@ def import_files(
     """Store files, and recompute the nights they touch."""
     from analytics.nights.store import NightStore
     from collector.files.channels import load_file
-    from collector.files.importer import Origin, store_file
+    from collector.files.importer import Origin, announce_files, store_file
     from nightflow.commands import terminal
     from nightflow.operations.imported import analyse
     from nightflow.operations.site_changes import follow_site
@@ -136,22 +136,22 @@ def import_files(
             except InputError as error:
                 failures.append(str(error))
                 continue
+            count = len(stored.spans)
             _warn(file, loaded.remarks.warnings)
             terminal.print_account(file, loaded.account)
             if stored.replaced:
                 terminal.warn(
                     f"{file}: replaced {stored.replaced:,} stored readings that had other values"
                 )
-            print(f"{file}: stored {stored.readings:,} readings of {len(stored.spans)} channels")
+            print(
+                f"{file}: stored {stored.readings:,} readings of {count} channel{'s' * (count != 1)}"
+            )
             print(
                 f"To take them out again: nightflow readings undo {stored.number} --config {config}"
             )
             changes |= {name: span.joined(changes.get(name)) for name, span in stored.spans.items()}
             stored_files.append(stored)
-        # A running daemon hears of them only now, so that it never judges a part of them.
-        with storage.state.transaction():
-            for stored in stored_files:
-                storage.announce(stored.arrivals, None)
+        announce_files(storage, stored_files)
     if changes:
         nights = analyse(site, now, changes)
         with Storage(site) as storage:

@@ -13,9 +13,6 @@ from telemetry.errors import InputError
 
 app = typer.Typer()
 
-Velocity = Annotated[str | None, typer.Option(help='Such as "2 m/s". The least only warns.')]
-Diameter = Annotated[str | None, typer.Option(help='Use only the sizes from, or up to, "100 mm".')]
-
 
 @app.command()
 def size(
@@ -27,8 +24,8 @@ def size(
         Path | None,
         typer.Option(metavar="FILE", help="Some nodes' own: node, min_pressure_m, max_pressure_m."),
     ] = None,
-    max_velocity: Velocity = None,
-    min_velocity: Velocity = None,
+    max_velocity: Annotated[str | None, typer.Option(help='In the sized pipes: "2 m/s".')] = None,
+    min_velocity: Annotated[str | None, typer.Option(help="Only warns of slower pipes.")] = None,
     loadings: Annotated[
         Path | None,
         typer.Option(
@@ -44,8 +41,10 @@ def size(
     parallel: Annotated[
         str | None, typer.Option(help="The pipes beside which a new one may be laid, or all.")
     ] = None,
-    min_diameter: Diameter = None,
-    max_diameter: Diameter = None,
+    min_diameter: Annotated[
+        str | None, typer.Option(help='Leave out smaller sizes: "100 mm".')
+    ] = None,
+    max_diameter: Annotated[str | None, typer.Option(help="Leave out larger sizes.")] = None,
     cost_column: Annotated[
         str | None, typer.Option(help="The column of --sizes with the prices.")
     ] = None,

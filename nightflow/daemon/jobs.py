@@ -25,6 +25,7 @@ from telemetry.data_folder.corrected import CorrectedSource, former_channels
 from telemetry.data_folder.statuses import StatusStore
 from telemetry.data_folder.storage import Storage
 from telemetry.data_folder.time_floor import TimeFloor
+from telemetry.data_folder.unannounced import announce_leftovers
 from telemetry.errors import NightflowError, StoreError
 from telemetry.site import Site
 from telemetry.status import StatusBoard
@@ -194,6 +195,7 @@ class Jobs(Worker):
 
     def retention(self) -> None:
         now = self._floor.at_most(self._clock.now())
+        announce_leftovers(self._storage.state)
         delete_what_is_old(self._site, self._storage, now)
         if self._storage.influx:
             from telemetry.data_folder.arrival_relay import delete_old_arrivals

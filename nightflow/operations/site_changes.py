@@ -11,6 +11,7 @@ from analytics.results.store import RepairStore
 from analytics.studies.store import StudyStore
 from telemetry.data_folder.corrected import former_channels, present_names
 from telemetry.data_folder.storage import Storage
+from telemetry.data_folder.unannounced import announce_leftovers
 from telemetry.database import Database
 from telemetry.errors import InputError
 from telemetry.site import Dma, Site
@@ -56,6 +57,7 @@ def recall_history(storage: Storage, dma: Dma) -> None:
 def follow_site(site: Site, storage: Storage, now: int) -> list[str]:
     """Check the site, move what renamed DMAs have stored, and close alerts whose subject has gone."""
     warnings, state = check_against_store(site, storage.quantities(), storage.state), storage.state
+    announce_leftovers(state)
     alerts = AlertStore(state)
     with state.transaction():
         for dma in site.dmas:

@@ -13,7 +13,7 @@ from starlette.datastructures import UploadFile
 
 from collector.files.channels import Loaded, columns_for
 from collector.files.column import Column
-from collector.files.importer import Origin, Stored, store_file
+from collector.files.importer import Origin, Stored, announce_files, store_file
 from collector.files.matching import Matcher
 from nightflow.operations.audit import AuditLog
 from nightflow.web.context import RequestContext
@@ -133,7 +133,7 @@ class Upload(BaseModel):
 
     def store(self, context: RequestContext, loaded: Loaded) -> Stored:
         stored = store_file(context.storage, loaded, Origin(context.who, self.name, context.now))
-        context.storage.announce(stored.arrivals, None)
+        announce_files(context.storage, [stored])
         with context.storage.state.transaction():
             for header in (
                 set(loaded.headers.values()) if loaded.remarks.date_order != "ymd" else ()

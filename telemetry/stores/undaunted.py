@@ -7,7 +7,7 @@ from contextlib import suppress
 from telemetry.clock import DAY, END_OF_TIME
 from telemetry.database import DamagedError
 from telemetry.errors import StoreError
-from telemetry.readings import Series, Span
+from telemetry.readings import Series, Span, overall
 from telemetry.stores.local_copy import KEPT_MS, LocalCopy
 
 _REST_S = 30.0
@@ -40,13 +40,7 @@ class Undaunted:
             if self._copy.has_all(channels, start_ms, end_ms):
                 self._copy.note_use(channels, start_ms)
                 return self._copy.read_what_is_here(channels, start_ms, end_ms)
-            if self._filled < len(self._parts) and end_ms - start_ms <= _FILLED_MS + DAY:
-                # The next DMAs will lack the same days, and one query serves many channels.
-                self._copy.read(
-                    list({n for name in channels for n in self._part_of.get(name, ())}),
-                    start_ms,
-                    end_ms,
-                )
+            self._fetch_ahead(channels, start_ms)
             return self._copy.read(channels, start_ms, end_ms)
         except DamagedError:
             raise
@@ -89,6 +83,16 @@ class Undaunted:
             self._filled += 1
             if not has_all:
                 return
+
+    def _fetch_ahead(self, channels: Sequence[str], start_ms: int) -> None:
+        """While the copy is first filled, the next DMAs will lack the same days, and one query serves many."""
+        span = overall(map(self._copy.span, channels))
+        if self._filled < len(self._parts) and span and start_ms > span.last_ms - _FILLED_MS - DAY:
+            for part in {
+                part[0]: part for name in channels if (part := self._part_of.get(name))
+            }.values():
+                if not self._copy.has_all(part, start_ms, END_OF_TIME):
+                    self._copy.read(part, start_ms, END_OF_TIME)
 
     def _is_resting(self) -> bool:
         """After a failure nobody waits for the server's timeout again, for a while."""

@@ -29,7 +29,8 @@ _ASIAN_PAGES = ("cp932", "gbk", "cp949", "cp950")
 # A date, or the words for time and flow.
 _ASIAN_WORDS = re.compile(r"\d[年년] ?\d\d?[月월]|[時时][間间刻]|日[時期付]|流量|유량|시간|일시")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"}  # from full-width forms
+# From full-width forms; and without the byte-order marks of files that were joined.
+_NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"} | {0xFEFF: None}
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -113,6 +114,10 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
                 grid.lines.append(line)
             line = reader.line_num + first_line
     except csv.Error as error:
+        if reader.line_num + first_line - line > 1:
+            raise InputError(
+                tr("line {line}: a quotation mark opens here and is not closed", line=line)
+            ) from None
         raise InputError(
             tr("line {line}: {error}; look for a stray quotation mark", line=line, error=error)
         ) from None
@@ -136,7 +141,9 @@ def _encoding(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
 def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
     from charset_normalizer import from_bytes
 
-    sample = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:50])
+    first = next(re.finditer(rb"[\x80-\xff]", raw)).start()
+    start = raw[max(first - 2000, 0) : first + 200_000]
+    sample = b"\n".join([line for line in start.splitlines() if not line.isascii()][:50])
     accented = [name.casefold() for name in expected if not name.isascii()]
     for page in _CODE_PAGES:
         if any(name in sample.decode(page, "replace").casefold() for name in accented):
@@ -147,7 +154,12 @@ def _code_page(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:
             return page
     # DOS and old Macs keep their accented letters where Windows has hardly any.
     is_old = re.search(rb"[\x80-\xa5]", sample)
-    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES if is_old else _CODE_PAGES[:-2]))
+    pages = list(_CODE_PAGES if is_old else _CODE_PAGES[:-2])
+    if re.search(
+        rb"[A-Za-z][\xc0-\xff]+[a-z]", sample
+    ):  # no word mixes Latin letters with Cyrillic or Greek
+        pages = [page for page in pages if page not in ("cp1251", "cp1253")]
+    matches = from_bytes(sample, cp_isolation=pages)
     best = matches.best()
     # A header or two is too little to tell Western pages apart, so the commonest wins a tie.
     western = any("cp1252" in match.could_be_from_charset for match in matches)

@@ -30,7 +30,7 @@ class LongText:
     def __init__(
         self, file: BinaryIO, options: ReadOptions, expected: Sequence[str], remarks: Remarks
     ) -> None:
-        self._file, self._size = file, file.seek(0, io.SEEK_END)
+        self._file, self.size = file, file.seek(0, io.SEEK_END)
         try:
             (self.sample,) = read_grids(self._blocks(), options, expected, remarks)
             """The file's start, and runs of rows from all over it. Only the start's line numbers are true."""
@@ -43,7 +43,7 @@ class LongText:
         self._file.seek(0)
         text, line = io.TextIOWrapper(self._file, self._encoding), 1
         width = 4 if "32" in self._encoding else 2 if "16" in self._encoding else 1
-        length = self._size // max(self._size // _PIECE_BYTES, 1) // width + 1
+        length = self.size // max(self.size // _PIECE_BYTES, 1) // width + 1
         try:
             part = text.read(length).lstrip("\ufeff")
             while part:
@@ -54,7 +54,7 @@ class LongText:
                     part, ahead = (part + ahead).rstrip("\x1a\0"), ""
                 yield (
                     grid_of(part, self.sample.delimiter or ",", line),
-                    self._file.tell() / self._size,
+                    self._file.tell() / self.size,
                 )
                 part, line = ahead, line + part.count("\n")
         except UnicodeError:
@@ -75,7 +75,7 @@ class LongText:
 
         blocks, step = (
             [start[: after(start.rfind(end))]],
-            (self._size - len(start)) // _BLOCKS // 4 * 4,
+            (self.size - len(start)) // _BLOCKS // 4 * 4,
         )
         for number in range(_BLOCKS if step > 0 else 0):
             self._file.seek(len(start) + (number + 1) * step - min(step, _BLOCK_BYTES))

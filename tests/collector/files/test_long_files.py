@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from collector.files import columns, importer
+from nightflow.operations.site_changes import follow_site
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
 from telemetry.site import load_site
@@ -150,3 +151,50 @@ def test_an_import_that_fails_halfway_leaves_the_readings_as_they_were(tmp_path,
                 store(storage, value)
             found = storage.source(site).read(["inlet.flow", "azp.pressure"], 0, 2**60)
             assert [series.values.tolist() for series in found.values()] == [expected] * 2
+
+
+def two_parts(second_header, first=""):
+    lines = rows("{t:%F %R},1,2").splitlines(keepends=True)
+    return f"{first}time,a (L/s),b (L/s)\n{''.join(lines[:999])}{second_header}\n{''.join(lines[999:])}"
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+@pytest.mark.parametrize("header", ["\ufefftime,b (L/s),a (L/s)", "Timestamp,b (L/s),a (L/s)"])
+def test_joined_files_keep_their_own_headers(monkeypatch, header, in_pieces):
+    if in_pieces:
+        in_small_pieces(monkeypatch)
+    assert read(two_parts(header, "\ufeff"))[0]["a.flow"][1] == [1] * 999 + [2] * (
+        len(MOMENTS) - 999
+    )
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_thousands_that_dwarf_the_other_values_may_be_decimals(monkeypatch, in_pieces):
+    if in_pieces:
+        in_small_pieces(monkeypatch)
+    with pytest.raises(InputError, match="'9,380' may hold a decimal mark or thousands"):
+        read(
+            "t;a\n" + rows("{t:%F %R};{own}", own=lambda n: "9,380" if 1500 < n < 1510 else "9.38")
+        )
+    large = read("t;a\n" + rows("{t:%F %R};{own}", own=lambda n: "1,020" if n == 1500 else "980.5"))
+    assert max(large[0]["a.flow"][1]) == 1020
+
+
+def test_what_only_a_late_row_settles_is_settled(monkeypatch):
+    in_small_pieces(monkeypatch)
+    found = read("t;a\n" + rows("{t:%F %R};{own}", own=lambda n: "5,5" if n == 1500 else "10,000"))
+    assert set(found[0]["a.flow"][1]) == {5.5, 10}
+    text = "time,meter,q (L/s)\n" + rows("{t:%F %R},a,{q}") * 5 + rows("{t:%F %R},Peñón,{q}")
+    assert list(read(text, "cp1252")[0]) == ["a.flow", "Peñón.flow"]
+
+
+def test_an_import_that_is_killed_before_it_tells_the_analysis_is_analysed_at_the_next_start(
+    tmp_path,
+):
+    text, now = b"time,inlet.flow (L/s)\n2026-01-01T00:00Z,1\n", ms("2026-02-01T00:00Z")
+    with Storage(site := load_site(write_site(tmp_path))) as storage:
+        importer.store_file(
+            storage, load_bytes(text, site, ReadOptions()), importer.Origin("", "", now)
+        )
+        follow_site(site, storage, now)
+        assert list(storage.arrivals.unread("nights").spans) == ["inlet.flow"]
