@@ -1,5 +1,7 @@
 """How fast the console answers."""
 
+import json
+import math
 import statistics
 import time
 
@@ -9,11 +11,24 @@ from telemetry.clock import DAY, Clock, readable
 from tests.support.servers import Mosquitto
 
 
+def _outline(number):
+    """A ring of a hundred points."""
+    angles = [math.tau * n / 100 for n in range(100)]
+    ring = [
+        [(number % 25 + math.cos(a) / 2) / 100, (number // 25 + math.sin(a) / 2) / 100]
+        for a in angles
+    ]
+    return {"id": f"d{number}", "geometry": {"type": "Polygon", "coordinates": [ring]}}
+
+
 def pages(folder):
     now = Clock().now() // STEP_MS * STEP_MS
     with Mosquitto(folder / "broker") as broker:
         Utility(folder, 1, broker, timezone=noon_zone()).fill(now - 365 * DAY, now)
-        utility = Utility(folder, 500, broker, timezone=noon_zone())
+        (folder / "map.json").write_text(json.dumps({"features": list(map(_outline, range(500)))}))
+        utility = Utility(
+            folder, 500, broker, more='[map]\nareas = "map.json"\n', timezone=noon_zone()
+        )
         prepare(utility, 31, now)
 
         def chart(days):
