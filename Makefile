@@ -9,7 +9,7 @@ demo: $(VENV)/.demo
 	@exec $(BIN)/nightflow demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
