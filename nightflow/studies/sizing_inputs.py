@@ -139,7 +139,8 @@ def pipes_named(text: str, project: Project) -> list[str]:
         name for name, kind in zip(project.links, project.link_types, strict=True) if kind <= PIPE
     ]
     if text == "all":
-        return [name for name in pipes if name not in _closed(project)]
+        closed = _closed(project)
+        return [name for name in pipes if name not in closed]
     found, known = set(), set(pipes)
     for name in filter(None, map(str.strip, text.split(","))):
         if name in known:
