@@ -49,7 +49,12 @@ class History:
         self._learnt: dict[object, tuple[int, Any]] = {}
 
     def learnt(self, method: Callable[..., Learnt], *inputs: Any) -> Learnt:
-        """What the method makes of earlier days. It is asked anew only when its inputs have changed."""
+        """What the method makes of stacks of earlier days.
+
+        Today is judged again with each reading, so the answer for a stack of one is kept until its inputs change.
+        """
+        if len(inputs[0]) > 1:
+            return method(*inputs)
         key = hash(
             tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in inputs)
         )
@@ -136,9 +141,9 @@ class History:
             self.first_day += timedelta(days=surplus)
 
 
-def days_with_readings(flow: Floats | Table) -> int:
-    """How many days have at least half of their slots known."""
-    return int(np.count_nonzero(is_known(flow).sum(axis=1) >= flow.shape[1] // 2))
+def has_readings(flow: Floats | Table) -> Flags:
+    """Flags the days that have at least half of their slots known."""
+    return np.asarray(is_known(flow).sum(axis=-1) >= flow.shape[-1] // 2)
 
 
 def and_after(flags: Flags, hours: int) -> Flags:

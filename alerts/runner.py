@@ -8,11 +8,12 @@ from itertools import accumulate
 
 from alerts.detectors import meter_fault, on_off, rising_leakage, supply
 from alerts.detectors.burst import tracker, valves
-from alerts.detectors.burst.day import Day, known_flows, prepare_day
+from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.mirror import neighbours_of
+from alerts.detectors.burst.prepare import known_flows, prepare_day
 from alerts.detectors.inputs import Detector, DetectorInput, DmaContext, Neighbour
 from alerts.evidence import fact, with_facts
-from alerts.history import LEARNING_DAYS, History, days_with_readings, slot_length_ms
+from alerts.history import LEARNING_DAYS, History, has_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
 from alerts.queue import JudgingQueue
@@ -267,7 +268,7 @@ class DetectorRunner:
             history = self._histories[dma.id]
             history.forget_old()
             flow = history.tables["flow"][-LEARNING_DAYS:]
-            progress[dma.id] = Progress(history.through_ms, days_with_readings(flow))
+            progress[dma.id] = Progress(history.through_ms, int(has_readings(flow).sum()))
             self._reaches.ask(dma, history.first_day + timedelta(days=len(history.tables["flow"])))
         self._progress.save(progress)
 

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
+import numpy as np
+
 from alerts.history import History
 from alerts.incident import Incident
 from analytics.signals.dma_series import DmaSeries
-from telemetry.readings import Span
+from telemetry.readings import Floats, Span
 from telemetry.site import Dma, Site
 
 
@@ -23,13 +25,11 @@ class DmaContext(NamedTuple):
     excluded: Sequence[Span] = ()
     """Planned work and outages, which say nothing of bursts."""
 
-    def n1(self, row: int) -> float:
-        """The N1 of the last night before the day in this row of the history."""
-        day = (self.history.first_day + timedelta(days=row)).isoformat()
-        nights = list(self.n1_by_date)
-        return self.dma.n1 or (
-            self.n1_by_date[nights[at - 1]] if (at := bisect_left(nights, day)) else 1.0
-        )
+    def n1(self, rows: range) -> Floats:
+        """For each of these rows of the history, the N1 of the last night before its day."""
+        nights, n1s = list(self.n1_by_date), [1.0, *self.n1_by_date.values()]
+        days = ((self.history.first_day + timedelta(days=row)).isoformat() for row in rows)
+        return np.array([self.dma.n1 or n1s[bisect_left(nights, day)] for day in days])
 
 
 Neighbour = tuple[DmaContext, list[Incident]]

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
-from alerts.detectors.burst.day import known_flows
+from alerts.detectors.burst.prepare import known_flows
 from alerts.evidence import fact
 from alerts.incident import Incident
 from analytics.nights.reasons import is_disturbed

@@ -12,11 +12,12 @@ from alerts.evidence import Fact, fact
 from alerts.history import LEARNING_DAYS, and_after
 from alerts.incident import Incident
 from analytics.signals.robust import is_known, quantiles, trailing
-from analytics.signals.supply import out_of_supply
+from analytics.signals.supply import NO_FLOW_SHARE, NO_SUPPLY_M, out_of_supply
 from telemetry.clock import HOUR
 from telemetry.readings import Flags, Floats
 from telemetry.site.notify import Kind
 
+_KINDS = ("no_supply", "reverse_flow", "low_pressure", "high_pressure")
 _LEAST_DAYS = 5
 _LOW_SHARE, _HIGH_SHARE, _MARGIN_M = 0.8, 1.15, 3.0
 _REVERSE_SHARE = 0.03
@@ -35,10 +36,12 @@ class _Condition(NamedTuple):
 def detect(given: DetectorInput) -> list[Incident]:
     """The outages, reverse flows and pressures beyond their limits that are new or have ended."""
     history, dma = given.context.history, given.context.dma
+    if _is_plainly_well(given):
+        return []
     rows = len(history.tables["flow"])
     flow, pressure = history.rows("flow", 0, rows), history.rows("pressure", 0, rows)
     daily_peaks = np.fmax.reduce(abs(flow), axis=1)
-    peak = _usual(daily_peaks[:-1])
+    peak = _usual(daily_peaks)
     dry = out_of_supply(flow, pressure, peak)
     flowing = is_known(flow)
     # Without a pressure to say so, only a DMA that normally draws water can be out of supply.
@@ -78,12 +81,43 @@ def detect(given: DetectorInput) -> list[Incident]:
     return [incident for condition in conditions for incident in _follow(given, condition)]
 
 
+def _is_plainly_well(given: DetectorInput) -> bool:
+    """Whether the weeks at hand keep within any limit that could be learnt from them, as most DMAs' do."""
+    tables, dma = given.context.history.tables, given.context.dma
+    if any(incident.kind in _KINDS and not incident.ended_ms for incident in given.known):
+        return False
+    flow = tables["flow"].ravel()
+    is_well = np.fmin.reduce(flow) > NO_FLOW_SHARE * np.fmax.reduce(flow)
+    for name in tables.keys() - {"flow"}:
+        lows = np.fmin.reduce(tables[name], axis=1).astype(np.float64)
+        low_m = (
+            _low_limit(np.fmax.reduce(lows[:-1], initial=0))
+            if dma.min_pressure is None
+            else dma.min_pressure
+        )
+        is_well &= np.fmin.reduce(lows) > max(low_m, NO_SUPPLY_M)
+    if "pressure" in tables:
+        highs = np.fmax.reduce(tables["pressure"], axis=1).astype(np.float64)
+        high_m = _high_limit(np.fmin.reduce(highs[:-1], initial=np.inf))
+        is_well &= np.fmax.reduce(highs) < (
+            high_m if dma.max_pressure is None else dma.max_pressure
+        )
+    return bool(is_well)
+
+
+def _low_limit(usual_m: Floats) -> Floats:
+    return np.minimum(_LOW_SHARE * usual_m, usual_m - _MARGIN_M)
+
+
+def _high_limit(usual_m: Floats) -> Floats:
+    return np.maximum(_HIGH_SHARE * usual_m, usual_m + _MARGIN_M)
+
+
 def _low_pressure(given: DetectorInput, critical: Floats, zone: Floats) -> _Condition:
     """At the critical point, and while its logger is out, at the zone's, each by its own limit."""
 
     def limit(values: Floats) -> Floats:
-        usual = _usual(np.fmin.reduce(values[:-1], axis=1), 0.2)
-        learnt = np.minimum(_LOW_SHARE * usual, usual - _MARGIN_M)
+        learnt = _low_limit(_usual(np.fmin.reduce(values, axis=1), 0.2))
         return _held(given, "low_pressure", values, learnt, -1)
 
     values = np.where(is_known(critical), critical, zone)
@@ -92,8 +126,7 @@ def _low_pressure(given: DetectorInput, critical: Floats, zone: Floats) -> _Cond
 
 
 def _high_pressure(given: DetectorInput, zone: Floats) -> _Condition:
-    usual = _usual(np.fmax.reduce(zone[:-1], axis=1), 0.8)
-    learnt = np.maximum(_HIGH_SHARE * usual, usual + _MARGIN_M)
+    learnt = _high_limit(_usual(np.fmax.reduce(zone, axis=1), 0.8))
     limits = np.broadcast_to(_held(given, "high_pressure", zone, learnt, 1), zone.shape)
     return _beyond("high_pressure", zone, limits, zone > limits, "over")
 
@@ -124,8 +157,8 @@ def _held(given: DetectorInput, kind: Kind, values: Floats, limits: Floats, side
 
 
 def _usual(daily: Floats, share: float = 0.5) -> Floats:
-    """For each of these days, and the one after them."""
-    earlier = trailing(daily, LEARNING_DAYS)
+    """For each of these days, a quantile of the days before it."""
+    earlier = trailing(daily[:-1], LEARNING_DAYS)
     enough = is_known(earlier).sum(axis=0) >= _LEAST_DAYS
     return np.where(enough, quantiles(earlier, share), np.nan)[:, None]
 

@@ -1,5 +1,8 @@
 """From the leakage at night to the leakage of the day (Haro, after McKenzie's SANFLOW)."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from telemetry.readings import Floats
@@ -16,14 +19,16 @@ def leakage_lps(night_lps: float, night_pressure_m: float, pressure_m: Floats, n
     return night_lps * (np.maximum(pressure_m, 0) / night_pressure_m) ** n1
 
 
-def night_day_factor_h(hourly_pressure_m: Floats, night_pressure_m: float, n1: float) -> float:
+def night_day_factor_h(
+    hourly_pressure_m: Iterable[float], night_pressure_m: float, n1: float
+) -> float:
     """The night-day factor: how many hours of night leakage equal the day's leakage.
 
     Factor = Σ (Pₕ / P₀)^N1 over 24 hourly pressures in m. A missing hour counts as the mean of the
     other terms. Source: Haro, after McKenzie.
     """
-    known = hourly_pressure_m[~np.isnan(hourly_pressure_m)]
-    return 24 * float(leakage_lps(1, night_pressure_m, known, n1).sum()) / len(known)
+    known = [pressure_m for pressure_m in hourly_pressure_m if not math.isnan(pressure_m)]
+    return 24 * sum([(p / night_pressure_m) ** n1 for p in known if p > 0]) / len(known)
 
 
 def real_losses_m3(night_leakage_lps: float, factor_h: float) -> float:

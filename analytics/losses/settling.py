@@ -5,9 +5,8 @@ tanks falls hour after hour, well into the night, when taps alone would have gon
 measures here are the project's own.
 """
 
-import numpy as np
-
-from telemetry.readings import Floats
+from collections.abc import Sequence
+from itertools import pairwise
 
 HOURS_BEFORE, HOURS = 2, 5
 """A fall is measured on five hourly means: two before the quiet hours, and three in them."""
@@ -23,26 +22,26 @@ _MATERIAL_SHARE = 0.25
 _PER_LAST_HOUR = 3.5
 
 
-def fall_lps(use_lps: Floats) -> float:
+def fall_lps(use_lps: Sequence[float]) -> float:
     """How far the flow fell from the first quiet hour to the lowest of the three, in L/s.
 
     It takes `HOURS` hourly means, with the changes that pressure explains taken off.
     """
-    return max(float(use_lps[HOURS_BEFORE] - use_lps[HOURS_BEFORE:].min()), 0.0)
+    return max(use_lps[HOURS_BEFORE] - min(use_lps[HOURS_BEFORE:]), 0.0)
 
 
-def steady_fall_lps(use_lps: Floats) -> float:
+def steady_fall_lps(use_lps: Sequence[float]) -> float:
     """The same, as far as it continues a fall in each of the two hours before.
 
     A works that stops at 03:00 makes a fall too, but no steady one.
     """
-    earlier = -np.diff(use_lps[: HOURS_BEFORE + 1])
-    return max(min(fall_lps(use_lps), 3 * float(earlier.min())), 0.0)
+    earlier = min(a - b for a, b in pairwise(use_lps[: HOURS_BEFORE + 1]))
+    return max(min(fall_lps(use_lps), 3 * earlier), 0.0)
 
 
-def lasting_fall_lps(use_lps: Floats, fall: float) -> float:
+def lasting_fall_lps(use_lps: Sequence[float], fall: float) -> float:
     """As much of a fall as its last hour bears out. Where people go to bed late, that hour is level."""
-    return max(min(fall, _PER_LAST_HOUR * float(use_lps[-2] - use_lps[-1])), 0.0)
+    return max(min(fall, _PER_LAST_HOUR * (use_lps[-2] - use_lps[-1])), 0.0)
 
 
 def is_material(fall: float, leakage_lps: float) -> bool:

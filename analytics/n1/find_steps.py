@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from analytics.n1.step_test import StepTest, find_steps, step_test
-from analytics.n1.timed_valve import LEAST_JUMP, Switching, find_switchings
+from analytics.n1.timed_valve import LEAST_JUMP, Switching, find_switchings, jumps_of
 from analytics.signals.dma_series import DmaSeries
-from analytics.signals.robust import median
+from analytics.signals.robust import changes, median
 from telemetry.clock import DAY, MINUTE
 from telemetry.errors import InputError
-from telemetry.readings import Floats
+from telemetry.readings import Flags, Floats, Times
 
 SETTLING_MS = 5 * MINUTE
 _COARSEST_MS = 15 * MINUTE
@@ -26,7 +26,7 @@ class StepFinder:
     def __init__(self, signals: DmaSeries) -> None:
         self._signals = signals
         dma = signals.dma
-        gaps = [np.diff(signals.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
+        gaps = [changes(signals.series[name].times) for name in (*dma.meters, *dma.zone_pressure)]
         slowest = max((median(gap) for gap in gaps if len(gap)), default=math.inf)
         self._is_fine_enough = bool(dma.zone_pressure) and slowest <= 1.2 * _COARSEST_MS
         self._sample_ms = max(round(slowest / MINUTE), 2) * MINUTE if self._is_fine_enough else 0
@@ -55,11 +55,19 @@ class StepFinder:
             return None
         return test if len(test.pairs) >= 3 and not test.doubt else None
 
+    def may_switch(self, ends_ms: Times) -> Flags:
+        """For the 24 hours up to each of these times, whether `switchings` can find any."""
+        if not self._is_fine_enough:
+            return np.zeros(len(ends_ms), bool)
+        starts = ends_ms[:, None] + np.arange(-DAY, 0, self._sample_ms)
+        pressure_m = self._signals.zone_pressure.covered_mean(starts, starts + self._sample_ms, 0.5)
+        return np.asarray(jumps_of(pressure_m).max(axis=1) >= LEAST_JUMP)
+
     def switchings(
         self, end_ms: int, night_leakage_lps: float, night_pressure_m: float
     ) -> list[Switching]:
         """The steps of a timed valve in the 24 hours up to `end_ms`."""
-        if not self._has_step(end_ms - DAY, end_ms):
+        if not self._is_fine_enough:
             return []
         side = max(_TREND_MS // self._sample_ms, 3)
         return find_switchings(

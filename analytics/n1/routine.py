@@ -4,6 +4,7 @@ N1 = Δ ln L / Δ ln P. The fit uses changes from one night to the next, not lev
 or a repair is one outlier, which the fit sets aside, and cannot pass for a slope.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -41,19 +42,21 @@ def fit_n1(pressure_m: Sequence[float], leakage_lps: Sequence[float]) -> N1Fit |
     """
     if len(pressure_m) <= _LEAST_CHANGES:
         return None
-    x, y = np.diff(np.log([pressure_m, leakage_lps]))
+    logs = np.log((pressure_m, leakage_lps))
+    x, y = logs[:, 1:] - logs[:, :-1]
     varied = abs(x) >= _LEAST_CHANGE
-    if varied.sum() < _LEAST_CHANGES:
+    if np.count_nonzero(varied) < _LEAST_CHANGES:
         return None
-    slope = median(y[varied] / x[varied])
-    spread = max(1.4826 * median(abs(y - slope * x)), 0.002)
-    kept = abs(y - slope * x) <= 3.5 * spread
-    if (kept & varied).sum() < _LEAST_CHANGES:
+    misfits = abs(y - median(y[varied] / x[varied]) * x)
+    kept = misfits <= 3.5 * max(1.4826 * median(misfits), 0.002)
+    if np.count_nonzero(kept & varied) < _LEAST_CHANGES:
         return None
     x, y = x[kept], y[kept]
-    slope = x @ y / (x @ x)
+    squares = float(x @ x)
+    slope = float(x @ y) / squares
+    misfits = y - slope * x
     freedom = len(x) - 1
     # Neighbouring changes share a night, which makes the slope 1.5 times as variable.
-    error = np.sqrt(1.5 * ((y - slope * x) ** 2).sum() / freedom / (x @ x))
+    error = math.sqrt(1.5 * float(misfits @ misfits) / freedom / squares)
     student_t = 1.96 + 2.4 / freedom + 3.7 / freedom**2
-    return N1Fit(float(slope), float(slope - student_t * error), float(slope + student_t * error))
+    return N1Fit(slope, slope - student_t * error, slope + student_t * error)

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.n1.routine import N1Fit
-from telemetry.readings import Floats
+from analytics.signals.robust import zeroed
+from telemetry.readings import Floats, Times
 
 LEAST_JUMP = 0.08
 _CANDIDATES = np.arange(0.1, 3.5, 0.01)[:, None]
@@ -33,6 +34,12 @@ class Switching(NamedTuple):
     night_leakage_lps: float
 
 
+def jumps_of(pressure_m: Floats) -> Floats:
+    """How far the pressure's logarithm moves from each sample to the next but one, in each row."""
+    log_pressure = np.log(np.maximum(pressure_m, 0.1))
+    return zeroed(abs(log_pressure[..., 2:] - log_pressure[..., :-2]))
+
+
 def find_switchings(
     pressure_m: Floats, inflow_lps: Floats, side: int, night_lps: float, night_m: float
 ) -> list[Switching]:
@@ -40,8 +47,7 @@ def find_switchings(
 
     Lines through `side` samples before and after each step give its pressures and inflows.
     """
-    log_pressure = np.log(np.maximum(pressure_m, 0.1))
-    jumps = np.nan_to_num(abs(log_pressure[2:] - log_pressure[:-2]))
+    jumps = jumps_of(pressure_m)
     found = []
     while jumps.max() >= LEAST_JUMP:
         # Samples `at` to `at + 2` hold the switching and its settling.
@@ -52,11 +58,10 @@ def find_switchings(
             continue
         if not np.isfinite((pressure_m + inflow_lps)[[*before, *after]]).all():
             continue
-        (p1, q1), (p2, q2) = (
-            np.polyfit(part - (at + 1), np.array([pressure_m[part], inflow_lps[part]]).T, 1)[
-                1
-            ].tolist()
+        p1, q1, p2, q2 = (
+            _at_nought(part - (at + 1), values[part])
             for part in (before, after)
+            for values in (pressure_m, inflow_lps)
         )
         if min(p1, p2) > 1 and (p2 - p1) * (q2 - q1) > 0 and abs(np.log(p2 / p1)) >= LEAST_JUMP:
             found.append(Switching(p1 / night_m, p2 / night_m, q1, q2, night_lps))
@@ -96,6 +101,12 @@ def pooled(days: Sequence[Sequence[Switching]]) -> N1Fit | None:
         kept = abs(residuals[best]) <= 3.5 * sigma
     within = _CANDIDATES[misfit <= misfit[best] + (2 + 2.4 / len(switchings)) ** 2 * sigma**2, 0]
     return N1Fit(float(_CANDIDATES[best, 0]), float(within[0]), float(within[-1]))
+
+
+def _at_nought(x: Times, y: Floats) -> float:
+    """Where the least-squares line through these points stands at x = 0."""
+    apart = x - (middle := (x[0] + x[-1]) / 2)
+    return float(y.sum() / len(y) - middle * (apart @ y) / (apart @ apart))
 
 
 def _terms(switchings: Sequence[Switching]) -> tuple[Floats, Floats]:

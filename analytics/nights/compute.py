@@ -1,8 +1,10 @@
 """Applies the methods to a DMA's readings, night by night."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, timedelta
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +55,8 @@ def compute_nights(
     """
     calculator = _Calculator(Measurer(signals, shut), earlier, tests)
     measured = calculator.measurer.nights(days)
-    nights = [calculator.night(*each) for each in zip(days, measured, strict=True)]
+    may_switch = calculator.steps.may_switch(np.array([each.window.last_ms for each in measured]))
+    nights = [calculator.night(*each) for each in zip(days, measured, may_switch, strict=True)]
     return Computed(nights, calculator.noticed)
 
 
@@ -66,14 +69,16 @@ class _Calculator:
         self.measurer = measurer
         self.noticed: list[Study] = []
         self._signals, self._dma = measurer.signals, measurer.signals.dma
-        self._steps = StepFinder(self._signals)
+        self.steps = StepFinder(self._signals)
         self._earlier = list(earlier)
+        self._fitting = list(filter(fits_n1, earlier))
         self._accepted = {t.date: t.figures["n1"] for t in tests if t.figures["accepted"]}
         self._judged = {test.date for test in tests if not test.figures["noticed"]}
 
-    def night(self, day: date, measured: Measured) -> Night:
+    def night(self, day: date, measured: Measured, may_switch: bool) -> Night:
         oldest = (day - timedelta(days=ROUTINE_NIGHTS)).isoformat()
-        self._earlier = [other for other in self._earlier if other.date > oldest]
+        for nights in (self._earlier, self._fitting):
+            del nights[: bisect_right(nights, oldest, key=attrgetter("date"))]
         night = Night(self._dma.id, day.isoformat(), quality="good")
         supply = supply_at(self.measurer.stops, measured.window)
         self._add_flows(night, measured)
@@ -81,7 +86,7 @@ class _Calculator:
         add_instrument_reasons(night, self._signals, measured)
         if night.mnf_lps is not None:
             self._add_leakage(night, measured, supply)
-        n1 = self._choose_n1(night, measured)
+        n1 = self._choose_n1(night, measured, may_switch)
         if night.mnf_lps is not None and night.mean_inflow_lps is not None:
             self._add_losses(night, measured, supply, n1)
         if supply.cycle and night.mnf_lps is not None:
@@ -89,13 +94,15 @@ class _Calculator:
         add_indicators(night, self._dma, self._signals.site.high_income)
         add_recoverable(night, self._dma)
         self._earlier.append(night)
+        if fits_n1(night):
+            self._fitting.append(night)
         return night
 
     def _add_flows(self, night: Night, measured: Measured) -> None:
         night.coverage_pct = 100 * measured.day_share
         if measured.day_share >= LEAST_DAY_SHARE:
             night.mean_inflow_lps = measured.mean_lps
-        if np.mean(~np.isnan(measured.hourly_lps)) >= LEAST_DAY_SHARE:
+        if np.count_nonzero(~np.isnan(measured.hourly_lps)) / 24 >= LEAST_DAY_SHARE:
             night.supply_hours = float(measured.hourly_supply.sum())
         if math.isnan(measured.mnf_lps):
             is_rare = self._signals.longest_piece_ms(*measured.window) > LONGEST_PIECE_MS // 2
@@ -139,28 +146,28 @@ class _Calculator:
         elif not math.isnan(measured.large_users_lps):
             night.workings["margins"] = [round(margin, 4) for margin in margins]
 
-    def _choose_n1(self, night: Night, measured: Measured) -> N1Fit:
+    def _choose_n1(self, night: Night, measured: Measured, may_switch: bool) -> N1Fit:
         if fits_n1(night):
-            switchings = self._steps.switchings(
+            switchings = may_switch and self.steps.switchings(
                 measured.window.last_ms, night.night_leakage_lps or 0, night.night_pressure_m or 0
             )
             if switchings:
                 night.n1_valve_steps = n1_if_use_is_fixed(switchings)
                 night.workings["switchings"] = np.round(switchings, 4).tolist()
-            test = self._steps.noticed_test(*measured.window, night.night_use_lps or 0)
+            test = self.steps.noticed_test(*measured.window, night.night_use_lps or 0)
             if test and night.date not in self._judged and "night_use" not in night.assumed:
                 self.noticed.append(
                     n1_study(night.dma, night.date, test, accepted=True, noticed=True)
                 )
                 self._accepted[night.date] = test.n1
                 add_reason(night, "step_test", n1=test.n1)
-        recent = [other for other in (*self._earlier, night) if fits_n1(other)]
+        recent = [*self._fitting, night] if fits_n1(night) else self._fitting
         return choose_n1(night, self._dma, recent, self._accepted)
 
     def _add_losses(self, night: Night, measured: Measured, supply: Supply, n1: N1Fit) -> None:
-        known = measured.hourly_m[~np.isnan(measured.hourly_m)]
+        known = measured.known_m
         if len(known) >= 24 * LEAST_DAY_SHARE and night.night_pressure_m is not None:
-            night.mean_pressure_m = float(np.maximum(known, 0).mean())
+            night.mean_pressure_m = sum(hour_m for hour_m in known if hour_m > 0) / len(known)
         else:
             night.assumed.append("night_day_factor_h")
             if night.night_pressure_m is not None:

@@ -38,19 +38,13 @@ class Losses(NamedTuple):
     high: float
 
 
-class Hours(NamedTuple):
+class Hours:
     """Hourly means over a day or a supply cycle, as `Measurer.means` gives them."""
 
-    inflow_lps: Floats
-    pressure_m: Floats
-    supply: Floats
-
-    @property
-    def has_pressure(self) -> bool:
-        return (
-            int(np.count_nonzero(~np.isnan(self.pressure_m))) / len(self.pressure_m)
-            >= LEAST_DAY_SHARE
-        )
+    def __init__(self, inflow_lps: Floats, pressure_m: Floats, supply: Floats) -> None:
+        self.inflow_lps, self.pressure_m, self.supply = inflow_lps, pressure_m, supply
+        known = np.count_nonzero(~np.isnan(pressure_m))
+        self.has_pressure = bool(known / len(pressure_m) >= LEAST_DAY_SHARE)
 
     def law(self, night: Night, n1: float) -> Floats:
         """Each hour's leakage as a multiple of that night's."""
@@ -61,9 +55,8 @@ class Hours(NamedTuple):
     def factor_h(self, night: Night, dma: Dma, n1: N1Fit) -> tuple[float, Margins]:
         """The night-day factor from that night's pressure, and its margins."""
         if self.has_pressure and night.night_pressure_m:
-            factor, *ends = (
-                night_day_factor_h(self.pressure_m, night.night_pressure_m, e) for e in n1
-            )
+            hourly_m = self.pressure_m.tolist()
+            factor, *ends = (night_day_factor_h(hourly_m, night.night_pressure_m, e) for e in n1)
             return factor, Margins(max(factor - min(ends), 0), max(max(ends) - factor, 0))
         factor = dma.night_day_factor_h * float(self.supply.mean())
         return factor, Margins(_ASSUMED_FACTOR_ERROR * factor, _ASSUMED_FACTOR_ERROR * factor)
@@ -75,8 +68,11 @@ def add_day_losses(
     """Sets the losses from the night's own leakage. False if the day contradicts that leakage."""
     dma, margins = measurer.signals.dma, Margins(*night.workings["margins"])
     hours = Hours(measured.hourly_lps, measured.hourly_m, measured.hourly_supply)
-    night.night_day_factor_h = hours.factor_h(night, dma, n1)[0]
-    losses, lowest_lps = _estimate(night, hours, dma, n1), leakage_of(night)
+    night.night_day_factor_h, factor_margins = hours.factor_h(night, dma, n1)
+    losses, lowest_lps = (
+        _estimate(night, night.night_day_factor_h, factor_margins),
+        leakage_of(night),
+    )
     if change := _change_lps(night, n1, earlier):
         losses = _with_change(night, measured, measurer, n1, earlier, change, losses)
         lowest_lps -= max(change, 0) if night.reason("leakage_rose") else 0
@@ -99,7 +95,7 @@ def add_losses_without_a_night(
     dma = measurer.signals.dma
     hours = Hours(measured.hourly_lps, measured.hourly_m, measured.hourly_supply)
     basis = _basis(night, earlier) if night.reason("dry_night", "still_filling") else None
-    losses = _estimate(basis, hours, dma, n1) if basis else None
+    losses = _estimate(basis, *hours.factor_h(basis, dma, n1)) if basis else None
     most = _bound(hours, measured, supply, dma, n1)
     if night.supply_hours == 0:
         losses = Losses(0.0, 0.0, 0.0)
@@ -125,7 +121,7 @@ def add_cycle(
     night.cycle_supply_hours = 24 * float(hours.supply.mean())
     add_reason(night, "intermittent", hours=night.cycle_supply_hours)
     basis = _basis(night, [*earlier, night])
-    losses = _estimate(basis, hours, dma, n1) if basis else None
+    losses = _estimate(basis, *hours.factor_h(basis, dma, n1)) if basis else None
     most = _bound(hours, measured, Supply(), dma, n1)
     if most and not (losses and losses.low <= most.high):
         add_reason(night, "upper_bound", most_m3=(losses := most).high)
@@ -133,9 +129,8 @@ def add_cycle(
         night.cycle_losses_m3, night.cycle_losses_low_m3, night.cycle_losses_high_m3 = losses
 
 
-def _estimate(basis: Night, hours: Hours, dma: Dma, n1: N1Fit) -> Losses:
-    """The losses of these hours at the leakage that the night `basis` measured."""
-    factor_h, factor_margins = hours.factor_h(basis, dma, n1)
+def _estimate(basis: Night, factor_h: float, factor_margins: Margins) -> Losses:
+    """A day's losses at the leakage that the night `basis` measured."""
     leakage = leakage_of(basis)
     likely = real_losses_m3(leakage, factor_h)
     margins = losses_margins_m3(
@@ -235,4 +230,4 @@ def _exceeds_the_day(
     if not (hours.has_pressure and night.night_pressure_m):
         law = law * (1 - 2 * _ASSUMED_FACTOR_ERROR)  # the pressure may fall by day
     slack = measured.step_m3 / 3.6 + 3 * measured.noise_lps
-    return bool((least_lps * law > hours.inflow_lps + slack).sum() >= 2)
+    return bool(np.count_nonzero(least_lps * law > hours.inflow_lps + slack) >= 2)

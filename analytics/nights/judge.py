@@ -6,7 +6,7 @@ It does only if customers' use is small and settled then, at a pressure like tha
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def judge_night(
     elif supply.nil_night or measured.mnf_lps == 0:
         add_reason(night, "nil_flow")
     elif _is_throttled(measured):
-        mean_m = float(np.nanmean(measured.hourly_m))
+        mean_m = fmean(measured.known_m)
         add_reason(night, "throttled", night_m=measured.night_pressure_m, mean_m=mean_m)
     else:
         n1 = measurer.signals.dma.n1 or (earlier[-1].n1 if earlier else 1.0)
@@ -74,8 +74,9 @@ def scatter_lps(earlier: Sequence[Night], n1: float) -> float:
 
 
 def _is_throttled(measured: Measured) -> bool:
-    known = measured.hourly_m[~np.isnan(measured.hourly_m)]
-    return bool(len(known) and known.mean() > _THROTTLED * measured.night_pressure_m)
+    return (
+        bool(measured.known_m) and fmean(measured.known_m) > _THROTTLED * measured.night_pressure_m
+    )
 
 
 def _fall_lps(
@@ -88,13 +89,17 @@ def _fall_lps(
 ) -> float | None:
     """The fall that the range must allow for, or None if the flow has not levelled off."""
     leakage = max(leakage_of(night), 0)
-    ratios = np.maximum(measured.late_m, 0) / measured.night_pressure_m
-    ratios = np.where(np.isfinite(ratios), ratios, 1)
-    use = measured.late_lps - leakage * ratios**n1
+    night_m = measured.night_pressure_m
+    use = [
+        flow
+        - leakage
+        * ((max(hour_m, 0) / night_m) ** n1 if night_m > 0 and not math.isnan(hour_m) else 1)
+        for flow, hour_m in zip(measured.late_lps, measured.late_m, strict=True)
+    ]
     # What counting and noise alone can make of two hours' difference is no sign of tanks. After a
     # dry spell the burden of proof is the other way round.
     blur = measured.step_m3 / 3.6 + measured.noise_lps
-    if np.isnan(use).any():
+    if math.isnan(sum(use)):
         own = 0.0 if supply.returned_ms is None else math.inf
     else:
         own = (
@@ -147,6 +152,7 @@ def _margins(
     hidden = settling.HIDDEN_PER_FALL * fall_lps + _SWING_AN_HOUR * (longest_h - 1) * swing
     noise = 0.0 if hours > 1 else max(measured.noise_lps, scatter)
     # Taps follow the root of the pressure, so under a lower one at night they may draw less.
-    lowered = min(measured.night_pressure_m / np.fmax.reduce(measured.hourly_m), 1) ** 0.5
-    spared = (night.night_use_lps or 0) * (1 - lowered) if lowered < 1 else 0.0
-    return leakage_margins_lps(independent, noise, Margins(hidden, float(spared)))
+    night_m, highest_m = measured.night_pressure_m, max(measured.known_m, default=0)
+    lowered = math.sqrt(night_m / highest_m) if 0 <= night_m < highest_m else 1
+    spared = (night.night_use_lps or 0) * (1 - lowered)
+    return leakage_margins_lps(independent, noise, Margins(hidden, spared))

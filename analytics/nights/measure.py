@@ -1,8 +1,10 @@
 """What the trusted readings show for each night, before any method is applied."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
+from itertools import filterfalse
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,7 @@ from telemetry.readings import Floats, Span, Times
 _EARLIEST_QUIET_MS = 2 * HOUR
 
 
-@dataclass(frozen=True)
-class Measured:
+class Measured(NamedTuple):
     """One night and the 24 hours up to the end of its window. NaN is unknown."""
 
     window: Span
@@ -41,9 +42,11 @@ class Measured:
     hourly_m: Floats
     hourly_supply: Floats
     """The share of each hour that had supply."""
-    late_lps: Floats
+    known_m: list[float]
+    """Those of the hourly pressures that are known."""
+    late_lps: list[float]
     """The hours that show whether the flow settles, without the large users."""
-    late_m: Floats
+    late_m: list[float]
 
     @property
     def day(self) -> Span:
@@ -95,28 +98,25 @@ class Measurer:
         zone_shares = signals.zone_share.mean(ends - DAY, ends)[0]
         hourly = self.means(ends[:, None] + np.arange(-24, 0) * HOUR)
         late_lps, late_m = self._late_hours(days, ends)
-        return [
-            Measured(
-                window := Span(int(starts[i]), int(ends[i])),
-                float(minima.window_share[i]),
-                Span(int(lowest[0][i]), int(lowest[1][i])),
-                float(minima.flow_lps[i]),
-                float(night_m[i]),
-                float(large_users[i]),
-                float(meters[i]),
-                float(steps_m3[i]),
-                noise_of_mean_lps(self.inflow.between(*window), HOUR),
-                float(means[i]),
-                float(shares[i]),
-                float(zone_shares[i]),
-                hourly[0][i],
-                hourly[1][i],
-                hourly[2][i],
-                late_lps[i],
-                late_m[i],
+        windows = list(map(Span, starts.tolist(), ends.tolist()))
+        return list(
+            map(
+                Measured,
+                windows,
+                minima.window_share.tolist(),
+                map(Span, lowest[0].tolist(), lowest[1].tolist()),
+                *(
+                    each.tolist()
+                    for each in (minima.flow_lps, night_m, large_users, meters, steps_m3)
+                ),
+                (noise_of_mean_lps(self.inflow.between(*window), HOUR) for window in windows),
+                *(each.tolist() for each in (means, shares, zone_shares)),
+                *hourly,
+                (list(filterfalse(math.isnan, day)) for day in hourly[1].tolist()),
+                late_lps.tolist(),
+                late_m.tolist(),
             )
-            for i in range(len(days))
-        ]
+        )
 
     def _late_hours(self, days: Sequence[date], ends: Times) -> tuple[Floats, Floats]:
         signals, quiet_hours = self.signals, settling.HOURS - settling.HOURS_BEFORE

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from datetime import date, timedelta, tzinfo
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from telemetry.clock import HOUR, local_date, local_ms
@@ -71,7 +72,7 @@ class Night:
     """What later nights need of this one. It is stored, and is not public."""
 
     def to_json(self) -> dict[str, Any]:
-        values = ((name, getattr(self, name)) for name in FIGURES)
+        values = zip(FIGURES, _figures_of(self), strict=True)
         return {name: round(v, 4) if isinstance(v, float) else v for name, v in values}
 
     def to_row(self) -> dict[str, Any]:
@@ -86,6 +87,7 @@ class Night:
 
 FIGURES = [each.name for each in fields(Night) if each.name != "workings"]
 """The keys of a night's JSON."""
+_figures_of = attrgetter(*FIGURES)
 
 
 class Fresh(NamedTuple):

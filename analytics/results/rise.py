@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.robust import is_known, median, medians
+from analytics.signals.robust import is_known, median, row_medians
 from telemetry.readings import Floats
 
 LEAST_WEEKS = 26
@@ -25,7 +25,7 @@ class Rate(NamedTuple):
 
 def weekly(days: Floats) -> Floats:
     """The median of each week, counted from the first day."""
-    return medians(np.append(days, np.full(-len(days) % 7, np.nan)).reshape(-1, 7).T)
+    return row_medians(np.append(days, np.full(-len(days) % 7, np.nan)).reshape(-1, 7))
 
 
 def find_falls(weeks: Floats) -> list[int]:

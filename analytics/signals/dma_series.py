@@ -36,7 +36,8 @@ class DmaSeries:
         self._channels: dict[str, StepFunction] = {}
         self._verdicts: dict[str, Verdict] = {}
         self._own_verdicts: dict[str, Verdict] = {}
-        self._counted: dict[str, Counted] = {}
+        self._faults: dict[str, list[Fault]] = {}
+        self._counted: dict[str, Counted | None] = {}
         self._whole: dict[str, StepFunction] = {}
 
     def for_alerts(self) -> "DmaSeries":
@@ -137,7 +138,10 @@ class DmaSeries:
 
     def faults(self, name: str) -> list[Fault]:
         """The faults of a channel: those of its verdict, and an inlet's that stopped counting."""
-        found, times = list(self.verdict(name).faults), self.series[name].times
+        if name in self._faults:
+            return self._faults[name]
+        found = self._faults[name] = list(self.verdict(name).faults)
+        times = self.series[name].times
         for first_ms, last_ms in self.unmetered if name in self.dma.inlets else ():
             first, proved, end = times.searchsorted((first_ms, first_ms + UNMETERED_MS, last_ms))
             if proved < len(times):
@@ -146,10 +150,10 @@ class DmaSeries:
 
     def counted(self, name: str) -> Counted | None:
         """What a total gives, with the readings that were left out; None for other channels."""
-        channel = self.site.channels[name]
-        if channel.measure.quantity == "volume" and name not in self._counted:
-            self._counted[name] = flow_from_totals(self.series[name], channel)
-        return self._counted.get(name)
+        if name not in self._counted:
+            is_total = (channel := self.site.channels[name]).measure.quantity == "volume"
+            self._counted[name] = flow_from_totals(self.series[name], channel) if is_total else None
+        return self._counted[name]
 
     def counting_step_m3(self, start_ms: int, end_ms: int) -> float:
         """By how much counting in whole steps can put a volume of inflow out, in this period."""

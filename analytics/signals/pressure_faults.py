@@ -96,7 +96,7 @@ def judge_astray(
     verdict, faults = all_sound(series), []
     times, values = series
     start = 0
-    while np.fmax.reduce(values, initial=0) - np.fmin.reduce(values, initial=np.inf) > _MARGIN_M:
+    while start or _may_stray(series, may_fall):
         low, high = _usual_range(times, np.where(verdict.unusable, np.nan, values))
         margin = np.maximum(_MARGIN_M, _MARGIN_SHARE * high)
         beyond = values > high + margin
@@ -118,6 +118,20 @@ def judge_astray(
             numbers = {"value": values[proved], "low": low[first], "high": high[first]}
             faults.append(Fault(run, proved, "astray", numbers))
     return verdict._replace(faults=faults)
+
+
+def _may_stray(series: Series, may_fall: bool) -> bool:
+    """A quick look, which spares a sound logger the search. Each reference day holds one of these half days."""
+    times, values = series
+    if not len(times) or times[-1] - times[0] < DAY:
+        return False
+    halves = times.searchsorted(np.arange(times[0] // HOUR * HOUR, times[-1] + 1, DAY // 2))
+    lows, highs = np.fmin.reduceat(values, halves), np.fmax.reduceat(values, halves)
+    high = np.fmin.reduce(highs[:-1])
+    margin = max(_MARGIN_M, _MARGIN_SHARE * high)
+    if np.fmax.reduce(highs) > high + margin:
+        return True
+    return not may_fall and bool(np.fmin.reduce(lows) < np.fmax.reduce(lows[:-1]) - margin)
 
 
 def _peak_lps(inflow: StepFunction, time_ms: int) -> float:

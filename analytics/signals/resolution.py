@@ -21,21 +21,21 @@ def lattice_step(values: Floats) -> float:
     if not len(apart := apart[apart > 0]):
         return 0.0
     # A step in gallons, written in m³ to a few decimals, comes in two or three spellings.
-    rounding = apart < _ROUNDING_SHARE * apart.max()
-    if rounding.sum() <= 2 * (len(apart) + 1 - rounding.sum()):
-        apart = apart[~rounding]
-    step = float(apart.min())
-    flickers = abs(abs(changes(values)) / step - 1) < 0.1
-    is_lattice = (abs(apart / step - (apart / step).round()) < 0.1).all()
-    return step if is_lattice and flickers.sum() >= _LEAST_FLICKERS else 0.0
+    apart.sort()
+    roundings = int(apart.searchsorted(_ROUNDING_SHARE * apart[-1]))
+    if roundings <= 2 * (len(apart) + 1 - roundings):
+        apart = apart[roundings:]
+    step = float(apart[0])
+    if np.count_nonzero(abs(abs(changes(values)) - step) < 0.1 * step) < _LEAST_FLICKERS:
+        return 0.0
+    return step if (abs(apart / step - (apart / step).round()) < 0.1).all() else 0.0
 
 
 def counting_step_m3(flow: StepFunction) -> float:
     """The volume in which a flow in L/s was counted, or zero if it is not coarse."""
-    lengths = changes(flow.edges)
-    if not len(lengths):
+    if not (step_lps := lattice_step(flow.values)):
         return 0.0
-    return lattice_step(flow.values) * float(np.sort(lengths)[len(lengths) // 2]) / 1e6
+    return step_lps * float(np.sort(changes(flow.edges))[len(flow.values) // 2]) / 1e6
 
 
 def noise_of_mean_lps(flow: StepFunction, length_ms: int) -> float:

@@ -19,28 +19,44 @@ def is_known(values: Floats | NDArray[np.float32] | float) -> Flags:
 
 
 def medians(table: Floats) -> Floats:
-    """The median of each column's known values; NaN for a column that has none."""
-    if not len(table):
-        return np.full(table.shape[1], np.nan)
-    ordered, counts, columns = _sorted(table)
+    """The median of each column's known values; NaN for a column that has none.
+
+    Like the other functions of tables here, it also takes a stack of them.
+    """
+    return row_medians(table.swapaxes(-1, -2))
+
+
+def row_medians(table: Floats) -> Floats:
+    """The median of each row's known values."""
+    if not (length := table.shape[-1]):
+        return np.full(table.shape[:-1], np.nan)
+    ordered, counts = _sorted(table)
     if counts is None:
-        return np.asarray((ordered[(len(table) - 1) >> 1] + ordered[len(table) >> 1]) / 2)
-    middle: Floats = ordered[(counts - 1) >> 1, columns] + ordered[counts >> 1, columns]
+        return np.asarray((ordered[..., (length - 1) >> 1] + ordered[..., length >> 1]) / 2)
+    firsts = _firsts(table.shape)
+    middle: Floats = ordered.take(firsts + ((counts - 1) >> 1)) + ordered.take(
+        firsts + (counts >> 1)
+    )
     return middle / 2
 
 
 def quantiles(table: Floats, share: float) -> Floats:
     """A quantile of each column's known values, interpolated between the two nearest."""
-    ordered, counts, columns = _sorted(table)
-    counts = np.full(len(columns), len(table)) if counts is None else counts
-    position = (counts - 1) * share
-    below = position.astype(int)
-    low, high = ordered[below, columns], ordered[np.minimum(below + 1, counts - 1), columns]
-    result: Floats = low + (high - low) * (position - below)
-    return result
+    ordered, counts = _sorted(table.swapaxes(-1, -2))
+    if counts is None:
+        below, beyond = divmod((table.shape[-2] - 1) * share, 1)
+        low, high = ordered[..., int(below)], ordered[..., int(below) + (beyond > 0)]
+        return np.asarray(low + (high - low) * beyond)
+    position, firsts = (counts - 1) * share, _firsts(ordered.shape)
+    lower = position.astype(int)
+    low, high = (
+        ordered.take(firsts + lower),
+        ordered.take(firsts + np.minimum(lower + 1, counts - 1)),
+    )
+    return np.asarray(low + (high - low) * (position - lower))
 
 
-def median(values: Floats) -> float:
+def median(values: Floats | Times) -> float:
     """The median of the known values; NaN if there are none."""
     ordered = values.flatten()
     ordered.sort()
@@ -50,11 +66,10 @@ def median(values: Floats) -> float:
 
 
 def sliding(values: NDArray[Element], count: int) -> NDArray[Element]:
-    """A view with a row for each `count` values in a row. numpy's own takes twenty times as long to make."""
+    """A view with an item for each run of `count` values or rows. numpy's own takes twenty times as long to make."""
     values = np.ascontiguousarray(values)
-    return np.ndarray(
-        (len(values) - count + 1, count), values.dtype, values.data, 0, values.strides * 2
-    )
+    shape = (len(values) - count + 1, count, *values.shape[1:])
+    return np.ndarray(shape, values.dtype, values.data, 0, (values.strides[0], *values.strides))
 
 
 def changes(values: NDArray[Element]) -> NDArray[Element]:
@@ -68,16 +83,17 @@ def trailing(values: Floats, count: int) -> Floats:
 
     Column n holds the `count` values before position n; there is one column more than values.
     """
-    return np.concatenate((_blanks(count), values))[_windows(count, len(values) + 1)]
+    padded = np.concatenate((_blanks((*values.shape[:-1], count)), values), axis=-1)
+    return padded.take(_windows(count, values.shape[-1] + 1), axis=-1)
 
 
 def smoothed(day: Floats, reach: int) -> Floats:
     """A triangular mean of the known values within `reach` slots, around midnight too."""
-    kernel, known = _circular_kernel(len(day), reach), is_known(day)
-    if known.all():
-        return kernel @ day
-    weight = kernel @ known
-    return kernel @ zeroed(day) / np.where(weight, weight, np.nan)
+    kernel, known = _circular_kernel(day.shape[-1], reach), is_known(day)
+    if np.count_nonzero(known) == known.size:
+        return day @ kernel
+    weight = known @ kernel
+    return zeroed(day) @ kernel / np.where(weight, weight, np.nan)
 
 
 def running_sums(*terms: Floats | Flags) -> Floats:
@@ -93,18 +109,23 @@ def zeroed(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
 
 
-def _sorted(table: Floats) -> tuple[Floats, Times | None, Times]:
-    """Each column in order, how many of its values are known (None if all are), and its number."""
-    ordered = table.copy("F")
-    ordered.sort(axis=0)
-    has_gaps = not len(table) or math.isnan(np.add.reduce(ordered[-1]))
-    counts = np.add.reduce(is_known(ordered), dtype=np.int64) if has_gaps else None
-    return ordered, counts, _windows(1, table.shape[1])[0]
+def _sorted(table: Floats) -> tuple[Floats, Times | None]:
+    """Each row in order, and how many of its values are known (None if all are)."""
+    ordered = table.copy()
+    ordered.sort()
+    has_gaps = math.isnan(np.add.reduce(ordered[..., -1], axis=None))
+    return ordered, np.add.reduce(is_known(ordered), axis=-1, dtype=np.int64) if has_gaps else None
+
+
+@lru_cache(maxsize=256)
+def _firsts(shape: tuple[int, ...]) -> Times:
+    """Where each row starts, if they are laid end to end."""
+    return np.arange(0, math.prod(shape), shape[-1]).reshape(shape[:-1])
 
 
 @cache
-def _blanks(count: int) -> Floats:
-    return np.full(count, np.nan)
+def _blanks(shape: tuple[int, ...]) -> Floats:
+    return np.full(shape, np.nan)
 
 
 @lru_cache(maxsize=256)

@@ -1,11 +1,12 @@
 """Readings as a function of time. Each holds until the next, and a gap is unknown, not zero."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from analytics.signals.robust import changes, sliding
+from analytics.signals.robust import changes, sliding, zeroed
 from telemetry.clock import HOUR, MINUTE
 from telemetry.readings import Floats, Series, Span, Times
 
@@ -31,26 +32,18 @@ class StepFunction:
 
     def mean(self, starts: Times, ends: Times) -> tuple[Floats, Floats]:
         """The time-weighted mean of what is known in each period, and the share that is known."""
-        if not len(self.values):
-            return np.full(starts.shape, np.nan), np.zeros(starts.shape)
-        edges, areas, lengths = self._totals
-        bounds = np.array((starts, ends), np.float64)
-        areas = np.interp(bounds, edges, areas)
-        has_gaps = lengths[-1] < edges[-1] - edges[0]
-        lengths = (
-            np.interp(bounds, edges, lengths)
-            if has_gaps
-            else np.minimum(np.maximum(bounds, edges[0]), edges[-1])
-        )
-        area, known = areas[1] - areas[0], lengths[1] - lengths[0]
+        area, known = self._covered(starts, ends)
         return area / np.where(known > 0.5, known, np.nan), known / (ends - starts)
 
     def covered_mean(self, starts: Times, ends: Times, least_share: float) -> Floats:
         """The mean, or NaN where less than this share of the period is known."""
-        mean, share = self.mean(starts, ends)
-        return np.where(share >= least_share - 1e-9, mean, np.nan)
+        area, known = self._covered(starts, ends)
+        known[known < (ends - starts) * (least_share - 1e-9)] = np.nan
+        return area / known
 
     def knows_all(self, start_ms: int, end_ms: int) -> bool:
+        if self._totals[2] is None:
+            return bool(self.edges[0] <= start_ms and end_ms <= self.edges[-1])
         first, last = self.edges.searchsorted((start_ms + 1, end_ms)).tolist()
         return not np.count_nonzero(np.isnan(self._padded[first : last + 1]))
 
@@ -70,18 +63,32 @@ class StepFunction:
             values[slice(*edges.searchsorted(period))] = value
         return StepFunction(edges, values)
 
+    def _covered(self, starts: Times, ends: Times) -> tuple[Floats, Floats]:
+        """In each period, the area and the time that are known."""
+        edges, areas, lengths = self._totals
+        bounds = np.array((starts, ends), np.float64)
+        areas = np.interp(bounds, edges, areas)
+        if lengths is None:
+            lengths = np.minimum(np.maximum(bounds, edges[0]), edges[-1])
+        else:
+            lengths = np.interp(bounds, edges, lengths)
+        return areas[1] - areas[0], lengths[1] - lengths[0]
+
     @cached_property
     def _padded(self) -> Floats:
         return np.concatenate(([np.nan], self.values, [np.nan]))
 
     @cached_property
-    def _totals(self) -> tuple[Floats, Floats, Floats]:
-        """The edges, and up to each the area and the time that are known."""
-        known, totals = ~np.isnan(self.values), np.zeros((2, len(self.edges)))
-        lengths = changes(self.edges) * known
-        (np.where(known, self.values, 0) * lengths).cumsum(out=totals[0, 1:])
-        totals[1, 1:] = lengths.cumsum()
-        return self.edges.astype(np.float64), totals[0], totals[1]
+    def _totals(self) -> tuple[Floats, Floats, Floats | None]:
+        """The edges, and up to each the area and the time that are known. With no gap, the time is None."""
+        edges, areas = self.edges.astype(np.float64), np.zeros(len(self.edges))
+        lengths = changes(edges)
+        np.add.accumulate(self.values * lengths, out=areas[1:])
+        if not math.isnan(areas[-1]):
+            return edges, areas, None
+        lengths[np.isnan(self.values)] = 0
+        np.add.accumulate(zeroed(self.values) * lengths, out=areas[1:])
+        return edges, areas, np.concatenate(([0], lengths.cumsum()))
 
 
 UNKNOWN = StepFunction(np.zeros(1, np.int64), np.zeros(0))

@@ -17,7 +17,9 @@ NO_SUPPLY_M = 2.0
 UNMETERED_MS = 12 * HOUR
 """A meter may miss the small flows of a night, but not those of a day."""
 
-_NO_FLOW_SHARE = 0.005
+NO_FLOW_SHARE = 0.005
+"""Of the peak."""
+
 # Air and drips make a dry meter jitter up to this share of the peak.
 _JITTER_SHARE = 0.03
 # Beside a pump, some water may go straight to customers. A works, though, rests only once a day.
@@ -40,7 +42,7 @@ class Stop(NamedTuple):
 
 def out_of_supply(flow: Floats, pressure_m: Floats, peak_lps: Floats | float) -> Flags:
     """Flags where there is no supply: by the pressure where it is known, else by next to no flow."""
-    no_flow = abs(flow) <= _NO_FLOW_SHARE * peak_lps
+    no_flow = abs(flow) <= NO_FLOW_SHARE * peak_lps
     return np.where(is_known(pressure_m), pressure_m < NO_SUPPLY_M, no_flow)
 
 
@@ -48,7 +50,7 @@ def find_stops(inflow: StepFunction, pressure: StepFunction) -> list[Stop]:
     """The stops of half an hour or more, in order of time. A gap within one does not end it."""
     flowing = inflow.values[inflow.values > 0]
     peak_lps = float(quantiles(flowing[:, None], 0.95)[0]) if len(flowing) else 0.0
-    nil_lps = 2 * _NO_FLOW_SHARE * peak_lps
+    nil_lps = 2 * NO_FLOW_SHARE * peak_lps
     rests = _rests_with_a_bypass(inflow, peak_lps, nil_lps)
     if not (abs(inflow.values) <= nil_lps).any() and not (pressure.values < NO_SUPPLY_M).any():
         return rests

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from alerts.detectors.burst.day import DAYS_SEEN, known_flows, prepare_day
+from alerts.detectors.burst.day import DAYS_SEEN
+from alerts.detectors.burst.prepare import DaysAhead, known_flows
 from alerts.detectors.gaps import LEAST_GAP_MS
 from alerts.runner import context_of, excluded_periods, read_history
 from analytics.signals.read import read_dma
@@ -90,8 +91,9 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[t.
         return []
     starts = history.starts(first, end)
     middle, noise = np.full((2, *starts.shape), np.nan)
+    days = DaysAhead(context)
     for row in range(first, end):
-        if day := prepare_day(context, row, known):
+        if day := days.day(row, known):
             own = (day.shape + day.pressure_effect).reshape(DAYS_SEEN, -1)[-1]
             middle[row - first], noise[row - first] = day.baseline.level + own, day.baseline.noise
     if np.isnan(middle).all():

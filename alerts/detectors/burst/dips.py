@@ -38,7 +38,7 @@ def find_dips(day: Day) -> list[Dip]:
     nights = nights[rows]
     if len(nights) < _LEAST_PLATEAU_NIGHTS + LASTING_NIGHTS:
         return []
-    least = max(_CHANGES * median(abs(changes(nights))), float(least_flow_lps(day, 0.0)))
+    least = max(_CHANGES * median(abs(changes(nights))), least_flow_lps(day, 0.0))
     dips: list[Dip] = []
     for at in (
         np.flatnonzero(nights[:-_FALLING_NIGHTS] - nights[_FALLING_NIGHTS:] > least)
@@ -70,7 +70,7 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
         beyond, slack = level - dip.old_lps, slack_lps(day, dip.fall_lps)
         if rise.normal_lps >= dip.old_lps or (beyond < -slack and _is_sharp(day, rise, dip)):
             continue
-        if beyond < max(slack, float(least_flow_lps(day, 0.0))):
+        if beyond < max(slack, least_flow_lps(day, 0.0)):
             return None
         rise = rise._replace(normal_lps=dip.old_lps, flow_lps=beyond)
     return rise
@@ -78,7 +78,7 @@ def above_old_level(day: Day, rise: Rise, dips: Iterable[Dip]) -> Rise | None:
 
 def slack_lps(day: Day, fall_lps: float) -> float:
     """After such a fall, how near to the old level is back at it."""
-    return max(_MATCH * fall_lps, float(least_flow_lps(day, 48.0)))
+    return max(_MATCH * fall_lps, least_flow_lps(day, 48.0))
 
 
 def _is_sharp(day: Day, rise: Rise, dip: Dip) -> bool:

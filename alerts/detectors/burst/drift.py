@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from alerts.detectors.burst.day import prepare_day
 from alerts.detectors.burst.mirror import IN_STEP, LEAST_MATCH
+from alerts.detectors.burst.prepare import prepare_day
 from alerts.detectors.inputs import DmaContext
 from analytics.signals.robust import is_known, median, zeroed
 from telemetry.clock import DAY

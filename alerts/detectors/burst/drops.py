@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from alerts.detectors.burst.day import NIGHT_HOURS, Day
 from alerts.detectors.burst.dips import (
     LASTING_NIGHTS,
@@ -37,6 +39,18 @@ class Drops:
         self._incidents = incidents
 
     def at_midnight(self, day: Day) -> None:
+        self._end_drops(day)
+        nights, least_lps = day.night_levels[:-1], _LEAST_SHARE * day.baseline.mean
+        first = len(day.levels) - 3 - LASTING_NIGHTS
+        # Most days no late night is so far below any other, and they are spared the search.
+        if np.fmax.reduce(nights) - np.fmin.reduce(nights[first:]) > least_lps:
+            for dip in find_dips(day):
+                if dip.row >= first and dip.fall_lps > least_lps:
+                    self._open(day, dip)
+
+    def _end_drops(self, day: Day) -> None:
+        if not (running := [drop for drop in self._own() if not drop.ended_ms]):
+            return
         midnight_ms = int(day.starts[day.first_slot])
         now_ms = self._given.signals.known_at(midnight_ms)
         level = median(day.night_levels[-3:-1])
@@ -44,8 +58,8 @@ class Drops:
             i.subject == self._given.context.dma.id and not i.ended_ms
             for i in self._incidents.values()
         )
-        for drop in self._own():
-            if drop.ended_ms or drop.proved_ms >= now_ms:
+        for drop in running:
+            if drop.proved_ms >= now_ms:
                 continue
             if level > (drop.normal_lps or 0) - slack_lps(day, drop.flow_lps or 0):
                 self._incidents[drop.id] = replace(
@@ -61,12 +75,6 @@ class Drops:
                 self._incidents[drop.id] = replace(
                     drop, evidence=evidence, ended_ms=now_ms, cleared_ms=now_ms
                 )
-        for dip in find_dips(day):
-            if (
-                dip.row >= len(day.levels) - 3 - LASTING_NIGHTS
-                and dip.fall_lps > _LEAST_SHARE * day.baseline.mean
-            ):
-                self._open(day, dip, now_ms)
 
     def steps_of_a_return(self, day: Day, bursts: Sequence[Incident]) -> list[Incident]:
         """The recent bursts, if with them all last night's flow only reached the level before a dip."""
@@ -76,8 +84,8 @@ class Drops:
             b for b in bursts if not b.ended_ms and 0 < night_ms - b.proved_ms < _RETURNS_WITHIN_MS
         ]
         flow_lps = sum(burst.flow_lps or 0 for burst in recent)
-        level = median(day.level[start:end]) + flow_lps
         for dip in self._dips(day) if 0 < flow_lps < day.baseline.mean else ():
+            level = median(day.level[start:end]) + flow_lps
             slack = slack_lps(day, dip.fall_lps)
             if abs(level - dip.old_lps) < slack < dip.old_lps - (recent[0].normal_lps or 0):
                 return recent
@@ -102,7 +110,7 @@ class Drops:
         rows = [len(day.levels) - 1 - (midnight_ms - drop.onset_ms) / DAY for drop in drops]
         return told + [dip for dip in find_dips(day) if all(abs(dip.row - row) > 3 for row in rows)]
 
-    def _open(self, day: Day, dip: Dip, now_ms: int) -> None:
+    def _open(self, day: Day, dip: Dip) -> None:
         end, change = day.first_slot, day.level - dip.old_lps
         onset = day.change_point(-change, end - (LASTING_NIGHTS + 4) * 24 * day.per_hour, end)
         onset_ms = int(day.starts[onset])
@@ -118,6 +126,7 @@ class Drops:
         evidence = [
             fact("drop", days=LASTING_NIGHTS, flow_lps=dip.fall_lps, normal_lps=dip.old_lps)
         ]
+        now_ms = self._given.signals.known_at(int(day.starts[end]))
         drop = Incident("flow_drop", self._given.context.dma.id, onset_ms, now_ms, evidence)
         self._incidents[drop.id] = replace(drop, flow_lps=dip.fall_lps, normal_lps=dip.old_lps)
 

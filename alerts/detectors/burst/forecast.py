@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alerts.detectors.burst.day import Day
-from analytics.signals.robust import is_known, medians, trailing, zeroed
+from analytics.signals.robust import is_known, medians, row_medians, sliding, trailing, zeroed
 from telemetry.readings import Floats
 
 HOURS = 8
@@ -19,8 +19,12 @@ HOURS = 8
 _LAGS = np.array(
     [(1, 1), (2, 2), (3, 4), (5, 9), (10, 22), (23, 23), (24, 24), (25, 26), (27, 46), (47, 49)]
 )
+_FURTHEST = int(_LAGS.max())
+_BACK = np.arange(_FURTHEST, 0, -1)[:, None]
+_MEANS = ((_LAGS[:, 0] <= _BACK) & (_LAGS[:, 1] >= _BACK)) / (_LAGS[:, 1] - _LAGS[:, 0] + 1)
 # With few days, the coefficients stay near these. The pull is that of three readings.
 _PRIOR, _RIDGE = np.array([0.45, 0.1, 0.1, *[0.0] * 7]), 3
+_PULL = _RIDGE * np.eye(len(_PRIOR))
 _APART = abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
 # Each hour of the day borrows readings from its neighbours: for its coefficients from two hours on
 # either side, and for its scale a little from one.
@@ -56,35 +60,36 @@ class Whitened(NamedTuple):
 
 def whiten(day: Day) -> Whitened:
     hourly = _hourly_excess(day)
-    sums = np.vstack((np.zeros((50, day.per_hour)), zeroed(hourly).cumsum(axis=0)))
-    at = 50 + np.arange(len(hourly))[:, None]
-    lagged = (sums[at - _LAGS[:, 0]] - sums[at - _LAGS[:, 1] - 1]) / (np.diff(_LAGS) + 1)
+    # For each slot that can end an hour, and each hour, the hours before it.
+    before = [
+        sliding(column, _FURTHEST)
+        for column in np.vstack((np.zeros(day.per_hour), zeroed(hourly[:-1]))).T
+    ]
     # Without the hour before, there is nothing for a step to stand out from.
-    hourly = np.where(np.roll(is_known(hourly), 1, axis=0), hourly, np.nan)
+    hourly[1:][np.isnan(hourly[:-1])] = np.nan
 
     # Whole clock hours of the earlier days are learnt from. The first two days lack their regressors.
-    past, regressors = (
-        hourly[48:-24, -1].reshape(-1, 24),
-        lagged[48:-24, :, -1].reshape(-1, 24, len(_PRIOR)),
-    )
+    past = hourly[48:-24, -1].reshape(-1, 24)
+    regressors = (before[-1][:-24].copy() @ _MEANS).reshape(-1, 24, len(_PRIOR))
     least = _LEAST_SIGMA_SHARE * day.baseline.mean
     first_error = past - regressors @ _PRIOR
     sigma = _sigma(first_error, least)
     # Student's weights, so that an odd hour bends nothing.
     weight = zeroed(6 / (5 * sigma**2 + first_error**2))
     weighted = (regressors * weight[..., None]).transpose(1, 2, 0)
-    normal = np.tensordot(_POOLED, weighted @ regressors.transpose(1, 0, 2), 1) + _RIDGE * np.eye(
-        len(_PRIOR)
-    )
+    products = weighted @ regressors.transpose(1, 0, 2)
+    normal = (_POOLED @ products.reshape(24, -1)).reshape(products.shape) + _PULL
     pull = _POOLED @ (weighted @ zeroed(past).T[..., None])[..., 0] + _RIDGE * _PRIOR
     coefficients = np.linalg.solve(normal, pull[..., None])[..., 0]
     sigma = _sigma(past - (regressors * coefficients).sum(axis=2), least)
 
-    coefficients, sigma = np.tile(coefficients, (3, 1)), np.tile(sigma, 3)
-    error = hourly[-72:] - (lagged[-72:] * coefficients[..., None]).sum(axis=1)
-    sizes = np.nan_to_num(
-        _SIGMAS_PER_MEAN * np.minimum(abs(error[:, -1]) / sigma, _MOST_SIGMAS), nan=1
+    coefficients, sigma = np.concatenate([coefficients] * 3), np.concatenate([sigma] * 3)
+    forecast = np.einsum(
+        "shb,hb->hs", np.array([each[-72:] for each in before]), coefficients @ _MEANS.T
     )
+    error = hourly[-72:] - forecast
+    sizes = _SIGMAS_PER_MEAN * np.minimum(abs(error[:, -1]) / sigma, _MOST_SIGMAS)
+    sizes[np.isnan(sizes)] = 1
     volatility = np.convolve(sizes, np.full(24, 1 / 24), "valid")[:-1] ** _VOLATILITY_POWER
     return Whitened(
         error[24:],
@@ -96,7 +101,7 @@ def whiten(day: Day) -> Whitened:
 
 def _hourly_excess(day: Day) -> Floats:
     """The mean over each hour of the level, less the median level of the week before its day."""
-    daily = medians(day.levels[:-1].T)
+    daily = row_medians(day.levels[:-1])
     usual = medians(trailing(daily, 7))
     excess = (day.levels - np.where(is_known(usual), usual, day.baseline.level)[:, None]).ravel()
     means = np.convolve(excess, np.full(day.per_hour, 1 / day.per_hour))[: len(excess)]

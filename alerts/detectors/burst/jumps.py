@@ -23,7 +23,7 @@ def follow(
     bursts: Sequence[Incident],
 ) -> list[Incident]:
     """The `known` sudden flow that still runs, and this day's new ones, each with its end if it has one."""
-    readings = readings_of(signals, day, caution)
+    readings = readings_of(signals, day)
     midnight_ms = int(day.starts[day.first_slot])
 
     def followed(sudden: Incident) -> Incident:
@@ -36,7 +36,7 @@ def follow(
     found = [
         followed(i) for i in known if not i.ended_ms and i.onset_ms < day.end_ms(len(day.starts))
     ]
-    for jump in find_jumps(readings):
+    for jump in find_jumps(readings, day, caution):
         onset_ms, end_ms = int(readings.starts[jump.first]), int(readings.ends[jump.first + 1])
         others = {i.id: i for i in (*known, *found)}.values()
         if end_ms <= midnight_ms or any(

@@ -1,6 +1,7 @@
 """The middle tier: how much likelier the last hours are with a new step than without one."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _SURE, _SURE_IN_TWO_HOURS, _LEAST_IN_TWO_HOURS = 12.0, 16.5, 0.28
 _LEAST_OF_JUMP = 0.6
 # Errors have heavy tails: Student's t with five degrees of freedom, at this share of σ.
 _FREEDOM, _SCALE = 5, 0.88
+# Today's hours, and those of yesterday in which a step can start that ends today.
+_REACHING = slice(1 - 24 - HOURS, None)
 
 
 def likely_rises(day: Day, after: int, caution: float, wariness: float) -> Iterator[Rise]:
@@ -28,13 +31,12 @@ def likely_rises(day: Day, after: int, caution: float, wariness: float) -> Itera
     white, per_hour = whiten(day), day.per_hour
     steps = SHARES * day.baseline.mean
     sigma = _sigma(day, white)
-    ratios = log_ratios(
-        white.error[..., None, None], sigma[..., None], white.response[:, None, :, None] * steps
-    )
+    shifts = white.response[_REACHING, None, :, None] * steps
+    ratios = log_ratios(white.error[_REACHING, :, None, None], sigma[_REACHING, ..., None], shifts)
     # Row r, age a: the sum over the hours r − a to r, of which each was a step younger.
     for age in range(1, HOURS):
         ratios[age:, :, age] += ratios[age - 1 : -1, :, age - 1]
-    margin = (ratios[24:] - caution * wariness * thresholds()).reshape(24 * per_hour, -1)
+    margin = (ratios[-24:] - caution * wariness * thresholds()).reshape(24 * per_hour, -1)
     margin[: max(after - day.first_slot, 0)] = -1
     for slot in np.flatnonzero((margin > 0).any(axis=1)).tolist():
         end = day.first_slot + slot + 1
@@ -51,6 +53,7 @@ def _may_hold_a_rise(day: Day, caution: float) -> bool:
     return bool(means.max() > 0.9 * caution * least_flow_lps(day, 0.0))
 
 
+@cache
 def thresholds() -> Floats:
     """The log ratio that an alert takes, for each age of a step and each size."""
     needed = np.full((HOURS, len(SHARES)), _SURE)

@@ -50,7 +50,7 @@ def was_demand(day: Day, burst: Incident) -> bool:
         return False
     flow = day.mean(excess, start, end)
     is_still_high = day.mean(excess, end - 6 * day.per_hour, end) > flow / 2 > 0
-    least = min(_LEFT_SHARE * flow, float(least_flow_lps(day, 48.0)))
+    least = min(_LEFT_SHARE * flow, least_flow_lps(day, 48.0))
     return (
         is_still_high and beyond_demand_lps(day, excess, start, end, growth=VISITORS_GROWTH) < least
     )

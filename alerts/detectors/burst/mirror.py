@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from alerts.detectors.burst.day import Day, known_flows, prepare_day
+from alerts.detectors.burst.day import Day
+from alerts.detectors.burst.prepare import known_flows, prepare_day
 from alerts.detectors.burst.windows import THRESHOLD, standard_error
 from alerts.detectors.inputs import Neighbour
 from alerts.incident import Incident

@@ -33,7 +33,7 @@ def find_night_rise(day: Day, dma: Dma, after: int, caution: float) -> Rise | No
     limit = max(
         _LEAST_RISE * usual,
         _DEVIATIONS * median(abs(earlier - usual)),
-        float(least_flow_lps(day, 0.0)),
+        least_flow_lps(day, 0.0),
     )
     doubt = abs(day.mean(day.pressure_effect, start, end) - day.mean(day.pressure_effect, 0, start))
     if not tonight - usual > caution * limit + doubt:

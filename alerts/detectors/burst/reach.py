@@ -30,8 +30,8 @@ def reach_of(day: Day, caution: float) -> Reach | None:
         return None
     weight = 2 * np.sum(day.baseline.noise[is_known(day.level[yesterday])] ** -2.0)
     error = float(windows.standard_error(day, weight, 48 * day.per_hour))
-    slow = caution * max(windows.THRESHOLD * error, float(least_flow_lps(day, 48.0)))
-    fast = max(_in_three_hours(day, caution), caution * float(least_flow_lps(day, 0.0)))
+    slow = caution * max(windows.THRESHOLD * error, least_flow_lps(day, 48.0))
+    fast = max(_in_three_hours(day, caution), caution * least_flow_lps(day, 0.0))
     return Reach(_MARGIN * fast, _MARGIN * min(slow, fast))
 
 

@@ -45,7 +45,7 @@ def find_repair(day: Day, running: Sequence[Incident], after: int) -> Repair | N
     level = np.where(enough, total / np.maximum(weight, 1e-30), np.nan)
     found = []
     for incident in running:
-        flow = max(incident.flow_lps or 0, float(least_flow_lps(day, 48.0)))
+        flow = max(incident.flow_lps or 0, least_flow_lps(day, 48.0))
         normal = incident.normal_lps or 0
         if day.starts[-1] - incident.onset_ms > _SEASON_MOVES_AFTER_MS:
             # Demand may have grown since, so that a repair no longer reaches the old level.

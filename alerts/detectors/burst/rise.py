@@ -1,5 +1,6 @@
 """A rise of the inflow, and the tests that tell a leak from demand, a holiday or a return."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,9 @@ class Rise(NamedTuple):
     flow_lps: float
 
 
-def least_flow_lps(day: Day, hours: Floats | float) -> Floats:
+def least_flow_lps(day: Day, hours: float) -> float:
     """The smallest rise worth an alert: 8% of the mean inflow at once, 4% after two days."""
-    share = _LEAST_SHARE_A_DAY * np.sqrt(24 / np.maximum(hours, 12))
-    return np.maximum(share * day.baseline.mean, _LEAST_LPS)
+    return max(_LEAST_SHARE_A_DAY * math.sqrt(24 / max(hours, 12)) * day.baseline.mean, _LEAST_LPS)
 
 
 def is_like_a_leak(day: Day, rise: Rise) -> bool:

@@ -37,7 +37,6 @@ class Readings(NamedTuple):
     inflow: Floats
     excess: Floats
     """Above what was expected."""
-    limit: Floats
 
 
 class Jump(NamedTuple):
@@ -49,24 +48,29 @@ class Jump(NamedTuple):
     flow_lps: float
 
 
-def readings_of(signals: DmaSeries, day: Day, caution: float) -> Readings:
+def readings_of(signals: DmaSeries, day: Day) -> Readings:
     """At the pace of the DMA's slowest meter."""
-    period = day.end_ms(day.first_slot) - DAY, day.end_ms(len(day.starts))
-    channels = (signals.channel(name).between(*period).edges for name in signals.dma.meters)
-    edges = min(channels, key=len)
-    if len(edges) > 1 and changes(edges).min() < _FASTEST_MS:
+    period = _yesterday_ms(day), day.end_ms(len(day.starts))
+    own = signals.inflow.between(*period)
+    edges, inflow = own.edges, own.values
+    if len(meters := signals.dma.meters) > 1:
+        edges = min((signals.channel(name).between(*period).edges for name in meters), key=len)
+    if np.count_nonzero(changes(edges) < _FASTEST_MS):
         edges = edges[np.flatnonzero(np.diff(edges // _FASTEST_MS, prepend=0))]
     starts, ends = edges[:-1], edges[1:]
-    inflow = signals.inflow.covered_mean(starts, ends, 0.5)
-    middles = day.starts + day.slot_ms // 2
-    expected, allowed = (
-        np.interp((starts + ends) / 2, middles, v) for v in (day.expected, _allowed_lps(day))
-    )
-    kept = is_known(inflow - expected)
-    excess = (inflow - expected)[kept]
-    noise = np.fmax(median(abs(changes(excess[starts[kept] < period[0] + DAY]))), 0)
-    limit = caution * max(SHARE * day.baseline.mean, _JUMPS * noise, _LEAST_LPS) + allowed[kept]
-    return Readings(starts[kept], ends[kept], inflow[kept], excess, limit)
+    if edges is not own.edges:
+        inflow = signals.inflow.covered_mean(starts, ends, 0.5)
+    excess = inflow - _at_readings(day, day.expected, starts, ends)
+    kept = is_known(excess)
+    return Readings(starts[kept], ends[kept], inflow[kept], excess[kept])
+
+
+def _yesterday_ms(day: Day) -> int:
+    return day.end_ms(day.first_slot) - DAY
+
+
+def _at_readings(day: Day, by_slot: Floats, starts: Times, ends: Times) -> Floats:
+    return np.interp((starts + ends - day.slot_ms) / 2, day.starts, by_slot)
 
 
 def _allowed_lps(day: Day) -> Floats:
@@ -84,9 +88,16 @@ def _allowed_lps(day: Day) -> Floats:
     return allowed
 
 
-def find_jumps(readings: Readings) -> Iterator[Jump]:
+def find_jumps(readings: Readings, day: Day, caution: float) -> Iterator[Jump]:
     """Each pair of readings in a row that has jumped, in order of time."""
-    starts, ends, inflow, excess, limit = readings
+    starts, ends, inflow, excess = readings
+    least_lps = max(SHARE * day.baseline.mean, _LEAST_LPS)
+    if np.count_nonzero(excess > caution * least_lps) < 2:
+        return
+    noise = np.fmax(median(abs(changes(excess[starts < _yesterday_ms(day) + DAY]))), 0)
+    limit = caution * max(least_lps, _JUMPS * noise) + _at_readings(
+        day, _allowed_lps(day), starts, ends
+    )
     high, expected = excess > limit, inflow - excess
     for first in np.flatnonzero(high[:-1] & high[1:] & (ends[:-1] == starts[1:])).tolist():
         pair = slice(first, first + 2)

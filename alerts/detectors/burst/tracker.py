@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from alerts.detectors.burst import jumps, measuring, tiers, valves
-from alerts.detectors.burst.day import FIRM_AFTER_MS, STEP_KINDS, Day, known_flows, prepare_day
+from alerts.detectors.burst.day import FIRM_AFTER_MS, STEP_KINDS, Day
 from alerts.detectors.burst.drops import Drops
+from alerts.detectors.burst.prepare import DaysAhead, known_flows
 from alerts.detectors.burst.repair import Repair, find_repair
 from alerts.detectors.burst.rise import CAUTION, Rise
 from alerts.detectors.inputs import DetectorInput
@@ -26,8 +27,9 @@ def detect(given: DetectorInput) -> list[Incident]:
     """
     tracker, history = _Tracker(given), given.context.history
     flow = history.tables["flow"]
-    for row in range(max(history.row(given.since_ms), 0), len(flow)):
-        if is_known(flow[row]).any() or row == len(flow) - 1:
+    first = max(history.row(given.since_ms), 0)
+    for row, has_flow in enumerate(np.count_nonzero(is_known(flow[first:]), axis=1), first):
+        if has_flow or row == len(flow) - 1:
             tracker.judge(row)
     return [incident for incident in tracker.incidents.values() if incident not in given.known]
 
@@ -41,6 +43,7 @@ class _Tracker:
         self._dma = given.context.dma
         self._caution = CAUTION[self._dma.sensitivity]
         self._signals = given.signals.for_alerts()
+        self._days = DaysAhead(given.context)
         self._drops = Drops(given, self.incidents)
 
     def judge(self, row: int) -> None:
@@ -65,8 +68,7 @@ class _Tracker:
         return [i for i in self.incidents.values() if i.dma == self._dma.id and i.kind in wanted]
 
     def _prepare(self, row: int) -> Day | None:
-        known = known_flows(self._dma.id, self.incidents.values())
-        return prepare_day(self._given.context, row, known)
+        return self._days.day(row, known_flows(self._dma.id, self.incidents.values()))
 
     def _last_event(self, day: Day) -> int:
         """What was judged before a known event of this day is not judged again."""

@@ -4,14 +4,14 @@ For each window that ends now, the level inside it is set against the five days 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
-from alerts.detectors.burst.day import LEAST_REFERENCE_HOURS, REFERENCE_DAYS, Day
+from alerts.detectors.burst.day import DAYS_SEEN, LEAST_REFERENCE_HOURS, REFERENCE_DAYS, Day
 from alerts.detectors.burst.rise import Rise, is_like_a_leak, least_flow_lps
-from analytics.signals.robust import running_sums, zeroed
-from telemetry.readings import Floats, Span, Times
+from analytics.signals.robust import zeroed
+from telemetry.readings import Flags, Floats, Span, Times
 
 THRESHOLD = 7.5
 """In standard errors. Real demand has heavy tails, and its errors are not independent."""
@@ -51,9 +51,11 @@ def window_rises(
     must also stand above the level since then.
     """
     first = max(after, day.first_slot)
-    lengths, ends = _window_slots(day.per_hour), np.arange(first + 1, len(day.level) + 1)
-    starts = ends - lengths
-    normal, rise, score = _scored(day, first, caution, raised_since)
+    if not (scored := _scored(day, first, caution, raised_since)):
+        return
+    normal, rise, score = scored
+    lengths, starts, _ = _windows(day.per_hour, first)
+    ends = np.arange(first + 1, len(day.level) + 1)
     is_plain = (lengths >= _PLAIN_HOURS * day.per_hour) & (rise > _PLAIN_SHARE * day.baseline.mean)
     score /= np.where(is_plain, 1, wariness)
     if not (score > 1).any():
@@ -75,39 +77,52 @@ def window_rises(
 
 def _scored(
     day: Day, first: int, caution: float, raised_since: int | None
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats] | None:
     """The level before, the rise, and a score that is above 1 where that is sure and large enough.
 
-    There is a row for each length of window, and a column for each slot at which one ends.
+    There is a row for each length of window, and a column for each slot at which one ends. Most
+    days have no window that could score, and give None.
     """
-    known = day.weight > 0
-    above = zeroed(day.level - day.baseline.level)
+    lengths, starts, references = _windows(day.per_hour, first)
+
+    def summed(values: Floats | Flags) -> tuple[Floats, Floats, Floats]:
+        """Inside each window, over the days before it, and since the open burst."""
+        sums = np.zeros(len(values) + 1)
+        np.add.accumulate(values, out=sums[1:], dtype=np.float64)
+        at_start = sums.take(starts)
+        since = at_start if raised_since is None else at_start - sums[raised_since]
+        return sums[first + 1 :] - at_start, at_start - sums.take(references), since
+
+    known, weight = day.weight > 0, summed(day.weight)
     reach = _MOST_SIGMAS / np.sqrt(day.weight + _TINY) + _MOST_SHARE * day.baseline.mean
-    above = np.clip(above, -reach, reach)
-    sums = running_sums(day.weight, above * day.weight, day.pressure_effect * day.weight, known)
-    lengths = _window_slots(day.per_hour)
-    starts = np.arange(first + 1, len(known) + 1) - lengths
-    at_start = sums.take(starts, axis=1)
-    inside = sums[:, None, first + 1 :] - at_start
-    before = at_start - sums.take(starts - REFERENCE_DAYS * 24 * day.per_hour, axis=1)
-    level, effect = inside[1:3] / np.maximum(inside[0], _TINY)
-    normal, normal_effect = before[1:3] / np.maximum(before[0], _TINY)
+    above = np.minimum(np.maximum(zeroed(day.level - day.baseline.level), -reach), reach)
+    inside, before, since = summed(above * day.weight)
+    level, normal = inside / (weight[0] + _TINY), before / (weight[1] + _TINY)
+    # Without the terms that can only lower a score.
+    most = level - np.minimum(normal, 0)
+    is_sure = most * np.sqrt(weight[0]) > THRESHOLD * caution * day.per_hour ** (_OVERLAP / 2)
+    if not np.count_nonzero(is_sure & (most > caution * least_flow_lps(day, _WINDOW_HOURS[-1]))):
+        return None
+    count, effect = summed(known), summed(day.pressure_effect * day.weight)
     # After a gap the days before it are the reference, and the season may have moved meanwhile.
-    is_after_gap = before[3] < LEAST_REFERENCE_HOURS * day.per_hour
-    normal = np.where(is_after_gap, 0, normal)
+    is_after_gap = count[1] < LEAST_REFERENCE_HOURS * day.per_hour
+    normal[is_after_gap] = 0
     if raised_since is not None:
-        since = at_start - sums[:, raised_since, None, None]
-        higher = np.maximum(normal, since[1] / np.maximum(since[0], _TINY))
-        normal = np.where(since[0] > 0, higher, normal)
+        higher = np.maximum(normal, since / np.maximum(weight[2], _TINY))
+        normal = np.where(weight[2] > 0, higher, normal)
     rise = level - normal
-    sure = rise - N1_DOUBT * abs(effect - normal_effect)
-    sure -= is_after_gap * least_flow_lps(day, 24.0)
-    usable = inside[3] >= np.maximum(0.6 * lengths, np.minimum(lengths, 3))
-    usable &= known[first:] & (sure > caution * least_flow_lps(day, lengths / day.per_hour))
-    score = usable * sure / (THRESHOLD * caution * standard_error(day, inside[0], inside[3]))
+    sure = rise - N1_DOUBT * abs(effect[0] / (weight[0] + _TINY) - effect[1] / (weight[1] + _TINY))
+    sure[is_after_gap] -= least_flow_lps(day, 24)
+    least = np.array([[caution * least_flow_lps(day, hours)] for hours in _WINDOW_HOURS])
+    usable = (count[0] >= np.maximum(0.6 * lengths, np.minimum(lengths, 3))) & known[first:]
+    score = (usable & (sure > least)) * sure
+    score /= THRESHOLD * caution * standard_error(day, weight[0], count[0])
     return day.baseline.level + normal, rise, score
 
 
-@cache
-def _window_slots(per_hour: int) -> Times:
-    return np.array([[hours * per_hour] for hours in _WINDOW_HOURS])
+@lru_cache(maxsize=32)
+def _windows(per_hour: int, first: int) -> tuple[Times, Times, Times]:
+    """In slots: the lengths, the starts of those that end after `first`, and the starts of their references."""
+    lengths = np.array([[hours * per_hour] for hours in _WINDOW_HOURS])
+    starts = np.arange(first + 1, DAYS_SEEN * 24 * per_hour + 1) - lengths
+    return lengths, starts, starts - REFERENCE_DAYS * 24 * per_hour
