@@ -11,6 +11,9 @@ from telemetry.readings import Floats, Series
 
 # Long enough to hold both a peak of demand and a night.
 _HOURS = 18
+HABIT_MS = 48 * HOUR
+"""How a logger moves is known from this long before it went flat."""
+
 _FLAT_M = 0.4
 _MOVED_M = 4 * _FLAT_M
 _LOW_M = 5.0
@@ -43,7 +46,9 @@ def judge_flat(
         first += int(whole[first:].argmax())
         level = float(np.nanmean(windows[first]))
         # A steady zone moves too when something happens, but it has been still before that.
-        before = spread[max(first - 2 * _HOURS - 12, 0) : max(first - _HOURS, 0)]
+        before = spread[max(first - HABIT_MS // HOUR, 0) : max(first - _HOURS, 0)]
+        if 0 < first < HABIT_MS // HOUR and (before > _MOVED_M).all():
+            verdict = verdict._replace(lacks_past=True)
         has_moved = len(before) >= _HOURS - 1 and before.min() > _MOVED_M
         flat = first + np.flatnonzero(counted[first : last + _HOURS])
         if has_moved or (level < _LOW_M and not _follows(means[flat], flows[flat])):

@@ -3,9 +3,10 @@
 import numpy as np
 
 from analytics.signals.dma_series import DmaSeries
+from analytics.signals.flat_pressure import HABIT_MS
 from analytics.signals.pressure_faults import PAST_MS
 from telemetry.clock import DAY, HOUR
-from telemetry.readings import Span
+from telemetry.readings import Series, Span
 from telemetry.site import Dma, Site
 from telemetry.stores.contract import Source
 
@@ -21,10 +22,20 @@ def read_dma(
     It reads enough before the period to know each channel's habits.
     """
     start_ms, end_ms = period.first_ms - PAST_MS, min(period.last_ms + _AFTER_MS, now) + 1
-    series = source.read(channels or dma.channels, start_ms, end_ms)
+    names = channels or dma.channels
+    signals = DmaSeries(site, dma, _read(source, dma, names, start_ms, end_ms))
+    if any(signals.verdict(name).lacks_past for name in dma.zone_pressure):
+        return DmaSeries(site, dma, _read(source, dma, names, start_ms - HABIT_MS, end_ms))
+    return signals
+
+
+def _read(
+    source: Source, dma: Dma, names: list[str], start_ms: int, end_ms: int
+) -> dict[str, Series]:
+    series = source.read(names, start_ms, end_ms)
     for name in dma.zone_pressure if len(dma.zone_pressure) > 1 else ():
         # To go on without a silent logger, it must be known how it last stood to the others.
-        own = series[name].between(start_ms, period.first_ms).times
+        own = series[name].between(start_ms, start_ms + PAST_MS).times
         if np.count_nonzero(np.bincount(own // HOUR % 24)) < 20 and (
             last_ms := _last_before(source, name, start_ms)
         ):
@@ -32,7 +43,7 @@ def read_dma(
                 dma.zone_pressure, last_ms - PAST_MS, min(last_ms + DAY, start_ms)
             )
             series |= {logger: earlier[logger].updated(series[logger]) for logger in earlier}
-    return DmaSeries(site, dma, series)
+    return series
 
 
 def _last_before(source: Source, channel: str, time_ms: int) -> int | None:

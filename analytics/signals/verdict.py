@@ -43,12 +43,15 @@ class Verdict(NamedTuple):
     doubtful: Flags
     """No alert may rest on these. It also holds what may yet turn out to be a fault."""
     faults: Sequence[Fault] = ()
+    lacks_past: bool = False
+    """Something looks wrong, and only earlier readings can tell whether it is."""
 
     def joined(self, other: "Verdict") -> "Verdict":
         return Verdict(
             self.unusable | other.unusable,
             self.doubtful | other.doubtful,
             [*self.faults, *other.faults],
+            self.lacks_past or other.lacks_past,
         )
 
 

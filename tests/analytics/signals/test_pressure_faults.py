@@ -3,8 +3,14 @@
 import numpy as np
 import pytest
 
+from alerts.store import AlertStore
+from analytics.nights.store import NightStore
+from nightflow.operations.engine import Engine
 from simulators.town import Burst, Setting
 from telemetry.clock import DAY, HOUR, MINUTE
+from telemetry.data_folder.state import open_state
+from telemetry.readings import Span
+from telemetry.stores.memory import MemorySource
 from tests.support.districts import ONE_LOGGER, START, District, on
 
 THEN = START + 16 * DAY + 10 * HOUR
@@ -129,3 +135,18 @@ def test_a_steady_zone_is_not_stuck_after_a_dip():
     values[:] = np.random.default_rng(1).normal(30, 0.05, len(values))
     district.during("m.z1", THEN, 3 * HOUR)[:] -= 20
     assert district.replay()[1] == [("low_pressure", None)]
+
+
+@pytest.mark.parametrize("hour", [0, 9, 18])
+def test_the_daemon_too_finds_a_logger_that_only_jitters(hour):
+    """It reads only the last days, and the logger's habits lie before those."""
+    timed = [Setting(START + d * DAY - HOUR, START + d * DAY + 6 * HOUR, 35) for d in range(21)]
+    values = (district := District(ONE_LOGGER, settings=timed)).during("m.z1", THEN + hour * HOUR)
+    values[:] = np.random.default_rng(1).normal(44, 0.04, len(values))
+    engine = Engine(district.site, MemorySource(district.series), state := open_state(None))
+    engine.advance(THEN, dict.fromkeys(district.series, Span(START, THEN)))
+    for now in range(THEN + HOUR, START + 20 * DAY, HOUR):
+        engine.advance(now, dict.fromkeys(district.series, Span(now - HOUR + 1, now)))
+    assert [a.incident.subject for a in AlertStore(state).search(kind="meter_fault")] == ["m.z1"]
+    (last,) = NightStore(state).latest("a", 1)
+    assert (last.quality, last.ili) == ("partial", None)
