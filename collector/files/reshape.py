@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from itertools import groupby
 
 from collector.files.periods import start_of
@@ -80,20 +81,21 @@ def _times_across(header: list[str], below: list[list[str]]) -> dict[int, str]:
 
     def is_headed_by_a_time(column: int) -> bool:
         name, cells = header[column], (row[column] for row in below if column < len(row))
-        return (
-            not is_number(name)
-            and (is_clock_time(name) or is_stamp(name) or bool(start_of(name)))
-            and all(is_number(cell) or cell.lower() in MISSING for cell in cells)
+        return _is_a_time(name) and all(
+            is_number(cell) or cell.lower() in MISSING for cell in cells
         )
 
     runs = [
         list(run) for is_time, run in groupby(range(len(header)), is_headed_by_a_time) if is_time
     ]
     longest = max(runs, key=len, default=[])
-    has_numbers = any(
-        is_number(cell) for row in below for c, cell in enumerate(row) if c in longest
-    )
+    has_numbers = any(is_number(row[c]) for row in below for c in longest if c < len(row))
     return {c: header[c] for c in longest} if len(longest) > 1 and has_numbers else {}
+
+
+@lru_cache(maxsize=4096)
+def _is_a_time(name: str) -> bool:
+    return not is_number(name) and (is_clock_time(name) or is_stamp(name) or bool(start_of(name)))
 
 
 def _unfolded(grid: Grid, at: int, across: dict[int, str], remarks: Remarks) -> Grid:

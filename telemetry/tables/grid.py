@@ -102,6 +102,7 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
         raise InputError(tr("this is neither text nor a workbook; save it as CSV or xlsx"))
     text = text if text.isascii() else text.translate(_NARROW)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    is_bare = text.isascii() and not _has_padding(text, delimiter)
     grid, line = Grid([], [], delimiter), first_line
     try:
         for row in reader:
@@ -109,7 +110,7 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
                 raise InputError(
                     tr("line {line}: a quotation mark opens here and is not closed", line=line)
                 )
-            if (cells := list(map(str.strip, row))) and any(cells):
+            if any(cells := row if is_bare else list(map(str.strip, row))):
                 grid.rows.append(cells)
                 grid.lines.append(line)
             line = reader.line_num + first_line
@@ -122,6 +123,13 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
             tr("line {line}: {error}; look for a stray quotation mark", line=line, error=error)
         ) from None
     return grid
+
+
+def _has_padding(text: str, delimiter: str) -> bool:
+    """Whether a cell may start or end in white space that the reader leaves."""
+    ends = (f" {end}" for end in (delimiter, "\r", "\n"))
+    marks = ('"', *(set("\t\v\f\x1c\x1d\x1e\x1f") - {delimiter}), *(ends if " " in text else ()))
+    return text.endswith(" ") or any(mark in text for mark in marks)
 
 
 def _encoding(raw: bytes, expected: Sequence[str], remarks: Remarks) -> str:

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 import numpy as np
+from pydantic_core import from_json
 
 from telemetry.errors import InputError
 from telemetry.language import tr
@@ -25,6 +25,7 @@ _SIMPLE = {
     name: str.maketrans("", "", f"0123456789+-eE\n{mark}")
     for name, mark in (("point", "."), ("comma", ","))
 }
+_SHAPE = str.maketrans("23456789", "1" * 8)
 _PLAIN = {"point": str.maketrans("", "", "_,"), "comma": str.maketrans(",", ".", "_.")}
 
 
@@ -43,14 +44,13 @@ def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -
     proof: dict[DecimalMark, list[str]] = {"point": [], "comma": []}
     doubtful = set()
     for column in columns:
-        for cell in set(column):
-            if ("," in cell or "." in cell) and not isinstance(cell, ExactNumber):
-                tidy = cell.translate(_TIDY)
-                marks = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy)]
-                if len(marks) == 1:
-                    proof[marks[0]].append(cell)
-                elif marks:
-                    doubtful.add(cell)
+        for cell in _one_of_each_shape(column):
+            tidy = cell.translate(_TIDY)
+            marks = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy)]
+            if len(marks) == 1:
+                proof[marks[0]].append(cell)
+            elif marks:
+                doubtful.add(cell)
     points, commas = proof["point"], proof["comma"]
     options = tr("give --decimal point or --decimal comma")
     if points and commas:
@@ -75,6 +75,15 @@ def find_decimal_mark(columns: Iterable[Sequence[str]], delimiter: str | None) -
     return "comma" if commas else "point"
 
 
+def _one_of_each_shape(column: Sequence[str]) -> Iterable[str]:
+    """Of the cells that have a point or a comma. Those that differ only in their digits prove the same."""
+    cells = sorted(
+        {c for c in column if ("," in c or "." in c) and not isinstance(c, ExactNumber)}
+    )[::-1]
+    shapes = "\0".join(cells).translate(_SHAPE).split("\0")
+    return dict(zip(shapes, cells, strict=False)).values()
+
+
 def with_point(cell: str, mark: DecimalMark) -> str | None:
     """A number as a program writes it; None if the cell is no number with this decimal mark."""
     if isinstance(cell, ExactNumber):
@@ -85,14 +94,8 @@ def with_point(cell: str, mark: DecimalMark) -> str | None:
 
 def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, list[int]]:
     """The values, NaN where there is none, and the positions of the unreadable cells."""
-    text = "\n".join(column)
-    if text.isascii() and not text.translate(_SIMPLE[mark]):
-        # Of texts with only these characters, `float` takes just those that the forms do.
-        with suppress(ValueError):
-            cells = text.replace(",", ".").split("\n") if mark == "comma" else column
-            cells = [cell or "nan" for cell in cells] if "" in cells else cells
-            if len(cells) == len(column):
-                return np.fromiter(map(float, cells), np.float64, len(cells)), []
+    if (plain_values := _plain_numbers(column, mark)) is not None:
+        return plain_values, []
     form, plain = _FORMS[mark], _PLAIN[mark]
     known: dict[str, float] = {}
     unreadable = set()
@@ -104,3 +107,18 @@ def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, lis
     values = [float(c) if isinstance(c, ExactNumber) else known.get(c, np.nan) for c in column]
     faults = [i for i, cell in enumerate(column) if cell in unreadable and np.isnan(values[i])]
     return np.array(values, np.float64), faults
+
+
+def _plain_numbers(column: Sequence[str], mark: DecimalMark) -> Floats | None:
+    """Most columns hold only numbers as JSON has them, and its parser is three times as fast as `float`."""
+    text = "\n".join(column)
+    if not text.isascii() or text.translate(_SIMPLE[mark]):
+        return None
+    text = f",{text.replace(',', '.').replace(chr(10), ',')},"
+    for _ in range(2):
+        text = text.replace(",,", ",NaN,")
+    try:
+        values = np.array(from_json(f"[{text[1:-1]}]"), np.float64)
+    except (ValueError, OverflowError):
+        return None
+    return values if len(values) == len(column) else None
