@@ -34,8 +34,8 @@ from telemetry.worker import Worker
 
 _LONGEST_WAIT_S = 30
 # Two busy threads take nearly twice as long together as one after the other. So while nights are being
-# computed, the detectors take a group of their most urgent DMAs only so often.
-_TURN_S = 0.8
+# computed, the detectors take a group of their most urgent DMAs only so often: soon if more readings have come.
+_TURN_S, _IDLE_TURN_S = 0.8, 4.0
 
 
 class Jobs(Worker):
@@ -123,7 +123,7 @@ class Jobs(Worker):
                 arrivals.mark_read("watch", through)
                 self._judge_nights()
                 return
-            self._nights_rest.wait(_TURN_S)
+            self._give_way_to_nights(through)
 
     def nights(self) -> None:
         """Compute the nights that are due or changed."""
@@ -210,6 +210,12 @@ class Jobs(Worker):
         is_blind = self.successes.overdue() or 0 < len(failing) == len(self._site.notify)
         if self._site.heartbeat and self._is_healthy() and not is_blind:
             request(self._site.heartbeat.url)
+
+    def _give_way_to_nights(self, through: int) -> None:
+        deadline = time.monotonic() + _IDLE_TURN_S
+        while not self._nights_rest.wait(_TURN_S) and time.monotonic() < deadline:
+            if self.stopping.is_set() or self._storage.arrivals.unread("watch", through).spans:
+                return
 
     def _wait_for_nights(self, changes: Changes) -> None:
         """Only for history. A failing job of nights must not hold the detectors up for long."""

@@ -107,13 +107,13 @@ class InfluxStore:
     def _series(
         self, channels: Sequence[str], periods: list[tuple[int, int]]
     ) -> Iterator[tuple[dict[str, str], list[Any]]]:
-        for start, period in product(range(0, len(channels), _CHANNELS_A_QUERY), periods):
-            condition = _matching(channels[start : start + _CHANNELS_A_QUERY])
-            for series in self.http.query(
-                f"SELECT value FROM reading WHERE ({condition}) AND {during(*period)}"
-                " GROUP BY device, channel, quantity"
-            ):
-                yield series["tags"], series["values"]
+        starts = range(0, len(channels), _CHANNELS_A_QUERY)
+        groups = (_matching(channels[start : start + _CHANNELS_A_QUERY]) for start in starts)
+        texts = [
+            f"SELECT value FROM reading WHERE ({group}) AND {during(*period)} GROUP BY device, channel, quantity"
+            for group, period in product(groups, periods)
+        ]
+        return ((series["tags"], series["values"]) for series in self.http.queries(texts))
 
     def _read(self, channels: Sequence[str], periods: list[tuple[int, int]]) -> dict[str, Series]:
         parts: dict[str, list[Floats]] = defaultdict(list)

@@ -5,12 +5,15 @@ So a query is one statement, sent as a form, with its values written into it.
 
 import json
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
+from pydantic_core import from_json
 from urllib3.exceptions import HTTPError
 
 from telemetry.errors import StoreError
@@ -19,6 +22,7 @@ from telemetry.site.services import Influx
 # A 400 without one of these may come from a proxy or a wrong setting, and is tried again.
 _POINT_FAULTS = ("partial write", "unable to parse", "conflict", "retention", "line protocol")
 
+_QUERIES_AHEAD = 2
 _FORM = "application/x-www-form-urlencoded"
 _NO_DATABASE = re.compile(r"database\b.*not found", re.IGNORECASE)
 _NOT_OFFERED = re.compile(r"not implemented|not supported|unsupported", re.IGNORECASE)
@@ -75,16 +79,20 @@ class InfluxHttp:
 
     def query(self, text: str) -> list[dict[str, Any]]:
         """Run one statement of InfluxQL and return each series of the answer, a long one in parts."""
-        fields = [("db", self._settings.bucket), ("q", text), ("epoch", "ms"), ("chunked", "true")]
-        try:
-            with self._request("POST", "/query", _FORM, post_params=fields) as response:
-                results = list(_results(response.data.decode(errors="replace")))
-            for result in results:
-                if error := result.get("error"):
-                    raise self._refusal(error) or StoreError(f"InfluxDB refused a query: {error}")
-        except MissingDatabaseError:
-            return []  # nothing has been written yet
-        return [series for result in results for series in result.get("series", ())]
+        return self._series_of(self._answer(text))
+
+    def queries(self, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """As `query` for each in turn. The server works on the next few while an answer is read."""
+        if len(texts) == 1:
+            yield from self.query(texts[0])
+            return
+        with ThreadPoolExecutor(_QUERIES_AHEAD) as pool:
+            asked = deque(pool.submit(self._answer, text) for text in texts[:_QUERIES_AHEAD])
+            for ahead in range(_QUERIES_AHEAD, len(texts) + _QUERIES_AHEAD):
+                answer = asked.popleft().result()
+                if ahead < len(texts):
+                    asked.append(pool.submit(self._answer, texts[ahead]))
+                yield from self._series_of(answer)
 
     def delete(self, what: str) -> None:
         """Run `DELETE FROM what`, on the versions that can."""
@@ -99,6 +107,21 @@ class InfluxHttp:
 
     def close(self) -> None:
         self._client.close()
+
+    def _answer(self, text: str) -> bytes:
+        fields = [("db", self._settings.bucket), ("q", text), ("epoch", "ms"), ("chunked", "true")]
+        try:
+            with self._request("POST", "/query", _FORM, post_params=fields) as response:
+                return bytes(response.data)
+        except MissingDatabaseError:
+            return b""  # nothing has been written yet
+
+    def _series_of(self, answer: bytes) -> list[dict[str, Any]]:
+        results = _results(answer)
+        for error in filter(None, (result.get("error") for result in results)):
+            if not isinstance(refusal := self._refusal(error), MissingDatabaseError):
+                raise refusal or StoreError(f"InfluxDB refused a query: {error}")
+        return [series for result in results for series in result.get("series", ())]
 
     def _write(self, lines: Sequence[str]) -> None:
         parameters, body = (
@@ -163,15 +186,22 @@ class InfluxHttp:
         )
 
 
-def _results(answer: str) -> Iterator[dict[str, Any]]:
-    """The chunks of an answer may or may not stand on lines of their own."""
-    decoder, at = json.JSONDecoder(), 0
+def _results(answer: bytes) -> list[dict[str, Any]]:
     try:
-        while at < len(answer):
-            if answer[at].isspace():
-                at += 1
-            else:
-                chunk, at = decoder.raw_decode(answer, at)
-                yield from chunk["results"]
+        return [result for chunk in _chunks(answer) for result in chunk["results"]]
     except (ValueError, KeyError, TypeError):
         raise StoreError("the answer to a query is not InfluxDB's; check the url") from None
+
+
+def _chunks(answer: bytes) -> list[Any]:
+    """They may or may not stand on lines of their own. Those that do are parsed twice as fast."""
+    with suppress(ValueError):
+        return list(map(from_json, answer.splitlines()))
+    text, decoder, at, chunks = answer.decode(errors="replace"), json.JSONDecoder(), 0, []
+    while at < len(text):
+        if text[at].isspace():
+            at += 1
+        else:
+            chunk, at = decoder.raw_decode(text, at)
+            chunks.append(chunk)
+    return chunks
