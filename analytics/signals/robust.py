@@ -105,8 +105,8 @@ def running_sums(*terms: Floats | Flags) -> Floats:
 
 
 def zeroed(values: Floats) -> Floats:
-    """The values, with zero in place of NaN."""
-    return np.where(np.isnan(values), 0.0, values)
+    """The values, with zero in place of NaN. With no NaN, it is no copy."""
+    return np.where(gaps, 0.0, values) if np.count_nonzero(gaps := np.isnan(values)) else values
 
 
 def _sorted(table: Floats) -> tuple[Floats, Times | None]:

@@ -1,6 +1,7 @@
 """Puts a file that has been read into the store."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -53,17 +54,21 @@ def store_file(
     """
     name_as_text = origin.name.encode(errors="backslashreplace").decode()
     number = storage.corrections.open_import(origin.who, name_as_text, origin.now)
-    arrivals, count, replaced = dict[str, Arrival](), 0, 0
-    for batch in _batches(loaded, origin.now):
-        old = _stored_in_their_periods(storage, batch)
-        storage.corrections.add_to_import(number, batch, old)
-        count += _write(storage, loaded, batch, origin.now)
-        replaced += _count_different(batch, old)
-        arrivals |= {
-            name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in batch.items()
-        }
-        progress(len(arrivals) / len(loaded.series))
-    stored = Stored(count, arrivals, number, replaced)
+    arrivals, writes, replaced = dict[str, Arrival](), list[Future[int]](), 0
+    # Both mostly wait for the disk, so a batch is noted while the one before it is written.
+    with ThreadPoolExecutor(1) as writer:
+        for batch in _batches(loaded, origin.now):
+            old = _stored_in_their_periods(storage, batch)
+            storage.corrections.add_to_import(number, batch, old)
+            if writes:
+                writes[-1].result()
+            writes.append(writer.submit(_write, storage, loaded, batch, origin.now))
+            replaced += _count_different(batch, old)
+            arrivals |= {
+                name: Arrival(int(t[0]), int(t[-1]), float(v[-1])) for name, (t, v) in batch.items()
+            }
+            progress(len(arrivals) / len(loaded.series))
+    stored = Stored(sum(write.result() for write in writes), arrivals, number, replaced)
     note_unannounced(storage.state, number, stored.spans)
     storage.corrections.finish_import(number)
     return stored

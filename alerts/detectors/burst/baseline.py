@@ -57,10 +57,10 @@ def learn(flow: Floats, rest_days: Flags) -> Baselines:
     It rests on medians, so that odd days do not count.
     """
     per_hour, each = flow.shape[2] // 24, np.arange(len(flow))[:, None]
-    counts = is_known(flow).sum(axis=2)
+    counts = (known := is_known(flow)).sum(axis=2)
     whole = (counts >= 0.75 * counts.max(axis=1, keepdims=True)) & (counts >= 2 * per_hour)
     days = whole.sum(axis=1)
-    daily = zeroed(flow).sum(axis=2) / np.where(whole, counts, np.nan)
+    daily = flow.sum(axis=2, where=known) / np.where(whole, counts, np.nan)
     mean = abs(zeroed(daily)).sum(axis=1) / np.where(days >= _LEAST_DAYS, days, np.nan)
     detrended = flow - medians(trailing(daily, 7))[:, 1:, None]
     shapes = np.stack([medians(_only(detrended, kind)) for kind in (~rest_days, rest_days)], axis=1)

@@ -120,12 +120,13 @@ def _prepare(context: DmaContext, rows: range, known: Sequence[KnownFlow]) -> li
         )
     extra, unsure, brief = _known_lps(known, all_starts)
     effect, change = _of_pressure(context, rows, flow, pressure, extra)
-    flow -= extra + effect
+    flow -= extra
+    flow -= effect
 
     all_rest = np.array(site.rest_days(first_day, len(all_starts)))
     rest = sliding(all_rest, _ROWS)
     # A brief alert may have been demand. Taking its flow off would bend the day's shape.
-    learnt = (np.where(brief, np.nan, flow) if np.count_nonzero(brief) else flow)[:, :-1]
+    learnt = (np.where(brief, np.nan, flow) if brief.any() else flow)[:, :-1]
     baselines = history.learnt(learn, learnt, rest[:, :-1])
     noise, shapes = baselines.noise[:, None], baselines.shapes[each, rest.astype(int)]
     levels = flow - shapes
@@ -194,7 +195,7 @@ def _left_out(context: DmaContext, starts: Times, dry: Flags) -> Flags:
 def _known_lps(known: Sequence[KnownFlow], starts: Times) -> tuple[Floats, Floats, Floats]:
     """The known flows in each slot, those that are still a rough figure, and those that were brief."""
     midnights = starts[LEARNING_DAYS:, :1, None]
-    extra, unsure, brief = np.zeros((3, len(midnights), _ROWS, starts.shape[1]))
+    extra = unsure = brief = sliding(np.zeros(starts.shape), _ROWS)
     for start_ms, end_ms, flow_lps, growth in known:
         if end_ms > starts[0, 0]:
             running = flow_lps * ((starts >= start_ms) & (starts < end_ms))
@@ -202,10 +203,10 @@ def _known_lps(known: Sequence[KnownFlow], starts: Times) -> tuple[Floats, Float
                 times, flows = np.array(growth).T
                 running = flow_lps * np.interp(starts, times, flows) / flows[-1] * (starts < end_ms)
             running = sliding(running, _ROWS)
-            extra += running
-            unsure += running * (np.minimum(end_ms, midnights) - start_ms < FIRM_AFTER_MS)
+            extra = extra + running
+            unsure = unsure + running * (np.minimum(end_ms, midnights) - start_ms < FIRM_AFTER_MS)
             if end_ms <= start_ms + FIRM_AFTER_MS:
-                brief += running * (end_ms <= midnights)
+                brief = brief + running * (end_ms <= midnights)
     return extra, unsure, brief
 
 
@@ -215,7 +216,7 @@ def _of_pressure(
     """The inflow in L/s that a change of pressure explains, and that change in m."""
     history = context.history
     if "pressure" not in history.tables:
-        return np.zeros(flow.shape), np.zeros(flow.shape)
+        return (nil := np.zeros(flow.shape)), nil
     pressure = np.where(np.isnan(flow), np.nan, pressure)
     recent, use_lps = flow[_LAST_FORTNIGHT], night_use_lps(context.dma.night_use)
     response = history.learnt(
