@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from collector.files.column import Column
-from collector.files.columns import Progress, read_columns
+from collector.files.columns import read_columns
 from collector.files.flows import flow_columns, site_of
 from collector.files.matching import Matcher
 from collector.files.shelf import Shelved
+from collector.files.tables import Progress
 from collector.values import plausible
 from telemetry.clock import find_zone, readable
 from telemetry.errors import InputError, suggest

@@ -1,29 +1,21 @@
 """Reads a file, with all its sheets, into named columns of timed numbers."""
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from datetime import tzinfo
 from functools import reduce
 from itertools import pairwise
 from typing import BinaryIO
 
 from collector.files.column import Column
-from collector.files.long_table import read_long_table
-from collector.files.sections import sections
 from collector.files.stamps import is_month
-from collector.files.table import read_table
+from collector.files.tables import Progress, Sheets, read_tables
 from telemetry.errors import InputError, suggest
 from telemetry.language import tr
 from telemetry.readings import Series
-from telemetry.tables.grid import read_grids, read_whole
 from telemetry.tables.headers import plain, split_header
-from telemetry.tables.long_text import LongText, NotInPiecesError, is_long_text
 from telemetry.tables.options import ReadOptions, Remarks, listed
 from telemetry.units import find_unit, is_unit
-
-Progress = Callable[[float], None]
-"""Told the share of the work that is done."""
 
 
 def read_columns(
@@ -36,12 +28,7 @@ def read_columns(
 ) -> list[Column]:
     """Read a file into a series for each meter. What is left out is told to `remarks`."""
     try:
-        sheets = (
-            _in_pieces(file, zone, options, remarks, expected, progress)
-            if is_long_text(file)
-            else None
-        )
-        sheets = sheets or _at_once(read_whole(file), zone, options, remarks, expected)
+        sheets: Sheets | None = read_tables(file, zone, options, remarks, expected, progress)
     except MemoryError:
         sheets = None  # what was read is freed only once this block has been left
     if sheets is None:
@@ -54,50 +41,7 @@ def read_columns(
     return columns
 
 
-def _in_pieces(
-    file: BinaryIO,
-    zone: tzinfo | None,
-    options: ReadOptions,
-    remarks: Remarks,
-    expected: Sequence[str],
-    progress: Progress,
-) -> dict[str, list[Column]] | None:
-    with suppress(NotInPiecesError):
-        text = LongText(file, options, expected, own := Remarks())
-        columns, own = read_long_table(text, zone, options, own, progress)
-        remarks.replace_by(own)
-        return {"": columns}
-    return None
-
-
-def _at_once(
-    raw: bytes, zone: tzinfo | None, options: ReadOptions, remarks: Remarks, expected: Sequence[str]
-) -> dict[str, list[Column]]:
-    grids = [
-        part for grid in read_grids(raw, options, expected, remarks) for part in sections(grid)
-    ]
-    sheets, errors = {}, {}
-    for grid in grids:
-        try:
-            sheets[grid.sheet] = read_table(grid, zone, options, remarks)
-        except InputError as error:
-            errors[grid.sheet] = f"sheet '{grid.sheet}': {error}" if len(grids) > 1 else str(error)
-    # A sheet of notes can be passed over, but not one that an option would settle.
-    doubts = [
-        text
-        for text in errors.values()
-        if re.search("--(date-order dmy|decimal|timezone|valid)", text)
-    ]
-    if doubts or not sheets:
-        raise InputError((doubts or list(errors.values()))[0])
-    for text in errors.values():
-        remarks.warn("unused sheets", tr("{text}. This sheet is not used", text=text))
-    if any(sheets):
-        remarks.note("sheets", listed(sheets))
-    return sheets
-
-
-def _of_all_sheets(sheets: dict[str, list[Column]]) -> list[Column]:
+def _of_all_sheets(sheets: Sheets) -> list[Column]:
     """A header on several sheets is one meter if they are periods in turn, and otherwise one on each."""
     by_header: dict[str, list[tuple[str, Column]]] = {}
     for sheet, columns in sheets.items():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collector.files.channels import Loaded
-from collector.files.columns import Progress
+from collector.files.tables import Progress
 from collector.forwarder import write_readings
 from telemetry.clock import DAY, END_OF_TIME
 from telemetry.data_folder.arrivals import Arrival

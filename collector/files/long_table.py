@@ -17,6 +17,7 @@ from collector.files.reshape import reshaped
 from collector.files.roles import Roles
 from collector.files.sections import is_a_header, sections
 from collector.files.sheet import Sheet, find_sheet, next_sheet
+from collector.files.shelved_table import ShelvedTable
 from collector.files.table import planned
 from collector.files.time_columns import find_times
 from telemetry.clock import HOUR
@@ -42,7 +43,7 @@ class _MetersError(Exception):
 
 
 def read_long_table(
-    text: LongText,
+    text: LongText | ShelvedTable,
     zone: tzinfo | None,
     options: ReadOptions,
     remarks: Remarks,
@@ -50,7 +51,7 @@ def read_long_table(
 ) -> tuple[list[Column], Remarks]:
     """The sample settles the layout, once for all pieces. Raises `NotInPiecesError` if a piece does not fit it."""
     sample = text.sample
-    for _ in range(_MOST_SAMPLES if len(sections(sample)) == 1 else 0):
+    for _ in range(_MOST_SAMPLES if text.is_one_table or len(sections(sample)) == 1 else 0):
         own = deepcopy(remarks)
         try:
             columns = _laid_out(sample, text.size, zone, options, own).read(text, progress)
@@ -81,13 +82,14 @@ class _LongTable:
     def __init__(
         self, sample: Grid, zone: tzinfo | None, options: ReadOptions, remarks: Remarks
     ) -> None:
-        self._zone, self._remarks = zone, remarks
+        self._zone, self._remarks, self._name = zone, remarks, sample.sheet
+        before = deepcopy(remarks)
         shaped = reshaped(
             sample._replace(rows=[list(row) for row in sample.rows]), options, remarks
         )
         self._sheet = find_sheet(shaped, options, Remarks())
         self._blocks = list(planned(self._sheet, sample.delimiter, zone, options, remarks))
-        remarks.forget("unreadable times")  # the pieces tell of them, with their true lines
+        remarks.forget("unreadable times", before)  # the pieces tell of them, with their true lines
         first_line = self._sheet.lines[0]
         self._head = sample.rows[: bisect_left(sample.lines, first_line)]
         self._head_lines = sample.lines[: len(self._head)]
@@ -97,20 +99,24 @@ class _LongTable:
         self._last_rows: dict[int, list[tuple[str, datetime]]] = {}
         self._last_dates = [""] * len(self._blocks)
 
-    def read(self, text: LongText, progress: Callable[[float], None]) -> list[Column]:
+    def read(
+        self, text: LongText | ShelvedTable, progress: Callable[[float], None]
+    ) -> list[Column]:
         for grid, share in text.pieces():
             start = bisect_left(grid.lines, self._sheet.lines[0])
             if grid.rows[start:]:
-                self._take(grid._replace(rows=grid.rows[start:], lines=grid.lines[start:]))
+                own = grid._replace(rows=grid.rows[start:], lines=grid.lines[start:])
+                if not text.is_one_table:
+                    self._refuse_other_tables(own)
+                self._take(own)
             progress(share)
         return [
             c
             for _, moments, each in self._blocks
-            for c in each.columns(self._sheet.names, moments.zone, "")
+            for c in each.columns(self._sheet.names, moments.zone, self._name)
         ]
 
     def _take(self, grid: Grid) -> None:
-        self._refuse_other_tables(grid)
         headed = grid._replace(
             rows=[*map(list, self._head), *grid.rows], lines=self._head_lines + grid.lines
         )

@@ -17,7 +17,7 @@ def sections(grid: Grid) -> list[Grid]:
     tops = []
     for start in starts:
         top = start
-        while top and _is_title(grid.rows[top - 1]):
+        while top and is_title(grid.rows[top - 1]):
             top -= 1
         tops.append(top)
     titles = [
@@ -40,7 +40,7 @@ def sections(grid: Grid) -> list[Grid]:
 
 def _headers(rows: list[list[str]]) -> list[int]:
     """The rows of names that start as the first table's does, or that name columns as it does."""
-    first = next((i for i, row in enumerate(rows[:200]) if not _is_title(row)), 0)
+    first = next((i for i, row in enumerate(rows[:200]) if not is_title(row)), 0)
     names = [
         i for i in range(max(first - 2, 0), first) if rows[i][0] and sum(map(bool, rows[i])) > 1
     ]
@@ -50,7 +50,7 @@ def _headers(rows: list[list[str]]) -> list[int]:
             for i in range(first, len(rows) - 1)
             if rows[i][0] == rows[at][0] or is_a_header(rows[i], rows[at])
         ]
-        if again := [i for i in again if _is_title(rows[i])]:
+        if again := [i for i in again if is_title(rows[i])]:
             return [at, *again]
     return []
 
@@ -65,7 +65,7 @@ def is_a_header(row: list[str], first: list[str]) -> bool:
     )
 
 
-def _is_title(row: list[str]) -> bool:
+def is_title(row: list[str]) -> bool:
     if is_dated(row[0]) or is_number(row[0]):
         return False
     return not (any(map(is_dated, row[1:3])) and any(map(is_number, row[1:])))

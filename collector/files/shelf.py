@@ -1,8 +1,10 @@
-"""Keeps a file's numbers on disk while it is read, so that its length costs no memory."""
+"""Keeps a file's numbers and rows on disk while it is read, so that its length costs no memory."""
 
+import pickle
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from tempfile import SpooledTemporaryFile
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from telemetry.errors import StoreError
 from telemetry.readings import Floats, Series, Times
 
 _IN_MEMORY_BYTES = 16_000_000
+
+Kept = TypeVar("Kept")
 
 
 class Shelf:
@@ -42,6 +46,13 @@ class Shelf:
             self._last_times = series.times, self.put(series.times)
         times, values, count = self._last_times[1], self.put(series.values), len(series.times)
         return lambda: Series(self.get(times, count).view(np.int64), self.get(values, count))
+
+    def keep_rows(self, rows: Kept) -> Callable[[], Kept]:
+        """The same for cells of any kind."""
+        packed = pickle.dumps(rows)
+        count = len(packed) // 8 + 1
+        place = self.put(np.frombuffer(packed.ljust(8 * count)))
+        return lambda: pickle.loads(self.get(place, count).data)
 
 
 class Shelved(Mapping[str, Series]):

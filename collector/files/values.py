@@ -9,10 +9,10 @@ from collector.files.sheet import Sheet
 from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.readings import Floats
-from telemetry.tables.grid import ExactNumber
 from telemetry.tables.headers import is_other_unit, split_header
 from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers, split_amount
 from telemetry.tables.options import ReadOptions, Remarks
+from telemetry.tables.workbook import ExactNumber
 from telemetry.units import find_unit, is_unit
 
 _DWARFING = 50

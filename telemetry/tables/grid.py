@@ -4,18 +4,15 @@ import codecs
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from telemetry.errors import InputError, suggest
+from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.tables.options import ReadOptions, Remarks
-
-MOST_BYTES = 500_000_000
+from telemetry.tables.workbook import MOST_BYTES, as_text, is_workbook, sheets_of
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -28,7 +25,6 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_r
 _ASIAN_PAGES = ("cp932", "gbk", "cp949", "cp950")
 # A date, or the words for time and flow.
 _ASIAN_WORDS = re.compile(r"\d[年년] ?\d\d?[月월]|[時时][間间刻]|日[時期付]|流量|유량|시간|일시")
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # From full-width forms; and without the byte-order marks of files that were joined.
 _NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"} | {0xFEFF: None}
 _QUOTED = re.compile(r'"[^"]*"')
@@ -61,10 +57,6 @@ def read_whole(file: BinaryIO) -> bytes:
             raise InputError(tr("it is larger than {most} MB; split it", most=MOST_BYTES // 10**6))
         file.seek(0)
     return file.read()
-
-
-def is_workbook(raw: bytes) -> bool:
-    return raw.startswith(_WORKBOOK_STARTS)
 
 
 def read_grids(
@@ -189,55 +181,11 @@ def _delimiter(text: str) -> str:
 
 
 def _workbook(raw: bytes, options: ReadOptions) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if raw.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                    raise InputError(
-                        tr(
-                            "it unpacks to more than {most} MB; split it",
-                            most=MOST_BYTES // 10**6,
-                        )
-                    )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if options.sheet and options.sheet not in book.sheet_names:
-            hint = suggest(options.sheet, book.sheet_names)
-            raise InputError(
-                tr("there is no sheet '{sheet}'{hint}", sheet=options.sheet, hint=hint)
-            )
-        names = [options.sheet] if options.sheet else book.sheet_names
-        sheets = [book.get_sheet_by_name(name) for name in names]
-        if not (tables := [sheet for sheet in sheets if sheet.height > 1]):
-            raise InputError(tr("it is empty"))
-        if sum(sheet.height * sheet.width for sheet in tables) > MOST_BYTES // 10:
-            raise InputError(tr("the workbook has too many cells; split it"))
-        grids = []
-        for sheet in tables:
-            grids.append(grid := Grid([], [], None, sheet.name))
-            for line, row in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
-                if any(cells := [_cell_text(cell) for cell in row]):
-                    grid.rows.append(cells)
-                    grid.lines.append(line)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(tr("this workbook cannot be opened: {error}", error=error)) from None
+    grids = []
+    for name, rows in sheets_of(raw, options.sheet):
+        grids.append(grid := Grid([], [], None, name))
+        for line, row in rows:
+            if any(cells := as_text(row)):
+                grid.rows.append(cells)
+                grid.lines.append(line)
     return grids
-
-
-class ExactNumber(str):
-    """A workbook's numeric cell, whose decimal mark is not in doubt."""
-
-    __slots__ = ()
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
-        return ExactNumber(int(cell) if cell.is_integer() else cell)
-    if isinstance(cell, datetime):
-        # Workbooks keep times as fractions of a day, which can be a millisecond off.
-        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
-    if isinstance(cell, timedelta):  # such as 24:00
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(cell).strip()

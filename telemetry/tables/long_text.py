@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
 from telemetry.errors import InputError
-from telemetry.tables.grid import Grid, grid_of, is_workbook, read_grids
+from telemetry.tables.grid import Grid, grid_of, read_grids
 from telemetry.tables.options import ReadOptions, Remarks
+from telemetry.tables.workbook import is_workbook
 
 # As cells, a piece takes some fifteen times its bytes.
 _PIECE_BYTES = 2_000_000
@@ -27,6 +28,9 @@ def is_long_text(file: BinaryIO) -> bool:
 
 
 class LongText:
+    is_one_table = False
+    """Nothing is known yet of what lies between the rows of the sample."""
+
     def __init__(
         self, file: BinaryIO, options: ReadOptions, expected: Sequence[str], remarks: Remarks
     ) -> None:

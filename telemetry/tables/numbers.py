@@ -9,8 +9,8 @@ from pydantic_core import from_json
 from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.readings import Floats
-from telemetry.tables.grid import ExactNumber
 from telemetry.tables.options import DecimalMark
+from telemetry.tables.workbook import ExactNumber
 
 MISSING = frozenset(("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none"))
 

@@ -88,9 +88,12 @@ class Remarks:
     def replace_by(self, other: "Remarks") -> None:
         vars(self).update(vars(other))
 
-    def forget(self, kind: str) -> None:
-        self._shown = {key: text for key, text in self._shown.items() if key[0] != kind}
-        del self._counts[kind]
+    def forget(self, kind: str, since: "Remarks") -> None:
+        """Drop the warnings of this kind that an earlier copy lacks."""
+        self._shown = {
+            key: text for key, text in self._shown.items() if key[0] != kind or key in since._shown
+        }
+        self._counts[kind] = since._counts[kind]
 
     def leave(self, column: str, reason: str) -> None:
         """Report a column as not used."""

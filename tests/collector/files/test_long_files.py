@@ -1,13 +1,15 @@
 """A file that is read in pieces gives what it gives at once, and an import that fails changes nothing."""
 
+import io
 from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import openpyxl
 import pytest
 
-from collector.files import columns, importer
+from collector.files import importer, tables
 from nightflow.operations.site_changes import follow_site
 from telemetry.data_folder.storage import Storage
 from telemetry.errors import InputError, StoreError
@@ -55,19 +57,28 @@ LAYOUTS = {
     + "x,1,1,bad\n" * 2,
     "InfluxDB's export": "#datatype,string,long\n,result,table,_time,_value,_field,device\n"
     + flux(0, "a"),
+    "tables below each other": "".join(
+        f"Meter: {meter}\nt,q (L/s)\n" + rows("{t:%F %R},{q}") + "x,1\n" * (meter == "a")
+        for meter in "ab"
+    ),
+    "pages with titles": "".join(
+        f"Page {n // 50}\nt,a (L/s)\n" * (n % 50 == 0) + f"{t:%F %R},{q}\n"
+        for n, (t, q) in enumerate(zip(LOCAL, FLOWS, strict=True))
+    ),
 }
-WHOLE_ONLY = (
-    "Meter: a\nt,q (L/s)\n" + rows("{t:%F %R},{q}") + "Meter: b\nt,q (L/s)\n" + rows("{t:%F %R},1")
-)
 
 
 def in_small_pieces(monkeypatch):
     for name, value in (("_PIECE_BYTES", 3000), ("_BLOCK_BYTES", 600), ("_BLOCKS", 8)):
         monkeypatch.setattr(f"telemetry.tables.long_text.{name}", value)
+    for name, value in (("_RUN_CELLS", 60), ("_PIECE_CELLS", 300)):
+        monkeypatch.setattr(f"collector.files.shelved_table.{name}", value)
 
 
 def read(text, encoding="utf-8"):
-    loaded = load_bytes(text.encode(encoding), ZONE, ReadOptions(unit="L/s"))
+    loaded = load_bytes(
+        text if isinstance(text, bytes) else text.encode(encoding), ZONE, ReadOptions(unit="L/s")
+    )
     return {n: (t.tolist(), v.tolist()) for n, (t, v) in loaded.series.items()}, sorted(
         loaded.remarks.warnings
     )
@@ -78,7 +89,7 @@ def read(text, encoding="utf-8"):
 def test_pieces_give_the_true_readings_and_the_same_warnings(monkeypatch, layout, encoding):
     whole = read(LAYOUTS[layout])
     in_small_pieces(monkeypatch)
-    monkeypatch.delattr(columns, "_at_once")
+    monkeypatch.delattr(tables, "read_table")
     found = read(LAYOUTS[layout].replace("\n", "\r\n"), encoding)
     assert next(iter(found[0].values())) == (
         [1000 * m.timestamp() for m in MOMENTS],
@@ -95,9 +106,24 @@ def test_a_label_that_changes_once_splits_no_meter(monkeypatch):
     assert list(read(text)[0]) == ["a.flow"]
 
 
-def test_tables_below_each_other_are_read_at_once(monkeypatch):
+def test_a_long_workbook_is_read_in_pieces_with_its_true_lines(monkeypatch):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for name in "ab":
+        sheet = book.create_sheet(name)
+        cells = [
+            ("t", "q (L/s)"),
+            *((t.replace(tzinfo=None), q) for t, q in zip(LOCAL, FLOWS, strict=True)),
+        ]
+        for line, row in enumerate(cells, 4):
+            sheet.cell(line, 3, row[0])
+            sheet.cell(line, 4, "?" if (name, line) == ("b", 2000) else row[1])
+    book.save(file)
     in_small_pieces(monkeypatch)
-    assert list(read(WHOLE_ONLY)[0]) == ["a.flow", "b.flow"]
+    monkeypatch.delattr(tables, "read_table")
+    found, warnings = read(file.getvalue())
+    assert found["a.flow"] == ([1000 * m.timestamp() for m in MOMENTS], FLOWS.tolist())
+    assert found["b.flow"][1] == np.delete(FLOWS, 1995).tolist()
+    assert warnings == ["line 2000, 'q (L/s)': '?' is not a number"]
 
 
 @pytest.mark.parametrize(
