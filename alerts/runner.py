@@ -6,25 +6,26 @@ from datetime import date, timedelta
 from functools import cache
 from itertools import accumulate
 
+from alerts.context import PAST_MS, context_of, excluded_periods, last_day, read_history
 from alerts.detectors import meter_fault, on_off, rising_leakage, supply
 from alerts.detectors.burst import tracker, valves
 from alerts.detectors.burst.day import Day
 from alerts.detectors.burst.mirror import neighbours_of
 from alerts.detectors.burst.prepare import known_flows, prepare_day
-from alerts.detectors.inputs import Detector, DetectorInput, DmaContext, Neighbour
+from alerts.detectors.inputs import Detector, DetectorInput, Neighbour
 from alerts.evidence import fact, with_facts
 from alerts.history import LEARNING_DAYS, History, has_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
 from alerts.queue import JudgingQueue
 from alerts.reaches import Reaches
-from alerts.silences import Silence, SilenceStore
+from alerts.silences import SilenceStore
 from alerts.store import AlertStore
 from analytics.nights.record import Fresh
 from analytics.nights.store import NightStore
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma
-from telemetry.clock import DAY, HOUR, local_date, local_ms
+from telemetry.clock import DAY, HOUR, local_ms
 from telemetry.data_folder.arrivals import ArrivalLog
 from telemetry.database import DamagedError, Database
 from telemetry.isolation import Isolation, Report
@@ -35,49 +36,8 @@ from telemetry.stores.contract import Source
 # In this order: what the earlier ones find is kept out of the judgement of bursts.
 DETECTORS: tuple[Detector, ...] = (meter_fault.detect, on_off.detect, supply.detect, tracker.detect)
 
-_PAST_MS = (LEARNING_DAYS + 1) * DAY
 # A group has so many DMAs, or fewer if their channels have more than so many days to hold in memory.
 _GROUP, _GROUP_DAYS = 20, 4000
-
-
-def excluded_periods(
-    dma: Dma, incidents: Sequence[Incident], silences: Sequence[Silence]
-) -> list[Span]:
-    """The periods that say nothing of bursts: planned work, outages, reverse flow and pumping.
-
-    All but the first are extended by as long again, up to a day, for tanks in people's homes to fill.
-    """
-    periods = [Span(s.start_ms, s.end_ms) for s in silences if s.concerns(dma.id, "burst")]
-    for incident in incidents:
-        if incident.kind in ("no_supply", "reverse_flow", "on_off_inflow"):
-            refill_ms = min(incident.until_ms - incident.onset_ms, DAY)
-            periods.append(Span(incident.onset_ms, incident.until_ms + refill_ms))
-    return periods
-
-
-def read_history(
-    source: Source, site: Site, dma: Dma, period: Span, now: int
-) -> tuple[History, DmaSeries]:
-    """Read a DMA's history for the period, with the earlier weeks that its baselines need."""
-    first_day = local_date(period.first_ms - _PAST_MS, site.zone)
-    start_ms = local_ms(first_day, 0, site.zone)
-    signals = read_dma(source, site, dma, Span(start_ms, period.last_ms), now)
-    history = History(site.zone, first_day, slot_length_ms(signals))
-    history.update(signals, start_ms, max(_last_day(signals, period.first_ms), first_day))
-    return history, signals
-
-
-def context_of(
-    site: Site, dma: Dma, history: History, nights: NightStore, excluded: Sequence[Span] = ()
-) -> DmaContext:
-    """A DMA's history with the N1 of its nights, where pressure makes that matter."""
-    is_needed = dma.pressures and not dma.n1
-    n1_by_date = (
-        nights.n1_by_date(dma.id, history.first_day + timedelta(days=LEARNING_DAYS))
-        if is_needed
-        else {}
-    )
-    return DmaContext(site, dma, history, n1_by_date, excluded)
 
 
 class DetectorRunner:
@@ -142,7 +102,7 @@ class DetectorRunner:
             self._reaches.work_out(_GROUP)
             return False
         days = accumulate(
-            len(dma.channels) * (now - first_ms + _PAST_MS) / DAY for dma, first_ms in waiting
+            len(dma.channels) * (now - first_ms + PAST_MS) / DAY for dma, first_ms in waiting
         )
         waiting = waiting[: max(sum(total <= _GROUP_DAYS for total in days), 1)]
         # A group's histories are all brought up to date first, as neighbours are compared.
@@ -202,18 +162,18 @@ class DetectorRunner:
             # When the meters report at another pace, the slots are chosen anew, once a day.
             pace = (slot_length_ms(signals), now // DAY)
             if pace[0] == history.slot_ms or pace == self._other_paces.get(dma.id):
-                history.update(signals, since_ms - HOUR, _last_day(signals, since_ms))
+                history.update(signals, since_ms - HOUR, last_day(signals, since_ms))
                 return signals
             self._other_paces[dma.id] = pace
-        first_ms = self._alerts.sound_since(dma.id, since_ms - _PAST_MS) + _PAST_MS
+        first_ms = self._alerts.sound_since(dma.id, since_ms - PAST_MS) + PAST_MS
         self._histories[dma.id], signals = read_history(
             self._source, self._site, dma, Span(first_ms, now), now
         )
         return signals
 
     def _judge(self, dma: Dma, signals: DmaSeries, since_ms: int, now: int) -> None:
-        known = {i.id: i for i in self._alerts.incidents(dma.id, since_ms - _PAST_MS)}
-        silences = list(SilenceStore(self._state).since(since_ms - _PAST_MS).values())
+        known = {i.id: i for i in self._alerts.incidents(dma.id, since_ms - PAST_MS)}
+        silences = list(SilenceStore(self._state).since(since_ms - PAST_MS).values())
         changed: dict[str, Incident] = {}
         neighbours = cache(lambda: list(self._neighbours(dma, since_ms, now)))
         context = context_of(self._site, dma, self._histories[dma.id], self._nights)
@@ -259,7 +219,7 @@ class DetectorRunner:
                     )
                 except DamagedError:
                     continue  # it must not hold back this DMA's alert
-            known = self._alerts.incidents(name, since_ms - _PAST_MS)
+            known = self._alerts.incidents(name, since_ms - PAST_MS)
             yield context_of(self._site, other, history, self._nights), known
 
     def _save_progress(self, dmas: Sequence[Dma]) -> None:
@@ -280,7 +240,3 @@ class DetectorRunner:
         )
         context = context_of(self._site, dma, history, self._nights, excluded)
         return prepare_day(context, len(history.tables["flow"]) - 1, known_flows(dma.id, known))
-
-
-def _last_day(signals: DmaSeries, fallback_ms: int) -> date:
-    return local_date(signals.newest_ms or fallback_ms, signals.site.zone)

@@ -61,7 +61,6 @@ class Layout:
             np.array([m.project.values(Node.DEMAND)[:count] for m in models]).T * project.lps / 1000
         )
         self.needs_m = np.array([m.heights_m + m.minima_m for m in models]).T
-        self.caps_m = np.array([m.heights_m + m.maxima_m for m in models]).T
         self.is_pipe = project.link_types <= PIPE
         self.lengths_m = project.values(Link.LENGTH) * project.metres * self.is_pipe
         self.pipe_of = np.full(len(project.links), -1)

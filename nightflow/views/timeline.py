@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from alerts.context import context_of, excluded_periods, read_history
 from alerts.detectors.burst.day import DAYS_SEEN
 from alerts.detectors.burst.prepare import DaysAhead, known_flows
 from alerts.detectors.gaps import LEAST_GAP_MS
-from alerts.runner import context_of, excluded_periods, read_history
 from analytics.signals.read import read_dma
 from analytics.signals.step_function import StepFunction
 from analytics.signals.verdict import runs_of

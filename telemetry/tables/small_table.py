@@ -119,10 +119,9 @@ class SmallTable:
             )
         return values * find_unit(self._units[name], quantity).factor
 
-    def name_for(self, *headers: str) -> str:
-        """The name of the first of these columns that the table has, or else of the first."""
-        names = [_split(header)[0] for header in headers]
-        return next((name for name in names if name in self), names[0])
+    def name_for(self, header: str) -> str:
+        """The name by which a column with this header is asked for."""
+        return _split(header)[0]
 
     def optional(self, name: str, quantity: Quantity | None = None) -> list[float | None]:
         """A column's numbers, with None for an empty cell, and throughout if there is no such column."""

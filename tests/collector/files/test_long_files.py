@@ -224,3 +224,15 @@ def test_an_import_that_is_killed_before_it_tells_the_analysis_is_analysed_at_th
         )
         follow_site(site, storage, now)
         assert list(storage.arrivals.unread("nights").spans) == ["inlet.flow"]
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(
+    "cells, values",
+    [("||1.5|||-2e1|", [1.5, -20]), ("+1|.5|007|2.", [1, 0.5, 7, 2]), ("1.5|1-2|e|3", [1.5, 3])],
+)
+def test_every_plain_spelling_of_a_number_is_read(mark, cells, values):
+    cells = cells.replace(".", mark).split("|")
+    text = "".join(f"2026-01-13 0{hour}:00;1;{cell} \n" for hour, cell in enumerate(cells))
+    for body in (text, text.replace(" \n", "\n")):
+        assert read(f"time;a (L/s);b (L/s)\n{body}")[0]["b.flow"][1] == values
