@@ -37,8 +37,8 @@ class Channel(Table):
     """
 
     scale: float = 1.0
-    """The factor in value = raw × `scale` + `offset`. In files, the two apply only to a device with
-    neither `modbus` nor `mqtt`, and only if the column is named in `column` or is given no unit.
+    """The factor in value = raw × `scale` + `offset`. Files are scaled only for a device with no
+    `modbus`, `mqtt` or `http`. The file's column must also be named in `column`, or have no unit.
 
     Example: 0.1
     """
@@ -57,7 +57,7 @@ class Channel(Table):
     """
 
     max_gap: Duration | None = None
-    """The longest that a reading holds, for devices that report only on change. If it is too short,
+    """How long a reading counts as current, for devices that report only on change. If it is too short,
     steady hours count as unknown; if too long, an outage counts as steady.
 
     Unset: [learnt](methods.md#from-readings-to-inflow)
@@ -165,7 +165,8 @@ class Channel(Table):
     """
 
     match: dict[str, str | int] = Field(default_factory=dict)
-    """Dotted paths, and the values that they hold in this channel's records, as in a list of tags.
+    """Picks this channel's records, as from a list of tags. Each dotted path must hold the value
+    given.
 
     Unset: every record
     Example: { id = "north.flow" }

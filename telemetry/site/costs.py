@@ -53,14 +53,14 @@ class Costs(Table):
 
     search_recovers: float = Field(0.7, gt=0, le=1)
     """The share of a DMA's recoverable loss that a search saves. That loss is the median of the
-    last seven good nights. Unless it is set, a DMA's own history stands in for this default.
+    last seven good nights. Without this key, a DMA's own history is used if it has one.
 
     Example: 0.5
     """
 
     leaks_return: float = Field(0.3, ge=0, le=1)
-    """The share of a search's saving that is lost again each year. Unless it is set, a DMA's own
-    rate of rise stands in for this default.
+    """The share of a search's saving that is lost again each year. Without this key, a DMA's own
+    rate of rise is used if it is known.
 
     Example: 0.2
     """

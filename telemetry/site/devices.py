@@ -19,8 +19,8 @@ class Device(Table):
     """
 
     formerly: list[Name] = Field(default_factory=list)
-    """The ids that it had, or those of the devices that it replaced. Their channels of the same
-    names are its history, up to its own first reading.
+    """Its earlier ids, or those of the devices that it replaced. Each channel takes the readings of
+    the old channel of the same name as its history, up to its own first reading.
 
     Unset: none
     Example: ["old-inlet"]
@@ -48,7 +48,7 @@ class Device(Table):
     """How long the device may be quiet before `device_silent` is raised. The daemon watches a
     device whose readings come in files only if this is set.
 
-    Unset: [from its polls or its habits](alerts.md)
+    Unset: [set by how often it reports](alerts.md)
     Example: "36h"
     """
 

@@ -132,15 +132,15 @@ class Dma(Table):
     """
 
     condition_factor: float = Field(1.0, ge=1)
-    """The background leakage as a multiple of the unavoidable, at least 1. A higher one leaves less
+    """The background leakage as a multiple of the unavoidable level, at least 1. A higher one leaves less
     of the loss as recoverable.
 
     Example: 1.5
     """
 
     night_window: Window = DailyWindow(2 * HOUR, 5 * HOUR)
-    """The local hours searched for the minimum flow. It may cross midnight, and lasts at least an
-    hour; exactly one gives a fixed hour. If it misses the quietest hour, leakage is overstated.
+    """The local hours searched for the minimum flow. The window may cross midnight. It lasts at least
+    an hour, and a window of exactly one hour fixes the hour. If it misses the quietest hour, leakage is overstated.
 
     Default: "02:00-05:00"
     Example: "01:00-04:00"
@@ -156,8 +156,8 @@ class Dma(Table):
     """
 
     night_use_accuracy: float = Field(0.25, ge=0, le=1)
-    """How far off `night_use` may be, as a fraction. It sets the range of the losses; an assumed
-    night use counts 0.5 instead.
+    """How far off `night_use` may be, as a fraction. It sets the range of the losses. Without
+    `night_use`, 0.5 is used instead.
 
     Example: 0.1
     """
@@ -169,7 +169,8 @@ class Dma(Table):
     """
 
     n1: float | None = Field(None, gt=0, le=3)
-    """A fixed exponent, in place of all estimates. Leakage grows as the pressure to this power.
+    """A fixed leakage exponent, in place of all estimates. Leakage grows as the pressure to this
+    power.
 
     Unset: [found](methods.md#n1), or 1.0
     Example: 1.1
@@ -199,7 +200,7 @@ class Dma(Table):
     """Half an hour under this raises `low_pressure`. The pressure study also keeps the critical
     point at or above it.
 
-    Unset: 20%, and at least 3 m, under the usual daily low
+    Unset: the usual daily low, less 20% or 3 m, whichever is more
     Example: "15 m"
     """
 
@@ -207,7 +208,7 @@ class Dma(Table):
     """Half an hour over this raises `high_pressure`. It is judged on `zone_pressure` where there is
     one.
 
-    Unset: 15%, and at least 3 m, over the usual daily high
+    Unset: the usual daily high, plus 15% or 3 m, whichever is more
     Example: "7 bar"
     """
 

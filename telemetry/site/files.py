@@ -29,7 +29,7 @@ class Limits(Table):
 
     retention: Duration | None = None
     """How long the embedded store keeps readings. At least `"60d"`, since the detectors learn from
-    those weeks. Not allowed with `[influxdb]`: set it there.
+    those weeks. Not allowed with `[influxdb]`: set the retention in InfluxDB.
 
     Unset: for ever
     Example: "730d"
@@ -46,7 +46,7 @@ class Limits(Table):
 class DropFolder(Table):
     folder: LocalPath
     """The folder to watch; it is created if missing. Each file is imported, then moved to `done/`
-    or `failed/` inside it. A file in a folder that bears a device's id is taken as that device's.
+    or `failed/` beside it. A file in a subfolder named after a device's id is taken as that device's.
 
     Example: "inbox"
     """
@@ -149,8 +149,8 @@ class Network(Table):
 
 class Map(Table):
     areas: LocalPath
-    """A GeoJSON file with a polygon for each DMA, whose `id`, or any property, is the DMA's id. It is
-    in longitude and latitude, or in metres as the model is.
+    """A GeoJSON file with a polygon for each DMA. The polygon's `id`, or any of its properties, must
+    be the DMA's id. Coordinates are longitude and latitude, or metres as in the model.
 
     Example: "dmas.geojson"
     """

@@ -34,13 +34,14 @@ class Site(Table):
     """
 
     data_dir: LocalPath = Field(Path("data"), validate_default=True)
-    """The folder for the spool, store and results. It must be on a local disk.
+    """The folder for readings, results and users. It must be on a local disk.
 
     Example: "/var/lib/nightflow"
     """
 
     language: Language = "en"
-    """The language of notifications and reports, and of the console where a browser asks for none of ours.
+    """The language of notifications and reports. The console uses it too, unless the browser asks
+    for another of the choices.
 
     Example: "es"
     """
@@ -52,8 +53,8 @@ class Site(Table):
     """
 
     high_income: bool = True
-    """Whether the ILI takes the World Bank's bands for high-income countries, which part at 2, 4
-    and 8. The others part at 4, 8 and 16.
+    """Whether the leakage index (ILI) is graded by the World Bank's bands for high-income
+    countries. Their limits are 2, 4 and 8. Otherwise the limits are 4, 8 and 16.
 
     Example: false
     """

@@ -56,9 +56,9 @@ class Notify(Table):
     """
 
     url: SecretStr = SecretStr("")
-    """Where alerts are sent. `http://` or `https://` is a JSON webhook, but for Slack's and Discord's
-    own addresses. Anything else is an Apprise
-    URL: mail, SMS, chat, pagers. Give either this or `topic`.
+    """Where alerts are sent. An `http://` or `https://` address gets a JSON webhook, except that
+    Slack's and Discord's addresses get a chat message. Anything else is an Apprise URL, for mail,
+    SMS, chat or pagers. Give either this or `topic`.
 
     Unset: none
     Example: "https://example.org/hook"
@@ -71,8 +71,8 @@ class Notify(Table):
     """
 
     format: Literal["webhook", "alertmanager"] | None = None
-    """Says that `url` is an Alertmanager, to which alerts are repeated each minute until they are
-    resolved; or that it takes the JSON, whatever its address.
+    """What kind of receiver `url` is. An Alertmanager is sent each alert every minute until it is
+    resolved. A webhook gets the JSON, even at an address of Slack or Discord.
 
     Unset: follows from `url`
     Example: "alertmanager"
@@ -107,8 +107,8 @@ class Notify(Table):
     """
 
     min_flow: Flow | None = None
-    """Alerts that state a flow, such as bursts, only from this flow up. One that is later measured
-    above it is sent then.
+    """The smallest flow worth an alert, for alerts that state one, such as bursts. A smaller one is
+    sent if it is later measured above this.
 
     Unset: any flow
     Example: "1 L/s"
@@ -186,8 +186,8 @@ def _apprise_knows(url: str) -> bool:
 
 class Heartbeat(Table):
     url: SecretStr
-    """An `http://` or `https://` address that is fetched while all workers are alive. Only a daemon
-    with the `analytics` role fetches it.
+    """An `http://` or `https://` address that is fetched while the daemon is
+    [healthy](trouble.md#the-daemons-own-alerts). Only a daemon with the `analytics` role fetches it.
 
     Example: "https://example.org/ping"
     """

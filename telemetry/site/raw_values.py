@@ -29,7 +29,7 @@ def words_of(kind: RegisterType | None) -> int:
 
 class Validity(Table):
     field: str | None = None
-    """The dotted path of the status in a message. It starts at the record, as the channel's does.
+    """The dotted path of the status in a message. It starts where the channel's `field` starts.
 
     Example: "ok"
     """
@@ -77,7 +77,7 @@ class Validity(Table):
 
 class Addend(Table):
     address: int = Field(alias="register", ge=0, le=65532)
-    """Its zero-based address. It has the channel's `table` and `order`.
+    """The zero-based address of the number to add. It has the channel's `table` and `order`.
 
     Example: 10
     """
@@ -89,7 +89,7 @@ class Addend(Table):
     """
 
     scale: float = 1.0
-    """Multiplies it first, as for a fraction that is given in thousandths.
+    """Multiplies it before it is added, as for a fraction that is given in thousandths.
 
     Example: 0.001
     """

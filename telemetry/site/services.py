@@ -147,8 +147,8 @@ class Broker(Table):
 
     client_id: str | None = Field(None, min_length=1)
     """The name under which the broker keeps messages while nightflow is down. A new name leaves
-    those messages behind, and two collectors with one name disconnect each other. Its other
-    connections, as for an alert or a check, take this name with an ending.
+    those messages behind, and two collectors with one name disconnect each other. Connections for
+    alerts and checks use this name with a suffix.
 
     Unset: made once, and kept in `data_dir`
     Example: "nightflow-north"
@@ -169,14 +169,14 @@ class Broker(Table):
 
     ca_file: LocalFile | None = None
     """The PEM certificate of the authority that signed the broker's, if that is a private one.
-    Needs `mqtts://`.
+    It needs `mqtts://` or `wss://`.
 
     Unset: the system's authorities
     Example: "ca.pem"
     """
 
     cert_file: LocalFile | None = None
-    """A PEM client certificate, for a broker that asks for one. Needs `mqtts://`.
+    """A PEM client certificate, for a broker that asks for one. It needs `mqtts://` or `wss://`.
 
     Example: "cert.pem"
     """
@@ -197,7 +197,7 @@ class Broker(Table):
     """
 
     subscribe: list[Topic] = Field(default_factory=list)
-    """Broad topic filters, each subscribed to in place of the devices' topics that it covers. A
+    """Broad topic filters to subscribe to. Each replaces the devices' own topics that it covers. A
     message that no device takes is kept as refused.
 
     Unset: each device's topic

@@ -95,16 +95,17 @@ class ModbusSource(Table):
 
 class Shape(Table):
     time: str | None = None
-    """The dotted path of the reading's time. That is a date and time, or seconds to nanoseconds since 1970.
-    Without it, a plain JSON message that waited in the broker is stamped late.
+    """The dotted path of the reading's time. That is a date and time, or a count since 1970 in any
+    unit from seconds to nanoseconds. Without it, a plain JSON message that was delayed is stamped
+    late.
 
-    Unset: the LoRaWAN server's time, or else when it came
+    Unset: the LoRaWAN server's time, or else the time of arrival
     Example: "ts"
     """
 
     records: str | None = None
     """The dotted path of a list of readings inside the message. `time` and each `field` then start
-    at an item of that list. `*` is the values under the keys "1", "2" and so on.
+    at an item of that list. `"*"` takes the values under the keys "1", "2" and so on.
 
     Example: "log"
     """
@@ -117,16 +118,16 @@ class Shape(Table):
     """
 
     newest: Literal["first", "last"] | None = None
-    """Says that the time of such a list is that of its newest value, and where that stands.
+    """Which end of a list of values is the newest. The message's time is then that value's time.
 
-    Unset: with `time` the list starts then; without, its last value is the newest
+    Unset: oldest first; `time` dates the first value, and without `time` the message dates the last
     Example: "first"
     """
 
 
 class OtherShape(Shape):
     fields: dict[str, str] = Field(default_factory=dict)
-    """Where each channel's value is in this shape.
+    """The dotted path of each channel's value in this shape of message.
 
     Unset: at the channel's `field`
     Example: { pressure = "0" }
@@ -135,7 +136,8 @@ class OtherShape(Shape):
 
 class PayloadSource(Shape):
     format: Literal["json", "chirpstack", "ttn", "sparkplug"] = "json"
-    """The kind of [payload](devices.md). Sparkplug needs no key but `topic` and `broker`.
+    """The kind of [message](devices.md#mqtt). Sparkplug works only over MQTT, and needs no other key
+    than `topic`.
 
     Example: "chirpstack"
     """
@@ -155,8 +157,8 @@ class PayloadSource(Shape):
     """
 
     match: dict[str, str | int] = Field(default_factory=dict)
-    """Dotted paths, and the values that they hold in this device's messages or records, where
-    several devices share a topic or a token.
+    """Picks this device's messages or records, where several devices share a topic or a token. Each
+    dotted path must hold the value given.
 
     Unset: every message
     Example: { serial = 17 }
