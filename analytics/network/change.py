@@ -46,7 +46,8 @@ def measure_change(hourly: Floats, hours: int, rest_days: Flags) -> Change:
     )
     if days.sum() < _LEAST_DAYS:
         raise InputError(
-            f"it takes readings since the onset, and on {_LEAST_DAYS} of the {DAYS_BEFORE} days before"
+            f"readings are missing. To locate a burst, the loggers must have reported since its onset,"
+            f" and on {_LEAST_DAYS} of the {DAYS_BEFORE} days before"
         )
     after, before, kinds = after[:, sensors], before[days][:, :, sensors], kinds[days]
 

@@ -15,12 +15,16 @@ app = typer.Typer()
 users = typer.Typer(help="Manage the console's users and API tokens.", no_args_is_help=True)
 app.add_typer(users, name="users")
 
+Name = Annotated[str, typer.Argument(help="The name that the user logs in with.")]
+
 
 @users.command()
 def add(
-    name: str,
+    name: Name,
     config: o.Config = o.SITE_FILE,
-    role: Literal["viewer", "operator", "admin"] = "viewer",
+    role: Annotated[
+        Literal["viewer", "operator", "admin"], typer.Option(help="What the user may do.")
+    ] = "viewer",
 ) -> None:
     """Add a user, or set their password and role anew. The password may come on standard input."""
     from nightflow.operations.accounts import Accounts, User
@@ -36,7 +40,7 @@ def add(
 
 
 @users.command()
-def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
+def remove(name: Name, config: o.Config = o.SITE_FILE) -> None:
     """Remove a user, with their sessions and token."""
     from nightflow.operations.accounts import Accounts
 
@@ -47,7 +51,7 @@ def remove(name: str, config: o.Config = o.SITE_FILE) -> None:
 
 
 @users.command()
-def token(name: str, config: o.Config = o.SITE_FILE) -> None:
+def token(name: Name, config: o.Config = o.SITE_FILE) -> None:
     """Print a new API token for a user. Their earlier one stops working."""
     from nightflow.operations.accounts import Accounts
 
@@ -66,7 +70,10 @@ def list_users(config: o.Config = o.SITE_FILE) -> None:
 
 
 @users.command()
-def log(config: o.Config = o.SITE_FILE, last: Annotated[int, typer.Option(min=1)] = 50) -> None:
+def log(
+    config: o.Config = o.SITE_FILE,
+    last: Annotated[int, typer.Option(min=1, help="How many entries.")] = 50,
+) -> None:
     """Show who did what."""
     from nightflow.commands import terminal
     from nightflow.operations.audit import AuditLog

@@ -16,7 +16,7 @@ alerts = typer.Typer(
 )
 app.add_typer(alerts, name="alerts")
 
-AlertId = Annotated[str, typer.Argument(metavar="ID")]
+AlertId = Annotated[str, typer.Argument(metavar="ID", help="As `alerts list` gives it.")]
 
 
 @alerts.command("list")
@@ -47,16 +47,25 @@ def ack(key: AlertId, config: o.Config = o.SITE_FILE, note: o.Note = "", who: o.
 
 
 @alerts.command()
-def assign(key: AlertId, to: str, config: o.Config = o.SITE_FILE, who: o.Who = None) -> None:
+def assign(
+    key: AlertId,
+    to: Annotated[str, typer.Argument(metavar="WHO", help="A person or a crew.")],
+    config: o.Config = o.SITE_FILE,
+    who: o.Who = None,
+) -> None:
     """Give an alert to a person or a crew; with "", to nobody."""
     _confirm(o.alert_actions(*o.open_site_state(config), who).assign(key, to))
+    print(f"It is assigned to {to.strip() or 'nobody'}.")
 
 
 @alerts.command()
 def resolve(
     key: AlertId,
     config: o.Config = o.SITE_FILE,
-    outcome: Literal["leak_found", "legitimate_use", "meter_fault", "other"] = "other",
+    outcome: Annotated[
+        Literal["leak_found", "legitimate_use", "meter_fault", "other"],
+        typer.Option(help="What it turned out to be."),
+    ] = "other",
     note: o.Note = "",
     who: o.Who = None,
 ) -> None:
@@ -93,6 +102,7 @@ def silence(
     if end is not None:
         o.alert_actions(site, state, who).end_silence(end)
         now = Clock().now()
+        print(f"Silence {end} has ended.")
     elif duration:
         _, added = o.alert_actions(site, state, who).silence(dma, kind, since, duration, note)
         now = min(now, added.start_ms)

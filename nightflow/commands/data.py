@@ -71,12 +71,14 @@ def replay(
         terminal.print_alerts(result.alerts, result.site)
         terminal.print_smallest_bursts(result.progress)
         if learning := terminal.plain(", ".join(result.learning)):
-            print(f"Still learning {learning}: with under two weeks, only the night rule watches.")
+            print(
+                f"Still learning {learning}: with under two weeks, only night flows and jumps are watched."
+            )
 
 
 @app.command("import")
 def import_files(
-    files: Annotated[list[Path], typer.Argument(help="CSV, TSV or xlsx exports.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="CSV, TSV or xlsx exports.")],
     config: o.Config = o.SITE_FILE,
     unit: o.UnitOption = None,
     date_order: o.DateOrder = None,

@@ -11,7 +11,7 @@ from telemetry.errors import InputError
 
 app = typer.Typer()
 
-ModelFile = Annotated[Path | None, typer.Option(help="Without a DMA: the whole of this model.")]
+ModelFile = Annotated[Path | None, typer.Option(help="In place of --dma: the whole of this model.")]
 _NIGHT_HOUR, _RECENT_DAYS = 3, 14
 # A night demand so many times the DMA's night use is likely to hold the leakage already.
 _DOUBTFUL_DEMAND = 1.5
@@ -30,7 +30,8 @@ def spread_leaks(
     ] = None,
     n1: Annotated[float | None, typer.Option("--n1", help="Default: the DMA's, or 1.")] = None,
     valve: Annotated[
-        list[str] | None, typer.Option(help='Also try a setting: "prv=35 m". Repeat it.')
+        list[str] | None,
+        typer.Option(metavar="VALVE=PRESSURE", help='Also try a setting: "prv=35 m". Repeat it.'),
     ] = None,
     as_json: o.Json = False,
 ) -> None:

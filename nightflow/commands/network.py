@@ -64,10 +64,10 @@ def locate(
 @app.command()
 def isolate(
     close: Annotated[
-        list[str], typer.Argument(metavar="LINK...", help="The boundary valves or pipes to close.")
+        list[str], typer.Argument(metavar="LINK", help="The boundary valves or pipes to close.")
     ],
     inlet: Annotated[
-        list[str] | None, typer.Option(help="A metered inlet; may be repeated.")
+        list[str] | None, typer.Option(metavar="LINK", help="A metered inlet; may be repeated.")
     ] = None,
     model: Annotated[Path | None, typer.Option(help="Default: the site file's.")] = None,
     config: o.Config = o.SITE_FILE,

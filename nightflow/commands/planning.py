@@ -25,8 +25,9 @@ def _number(least: float, most: float, text: str) -> Any:
 
 Growth = Annotated[float | None, _number(-50, 50, "How much the use grows in a year.")]
 Interest = Annotated[float | None, _number(1, 100, "Net of inflation. Default: that of [costs].")]
-Factor = Annotated[float | None, _number(1, 20, "A peak factor. Default: from the readings.")]
-Losses = Annotated[float | None, _number(0, 95, "A share of the input.")]
+Factor = Annotated[
+    float | None, _number(1, 20, "The highest day over the mean day. Default: from the readings.")
+]
 
 
 @app.command()
@@ -36,7 +37,10 @@ def demand(
         Path | None, typer.Argument(help="year, a column for each class of users, real_losses_pct.")
     ] = None,
     use: Annotated[
-        list[str] | None, typer.Option(help='One user of a class: "population=192 L/d". Repeat it.')
+        list[str] | None,
+        typer.Option(
+            metavar="CLASS=FLOW", help='One user of a class: "population=192 L/d". Repeat it.'
+        ),
     ] = None,
     non_revenue: Annotated[
         bool, typer.Option("--non-revenue", help="Use the columns served_pct and non_revenue_pct.")
@@ -53,11 +57,18 @@ def demand(
     years: Annotated[
         int | None, typer.Option(min=1, max=100, help="Default: the file's, or 25.")
     ] = None,
-    losses_pct: Losses = None,
-    target_losses_pct: Losses = None,
+    losses_pct: Annotated[
+        float | None, _number(0, 95, "Today's real losses, as a share of the input.")
+    ] = None,
+    target_losses_pct: Annotated[
+        float | None, _number(0, 95, "The share planned for --target-year.")
+    ] = None,
     target_year: Annotated[int | None, typer.Option(help="When the target is reached.")] = None,
     daily_factor: Factor = None,
-    hourly_factor: Factor = None,
+    hourly_factor: Annotated[
+        float | None,
+        _number(1, 20, "The peak factor of the highest hour. Default: from the readings."),
+    ] = None,
     interest_pct: Interest = None,
     works_cost: Annotated[
         float | None, _number(0, 1e18, "Of the works that a shortfall calls for.")

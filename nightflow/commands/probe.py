@@ -24,7 +24,9 @@ def probe(
     register: Annotated[
         int | None, typer.Option(min=0, max=65532, help="Try every type at this address.")
     ] = None,
-    table: Literal["holding", "input"] = "holding",
+    table: Annotated[
+        Literal["holding", "input"], typer.Option(help="The Modbus table of --register.")
+    ] = "holding",
     unit_id: Annotated[int, typer.Option(min=0, max=255, help="With a URL.")] = 1,
     topic: Annotated[str | None, typer.Option(help="Listen to this MQTT topic.")] = None,
     seconds: Annotated[

@@ -19,7 +19,7 @@ readings = typer.Typer(
 )
 app.add_typer(readings, name="readings")
 
-Channel = Annotated[str, typer.Option(metavar="DEVICE.CHANNEL")]
+Channel = Annotated[str, typer.Option(metavar="DEVICE.CHANNEL", help="Whose readings to change.")]
 Start = Annotated[str, typer.Option("--from", help="A local date or time to start at.")]
 End = Annotated[str, typer.Option("--to", help="A local date or time to stop before.")]
 

@@ -86,7 +86,9 @@ def add(
         ),
     ] = None,
     place: Annotated[str, typer.Option(help="Such as the street.")] = "",
-    kind: Literal["main", "service", "fitting", "other"] = "other",
+    kind: Annotated[
+        Literal["main", "service", "fitting", "other"], typer.Option(help="What was repaired.")
+    ] = "other",
     note: o.Note = "",
     who: o.Who = None,
 ) -> None:
@@ -113,7 +115,11 @@ def list_repairs(config: o.Config = o.SITE_FILE, as_json: o.Json = False) -> Non
 
 
 @repairs.command()
-def remove(number: int, config: o.Config = o.SITE_FILE, who: o.Who = None) -> None:
+def remove(
+    number: Annotated[int, typer.Argument(help="As `repairs list` gives it.")],
+    config: o.Config = o.SITE_FILE,
+    who: o.Who = None,
+) -> None:
     """Take back a repair that was recorded by mistake."""
     o.alert_actions(*o.open_site_state(config), who).remove_repair(number)
     print(f"Removed repair {number}.")

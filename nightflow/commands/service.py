@@ -102,7 +102,10 @@ def check(
 @app.command()
 def run(
     config: Config = SITE_FILE,
-    role: Annotated[list[Role] | None, typer.Option(help="Do only this; may be repeated.")] = None,
+    role: Annotated[
+        list[Role] | None,
+        typer.Option(metavar="collector|analytics|web", help="Do only this; may be repeated."),
+    ] = None,
 ) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the site file."""
     from nightflow.daemon.signals import Signals

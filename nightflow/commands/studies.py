@@ -19,8 +19,6 @@ study.add_typer(field_tests.app)
 study.add_typer(planning.app)
 app.add_typer(study, name="study")
 
-Height = Annotated[str | None, typer.Option(help='That point above the inlet: "12 m".')]
-
 
 @study.command()
 def balance(
@@ -82,10 +80,16 @@ def pressure(
     since: o.Since = None,
     until: o.Until = None,
     night_use: s.NightUse = None,
-    n1: Annotated[float | None, typer.Option("--n1")] = None,
+    n1: Annotated[
+        float | None, typer.Option("--n1", help="The leakage exponent. Default: the DMA's.")
+    ] = None,
     min_pressure: Annotated[str | None, typer.Option(help='At the critical point: "15 m".')] = None,
-    zone_height: Height = None,
-    critical_height: Height = None,
+    zone_height: Annotated[
+        str | None, typer.Option(help='The average zone point above the inlet: "12 m".')
+    ] = None,
+    critical_height: Annotated[
+        str | None, typer.Option(help='The critical point above the inlet: "20 m".')
+    ] = None,
     inlet: Annotated[str | None, typer.Option(help="Also try this fixed setting.")] = None,
     favad: Annotated[
         bool, typer.Option("--favad", help="Let N1 fall with the pressure, as FAVAD has it.")

@@ -33,12 +33,16 @@ def _within_our_years(night: datetime | None) -> datetime | None:
 Night = Annotated[
     datetime | None,
     typer.Option(
-        formats=["%Y-%m-%d"], callback=_within_our_years, help="The date the night ends on."
+        formats=["%Y-%m-%d"],
+        metavar="YYYY-MM-DD",
+        callback=_within_our_years,
+        help="The date the night ends on.",
     ),
 ]
 NightUse = Annotated[str | None, typer.Option(help='Such as "20.6 L/s".')]
 WaterCost = Annotated[
-    float | None, typer.Option(min=0, max=1e9, help="The marginal cost of a cubic metre.")
+    float | None,
+    typer.Option(min=0, max=10**9, metavar="NUMBER", help="The marginal cost of a cubic metre."),
 ]
 
 Given = TypeVar("Given")

@@ -53,7 +53,9 @@ def _reload(daemon: Daemon, config: Path, load: Callable[[Path], Site]) -> None:
         daemon.reload(load(config))
     except InputError as error:
         log.error("not reloaded:\n%s", error)
-        daemon.board.failed("site", "file", "has mistakes; the old one stays in use")
+        daemon.board.failed(
+            "site", "file", "was not taken, as the log explains; the old one stays in use"
+        )
     else:
         gc.unfreeze()  # or the old site would never be freed
         daemon.board.working("site", "file")

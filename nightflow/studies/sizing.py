@@ -70,10 +70,10 @@ class Sizing:
         if failures := outcome.failures():
             if judge.best is None:
                 cause = (
-                    "no design was found that meets every limit. With the largest pipes there are"
+                    "no design was found that meets every limit. These fail with the largest pipes:"
                 )
                 if method == "bonilla":
-                    cause = "Bonilla's design cannot be repaired; the search may do. With the largest pipes there are"
+                    cause = "Bonilla's design cannot be repaired; the search may do. These fail with the largest pipes:"
             else:
                 cause = "the design does not hold when its file is solved afresh; a control may open an unbuilt pipe"
             raise InputError("\n".join([cause, *failures]))

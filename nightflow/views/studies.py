@@ -85,6 +85,11 @@ def view(study: Study) -> StudyView:
     """Lay a study's figures out as labelled facts, tables and a chart."""
     look, figures = _LOOKS[study.kind], dict(study.figures)
     warnings = list(map(_warning, figures.pop("warnings", [])))
+    if study.kind == "n1":
+        # Only a DMA can accept a test, and only one that nobody announced needs a word on that.
+        for name, has_a_say in (("accepted", study.dma), ("noticed", figures.get("noticed"))):
+            if not has_a_say:
+                figures.pop(name, None)
     groups = [
         {"option": _label(name)[0]} | value
         for name, value in figures.items()

@@ -22,12 +22,13 @@ from telemetry.site import Site
 from telemetry.stores import embedded
 from telemetry.stores.contract import absent
 
-# The spool first: a reading that leaves it meanwhile is then found among the readings.
+# The spool first: a reading that leaves it meanwhile is then found among the readings. The state
+# last: it has then taken in each correction that the backup holds.
 _FILES = {
     SPOOL_FILE: spool.MIGRATIONS,
     READINGS_FILE: embedded.MIGRATIONS,
-    state.STATE_FILE: state.MIGRATIONS,
     CORRECTIONS_FILE: corrections.MIGRATIONS,
+    state.STATE_FILE: state.MIGRATIONS,
 }
 
 
@@ -110,7 +111,7 @@ def restore(
             storage.spool.append(
                 (), [r for r in reversed(old_spool.refused().values()) if r not in known]
             )
-            changes = _corrected_since(site, storage, now)
+            changes = _corrected_since(storage, work / CORRECTIONS_FILE)
             with closing(state.open_state(aside)) as replaced:
                 catch_up(storage, replaced, changes)
             storage.arrivals.recall(_to_judge_again(site, storage, changes))
@@ -123,14 +124,15 @@ def _add_absent(storage: Storage, readings: Sequence[Reading]) -> None:
         storage.copy.write(new)
 
 
-def _corrected_since(site: Site, storage: Storage, now: int) -> list[corrections.Change]:
+def _corrected_since(storage: Storage, backed_up: Path) -> list[corrections.Change]:
     """An import that stands is none of them: it has only added readings."""
-    latest = storage.arrivals.latest(present_names(site)).values()
-    backup_ms = min(max((reading.time_ms for reading in latest), default=0), now)
+    with closing((old := corrections.Corrections(backed_up)).database):
+        known = {(change.number, change.made_ms, change.undone_ms) for change in old.latest(-1)}
     return [
         change
         for change in storage.corrections.latest(-1)
-        if (change.undone_ms or (0 if change.kind == "import" else change.made_ms)) > backup_ms
+        if (change.kind != "import" or change.undone_ms)
+        and (change.number, change.made_ms, change.undone_ms) not in known
     ]
 
 

@@ -72,7 +72,7 @@ def load_night_use(path: Path) -> NightUse:
     try:
         use = NightUse.model_validate(parse_toml(path, read_text(path)))
     except ValidationError as error:
-        found = (_explain(details) for details in error.errors())
+        found = (_explain(details, NightUse) for details in error.errors())
         raise SiteError(
             "\n".join(f"{path}: {'.'.join(map(str, m.place))}: {m.message}" for m in found)
         ) from None
@@ -114,10 +114,10 @@ class _Environment:
         return value
 
 
-def _explain(error: ErrorDetails) -> Mistake:
+def _explain(error: ErrorDetails, root: type[Table] = Site) -> Mistake:
     place = error["loc"]
     if error["type"] == "extra_forbidden":
-        return Mistake(place, f"unknown key{suggest(str(place[-1]), _keys_beside(place))}")
+        return Mistake(place, f"unknown key{suggest(str(place[-1]), _keys_beside(place, root))}")
     if error["type"] == "missing":
         return Mistake(place, "this key is required")
     if error["type"] in ("model_type", "dict_type"):
@@ -129,8 +129,7 @@ def _explain(error: ErrorDetails) -> Mistake:
     )
 
 
-def _keys_beside(place: Place) -> list[str]:
-    model: type[Table] = Site
+def _keys_beside(place: Place, model: type[Table]) -> list[str]:
     for part in place[:-1]:
         for name, field in model.model_fields.items():
             if part == (field.alias or name):

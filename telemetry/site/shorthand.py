@@ -81,6 +81,7 @@ class Shorthand:
         name = str(device[PROFILE])
         if name not in self._profiles:
             self._profiles[name] = self._read_profile(name)
+        self._doubt_units(name, device)
         merged = _merged(self._profiles[name], {k: v for k, v in device.items() if k != PROFILE})
         if isinstance(channels := merged.get("channels"), dict):
             channels = _with_fixed_units(channels)
@@ -92,6 +93,20 @@ class Shorthand:
                 )
             merged["channels"] = used
         return merged
+
+    def _doubt_units(self, name: str, device: dict[str, Any]) -> None:
+        """People write the unit that they want to see, but `unit` says what the register holds."""
+        own, given = (each.get("channels") for each in (device, self._profiles[name]))
+        for key, table in own.items() if isinstance(own, dict) and isinstance(given, dict) else ():
+            match table, given and given.get(key):
+                case {"unit": str(stated)}, {"unit": str(usual)} if not {"scale", "register"} & set(
+                    table
+                ):
+                    if is_unit(stated) and is_unit(usual) and find_unit(stated) != find_unit(usual):
+                        self.warnings.append(
+                            f"device '{device.get('id')}': a {name} gives {key} in {usual}, but it is read as"
+                            f" {stated}, unconverted. Leave `unit` out, or if the meter is so set, add scale = 1"
+                        )
 
     def _read_profile(self, name: str) -> dict[str, Any]:
         built_in = {path.stem: path for path in PROFILES.glob("*.toml")}

@@ -184,7 +184,7 @@ def test_a_valve_may_hold_a_node_just_at_its_limit(tmp_path):
 def test_when_no_design_can_do_the_nodes_are_named_and_nothing_is_written(tmp_path):
     with pytest.raises(
         InputError,
-        match=r"largest pipes there are\n.*pressure: 5 \(17.\d+ m for 19 m, peak\), 4 \([^,]*, peak\)$",
+        match=r"largest pipes:\n.*pressure: 5 \(17.\d+ m for 19 m, peak\), 4 \([^,]*, peak\)$",
     ):
         size(MODEL, *HIS, "--min-pressure", "19 m")
     assert not (tmp_path / "out").exists()

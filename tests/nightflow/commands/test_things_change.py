@@ -203,6 +203,16 @@ def test_a_restore_keeps_a_running_burst_and_what_was_corrected(config, tmp_path
     assert exported(config) == before
 
 
+def test_a_restore_keeps_the_nights_of_a_correction_that_the_backup_has(config, tmp_path):
+    import_flow(config, flow(days=12).between(0, NOW - 2 * DAY))
+    correct(config, "rescale", NOW - 9 * DAY, NOW - 5 * DAY, "--factor", 0.9)
+    before = nightflow("nights", "--last", 99, "--json", "-c", config).stdout
+    assert len(json.loads(before)["nights"]) >= 9
+    nightflow("backup", tmp_path / "b.zip", "-c", config)
+    nightflow("restore", tmp_path / "b.zip", "-c", config)
+    assert nightflow("nights", "--last", 99, "--json", "-c", config).stdout == before
+
+
 def values_of(config):
     return [float(row["value"]) for row in exported(config)]
 

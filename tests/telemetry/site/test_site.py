@@ -126,3 +126,13 @@ def test_a_thousand_devices_from_one_block_and_a_profile_of_ones_own(tmp_path):
     assert [dma.connections for dma in site.dmas[:2]] == [None, 1]
     (tmp_path / "meters.csv").write_text("name,unit,connections\na,1,1\nb,999,1")
     assert ":10: device 'b': modbus.unit_id" in mistakes(tmp_path / "site.toml")
+
+
+@pytest.mark.parametrize(
+    "keys, is_doubted",
+    [('unit = "L/s"', True), ('unit = "L/s", scale = 1000', False), ('unit = "m³/s"', False)],
+)
+def test_another_unit_than_the_profiles_is_warned_of(tmp_path, caplog, keys, is_doubted):
+    text = '[[device]]\nid = "a"\nprofile = "krohne-ifc300"\nmodbus.url = "tcp://127.0.0.1"\n'
+    load_site(write_site(tmp_path, f"{text}channels.flow = {{ {keys} }}"))
+    assert ("gives flow in m3/s" in caplog.text) == is_doubted
