@@ -14,7 +14,7 @@ from alerts.detectors.burst.mirror import neighbours_of
 from alerts.detectors.burst.prepare import known_flows, prepare_day
 from alerts.detectors.inputs import Detector, DetectorInput, Neighbour
 from alerts.evidence import fact, with_facts
-from alerts.history import LEARNING_DAYS, History, has_readings, slot_length_ms
+from alerts.history import DAYS_TO_LEARN, LEARNING_DAYS, History, has_readings, slot_length_ms
 from alerts.incident import Incident
 from alerts.progress import Progress, ProgressStore
 from alerts.queue import JudgingQueue
@@ -173,6 +173,8 @@ class DetectorRunner:
 
     def _judge(self, dma: Dma, signals: DmaSeries, since_ms: int, now: int) -> None:
         known = {i.id: i for i in self._alerts.incidents(dma.id, since_ms - PAST_MS)}
+        untold = self._to_find_again(dma, since_ms, now)
+        known = {key: incident for key, incident in known.items() if key not in untold}
         silences = list(SilenceStore(self._state).since(since_ms - PAST_MS).values())
         changed: dict[str, Incident] = {}
         neighbours = cache(lambda: list(self._neighbours(dma, since_ms, now)))
@@ -182,6 +184,8 @@ class DetectorRunner:
             context = context._replace(excluded=excluded_periods(dma, incidents, silences))
             given = DetectorInput(context, signals, since_ms, incidents, neighbours)
             changed |= {incident.id: incident for incident in detect(given)}
+        for key in untold.keys() - changed.keys():
+            self._alerts.withdraw(untold[key], now)
         if changed:
             self._note_wrong_clocks(changed, known)
             live = (
@@ -190,6 +194,14 @@ class DetectorRunner:
             self._alerts.record(
                 changed.values(), None if self._replaying else self.surely_now(now), live=live
             )
+
+    def _to_find_again(self, dma: Dma, since_ms: int, now: int) -> dict[str, Incident]:
+        """History that comes late changes the baselines after it. What was found with the old ones must hold anew."""
+        if since_ms > now - DAY or not (stored := overall(map(self._source.span, dma.meters))):
+            return {}
+        # Nothing can be found again in the first weeks that are still stored.
+        first_ms = max(since_ms, stored.first_ms + DAYS_TO_LEARN * DAY)
+        return {i.id: i for i in self._alerts.untold(dma.id, first_ms) if i.kind in tracker.KINDS}
 
     def _note_wrong_clocks(
         self, changed: dict[str, Incident], known: Mapping[str, Incident]

@@ -209,6 +209,16 @@ class AlertStore:
         standing = (_as_known(alert) for alert in alerts if not alert.incident.withdrawn)
         return sorted(standing, key=lambda found: found.onset_ms)
 
+    def untold(self, dma: str, since_ms: int) -> list[Incident]:
+        """A DMA's incidents from this time on that were found in old history, and that nobody has touched."""
+        alerts = self._where(
+            "dma = ? AND raised_ms >= ? AND NOT EXISTS"
+            " (SELECT 1 FROM alert_event WHERE alert_event.alert = alert.id AND who != '')",
+            (dma, since_ms),
+        )
+        found = (alert.incident for alert in alerts if not alert.news)
+        return [each for each in found if each.onset_ms >= since_ms and not each.withdrawn]
+
     def sound_since(self, dma: str, time_ms: int) -> int:
         """The time to read a DMA from: `time_ms`, or the onset of a meter fault that reaches it.
 

@@ -65,6 +65,11 @@ class NightStore:
         )
         return [_night(figures) for (figures,) in reversed(rows)]
 
+    def last_date(self, dma: str, through: date) -> date | None:
+        sql = "SELECT max(date) FROM night WHERE dma = ? AND date <= ?"
+        last = self._state.value(sql, (dma, through.isoformat()))
+        return date.fromisoformat(last) if last else None
+
     def recent(self, dma: str, through: date = date.max) -> tuple[Night | None, Typical]:
         """A DMA's latest night up to this date, and what is typical of its last two weeks.
 

@@ -113,11 +113,17 @@ class NightWorker:
             changed = overall(self._source.span(name) for name in dma.meters)
         days = set(self._touched(dma, changed, due) if changed else ())
         days.update(dates(done + _ONE_DAY, due) if done else ())
+        days.update(self._gap_before(dma, min(days)) if days and done else ())
         nights = self.compute(dma, sorted(days), now)
         if nights and done and nights[0].reason(*get_args(FaultCode)):
             # A fault takes hours to show, so it may have begun in the night before.
             nights = self.compute(dma, sorted({min(days) - _ONE_DAY, *days}), now)
         return nights
+
+    def _gap_before(self, dma: Dma, day: date) -> list[date]:
+        """Nights without readings get their record once readings go on, as later nights count them."""
+        last = self.store.last_date(dma.id, day - _ONE_DAY)
+        return dates(last + _ONE_DAY, day) if last and day - last < _N1_PERIOD else []
 
     def recompute(self, dma: Dma, first: date, now: int) -> None:
         """Compute the stored nights from this date on again, after a setting or test changed."""

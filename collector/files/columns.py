@@ -33,7 +33,7 @@ def read_columns(
         sheets = None  # what was read is freed only once this block has been left
     if sheets is None:
         raise InputError(tr("there is not enough memory to read it at once; split it"))
-    columns = _picked(_of_all_sheets(sheets), options, remarks)
+    columns = _picked(_of_all_sheets(sheets, expected), options, remarks)
     if not any(len(column.series.times) for column in columns):
         raise InputError(
             tr("it holds no readings") + "".join(f"; {w}" for w in remarks.warnings[:1])
@@ -41,8 +41,11 @@ def read_columns(
     return columns
 
 
-def _of_all_sheets(sheets: Sheets) -> list[Column]:
-    """A header on several sheets is one meter if they are periods in turn, and otherwise one on each."""
+def _of_all_sheets(sheets: Sheets, expected: Sequence[str]) -> list[Column]:
+    """A header on several sheets is one meter if they are periods in turn, and otherwise one on each.
+
+    A header that is a channel's own name needs no sheet named as a period.
+    """
     by_header: dict[str, list[tuple[str, Column]]] = {}
     for sheet, columns in sheets.items():
         for column in columns:
@@ -56,7 +59,10 @@ def _of_all_sheets(sheets: Sheets) -> list[Column]:
             )
             found += [whole] if is_one and (whole := _joined(columns)) else columns
         elif (
-            all(map(_is_a_period, dict(same)))
+            (
+                all(map(_is_a_period, dict(same)))
+                or ("." in columns[0].name and columns[0].name in expected)
+            )
             and _follow_in_turn(columns)
             and (whole := _joined(columns))
         ):
@@ -75,7 +81,8 @@ def _is_a_period(sheet: str) -> bool:
     dated = re.search(
         r"(19|20)\d\d|^(week|semana|day|d[ií]a) ?\d|\bpart \d+$|^\d\d?[-./_]\d\d", sheet.lower()
     )
-    return bool(is_unnamed or dated or is_month(sheet.strip("0123456789 .-_")))
+    is_a_tag = re.fullmatch(r"(?!FY)[A-Z]{2,4}-?\d+", sheet)
+    return bool(is_unnamed or (dated and not is_a_tag) or is_month(sheet.strip("0123456789 .-_")))
 
 
 def _joined(columns: list[Column]) -> Column | None:

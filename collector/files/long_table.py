@@ -32,10 +32,13 @@ _MOST_SAMPLES, _MOST_STAMPS = 4, 150_000
 
 
 class _UnseenError(Exception):
-    """A column that is empty in the sample has cells in these rows."""
+    """These rows hold what the sample lacks: cells of a column that was empty, or another form of date."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, lines: set[int]) -> None:
+        rows = [at for at, line in enumerate(grid.lines) if line in lines]
+        self.grid = grid._replace(
+            rows=[grid.rows[at] for at in rows], lines=[grid.lines[at] for at in rows]
+        )
 
 
 class _MetersError(Exception):
@@ -126,7 +129,11 @@ class _LongTable:
         sheet = next_sheet(self._sheet, shaped, len(self._shaped_head), self._remarks)
         self._look_for_unseen(sheet, grid)
         for at, block in enumerate(self._blocks):
-            self._check_the_meters(sheet, moments := self._moments(sheet, at), block.gatherer.roles)
+            try:
+                moments = self._moments(sheet, at)
+            except NotInPiecesError as error:
+                raise (_UnseenError(grid, error.lines) if error.lines else error) from None
+            self._check_the_meters(sheet, moments, block.gatherer.roles)
             block.gatherer.take(sheet, moments)
 
     def _check_the_meters(self, sheet: Sheet, moments: Moments, roles: Roles) -> None:
@@ -170,12 +177,8 @@ class _LongTable:
                     if cell.lower() not in MISSING
                 )
                 lines.update(islice(filled, 50))
-        if rows := [at for at, line in enumerate(grid.lines) if line in lines] if lines else []:
-            raise _UnseenError(
-                grid._replace(
-                    rows=[grid.rows[at] for at in rows], lines=[grid.lines[at] for at in rows]
-                )
-            )
+        if lines:
+            raise _UnseenError(grid, lines)
 
     def _moments(self, sheet: Sheet, at: int) -> Moments:
         block, columns, notes = self._blocks[at], sorted(self._blocks[at].times.columns), Remarks()

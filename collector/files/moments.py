@@ -93,7 +93,7 @@ def more_moments(
                 [times.stamps[row] for row in unreadable], "", other, _zones(own, options)
             )[0]
         ):
-            raise NotInPiecesError
+            raise NotInPiecesError(sheet.lines[unreadable[:50]].tolist())
     _add_elapsed(times, moments, sample.zone)
     return sample._replace(rows=moments)
 

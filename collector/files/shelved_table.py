@@ -84,7 +84,7 @@ class ShelvedTable:
         return self._grid(range(len(self._outline.rows)))
 
     def _grid(self, positions: Iterable[int]) -> Grid:
-        grid = self._outline._replace(rows=[], lines=[])
+        grid = self._outline._replace(rows=[], lines=[], sheet=self.sheet)
         for at in positions:
             if at in self._runs:
                 for line, row in self._runs[at].fetch():

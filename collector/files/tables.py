@@ -56,10 +56,14 @@ def _tables(
 ) -> Sequence[Grid | ShelvedTable]:
     if not is_workbook(raw):
         return sections(read_grids(raw, options, expected, remarks)[0])
-    tables = []
+    sheets = {}
     for name, rows in sheets_of(raw, options.sheet):
-        tables += shelved_tables(rows, as_text, Grid([], [], None, name))
+        sheets[name] = shelved_tables(rows, as_text, Grid([], [], None, name))
         del rows  # or two sheets would be in memory
+    tables = list(chain.from_iterable(sheets.values()))
+    # The tables of an only sheet are named as those of a text are.
+    for table in tables if len(sheets) == 1 < len(tables) else ():
+        table.sheet = table.sheet.removeprefix(f"{name} ")
     return tables
 
 

@@ -100,8 +100,9 @@ class ReadingChanges:
         )
 
     def exclude_the_future(self) -> None:
-        """Exclude what live devices seem to have read over an hour from now."""
-        live = [f"{d.id}.{name}" for d in self._site.devices if d.is_live for name in d.channels]
+        """Exclude what this machine has stamped over an hour from now. A device's own times stand."""
+        stamped = (device for device in self._site.devices if device.is_stamped_on_arrival)
+        live = [f"{device.id}.{name}" for device in stamped for name in device.channels]
         copy, corrections = self._storage.copy, self._storage.corrections
         read = copy.read_what_is_here if copy else self._storage.store.read
         found = corrections.applied(stored := read(live, self._now + HOUR, END_OF_TIME))

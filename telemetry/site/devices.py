@@ -111,5 +111,12 @@ class Device(Table):
         return bool(self.modbus or self.payloads)
 
     @property
+    def is_stamped_on_arrival(self) -> bool:
+        """Whether its readings get their times from this machine's clock."""
+        if source := self.payloads:
+            return not source.time and source.format == "json"
+        return bool(self.modbus)
+
+    @property
     def payloads(self) -> PayloadSource | None:
         return self.mqtt or self.http

@@ -27,6 +27,7 @@ _ASIAN_PAGES = ("cp932", "gbk", "cp949", "cp950")
 _ASIAN_WORDS = re.compile(r"\d[年년] ?\d\d?[月월]|[時时][間间刻]|日[時期付]|流量|유량|시간|일시")
 # From full-width forms; and without the byte-order marks of files that were joined.
 _NARROW = {code + 0xFEE0: code for code in b"0123456789.+-:/()[]"} | {0xFEFF: None}
+_TIMED = re.compile(r"\d[-/.]\w+[-/.]\d.*\d:\d\d")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -98,7 +99,8 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
     grid, line = Grid([], [], delimiter), first_line
     try:
         for row in reader:
-            if reader.line_num + first_line - line > 4:
+            more_lines = reader.line_num + first_line - 1 - line
+            if more_lines > 3 or (more_lines and _has_swallowed_rows(row, delimiter)):
                 raise InputError(
                     tr("line {line}: a quotation mark opens here and is not closed", line=line)
                 )
@@ -115,6 +117,12 @@ def grid_of(text: str, delimiter: str, first_line: int = 1) -> Grid:
             tr("line {line}: {error}; look for a stray quotation mark", line=line, error=error)
         ) from None
     return grid
+
+
+def _has_swallowed_rows(row: list[str], delimiter: str) -> bool:
+    """Whether a further line of a quoted cell is like a row of readings."""
+    lines = (line for cell in row for line in cell.split("\n")[1:])
+    return any(delimiter in line and _TIMED.search(line[:60]) for line in lines)
 
 
 def _has_padding(text: str, delimiter: str) -> bool:

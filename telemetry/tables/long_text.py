@@ -1,7 +1,8 @@
 """A text file that is too long to hold: a sample of it to go by, and then its rows piece by piece."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import BinaryIO
 
 from telemetry.errors import InputError
@@ -17,6 +18,10 @@ _MOST_QUOTED_LINES = 4
 
 class NotInPiecesError(Exception):
     """Its parts differ in a way that only the whole file can settle."""
+
+    def __init__(self, lines: Iterable[int] = ()) -> None:
+        self.lines = set(lines)
+        """A sample that holds these may settle it too."""
 
 
 def is_long_text(file: BinaryIO) -> bool:
@@ -85,4 +90,24 @@ class LongText:
             self._file.seek(len(start) + (number + 1) * step - min(step, _BLOCK_BYTES))
             block = self._file.read(min(step, _BLOCK_BYTES))
             blocks.append(block[after(block.find(end)) : after(block.rfind(end))])
-        return b"".join(blocks)
+        return b"".join(
+            [
+                *blocks,
+                self._lines_that_are_not_utf8()
+                if width == 1 and _is_utf8(b"".join(blocks))
+                else b"",
+            ]
+        )
+
+    def _lines_that_are_not_utf8(self) -> bytes:
+        """The first few. One accent anywhere in the file shows that it has a code page."""
+        self._file.seek(0)
+        while block := self._file.read(_PIECE_BYTES) + self._file.readline(_BLOCK_BYTES):
+            if not _is_utf8(block):
+                lines = (line for line in block.splitlines(keepends=True) if not _is_utf8(line))
+                return b"".join(islice(lines, 20))
+        return b""
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode(errors="ignore").encode() == raw

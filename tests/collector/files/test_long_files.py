@@ -236,3 +236,57 @@ def test_every_plain_spelling_of_a_number_is_read(mark, cells, values):
     text = "".join(f"2026-01-13 0{hour}:00;1;{cell} \n" for hour, cell in enumerate(cells))
     for body in (text, text.replace(" \n", "\n")):
         assert read(f"time;a (L/s);b (L/s)\n{body}")[0]["b.flow"][1] == values
+
+
+def halves(first, second, form="{t:%F %R},{q}"):
+    lines = rows(form).splitlines(keepends=True)
+    return f"{first}\n{''.join(lines[:999])}{second}\n{''.join(lines[999:])}"
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+@pytest.mark.parametrize(
+    "text",
+    [
+        halves(",time,a (L/s)", ",time,b (L/s)", ",{t:%F %R},{q}"),
+        halves(",,,time,a (L/s)", ",,,time,b (L/s)", ",,,{t:%F %R},{q}"),
+        halves("Inlet 1\ntime,flow (L/s)", "Inlet 2\ntime,flow (L/s)"),
+        halves("FM-2001\ntime,flow (L/s)", "FM-2002\ntime,flow (L/s)"),
+    ],
+    ids=["second column", "fourth column", "numbered titles", "tags"],
+)
+def test_a_second_meters_table_is_not_taken_for_the_first(monkeypatch, text, in_pieces):
+    if in_pieces:
+        in_small_pieces(monkeypatch)
+    found = [values for _, values in read(text)[0].values()]
+    assert found == [FLOWS[:999].tolist(), FLOWS[999:].tolist()]
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_a_later_table_has_its_own_unit_and_zone(monkeypatch, in_pieces):
+    if in_pieces:
+        in_small_pieces(monkeypatch)
+    _, values = read(halves("time,a\n,L/s", "time,a\n,m3/h"))[0]["a.flow"]
+    assert values == pytest.approx([*FLOWS[:999], *FLOWS[999:] / 3.6])
+    text = halves("Time zone: UTC+2\ntime,a", "Time zone: UTC\ntime,a")
+    times, _ = read(text[: text.index("2025-10-20")])[0]["a.flow"]
+    assert [times[998], times[999]] == [ms("2025-10-11T09:30Z"), ms("2025-10-11T11:45Z")]
+
+
+@pytest.mark.parametrize("row", ["{t:%F %R},{q},avería", "{t:%d/%m/%Y %R},{q},"])
+def test_one_odd_row_does_not_make_it_read_the_file_at_once(monkeypatch, row):
+    lines = rows("{t:%F %R},{q},").splitlines()
+    lines[1501] = row.format(t=LOCAL[1501], q=FLOWS[1501])
+    in_small_pieces(monkeypatch)
+    monkeypatch.delattr(tables, "read_table")
+    found = read("\n".join(["time,a (L/s),note", *lines]), "cp1252")[0]["a.flow"]
+    assert found == ([1000 * m.timestamp() for m in MOMENTS], FLOWS.tolist())
+
+
+@pytest.mark.parametrize("closed_at", [None, -2])
+def test_a_stray_quotation_mark_swallows_no_rows(closed_at):
+    lines = rows("{t:%F %R},{q},").splitlines()[:9]
+    lines[-3] += '"new meter'
+    if closed_at:
+        lines[closed_at] += 'pipe of 6"'
+    with pytest.raises(InputError, match="line 8: a quotation mark opens here"):
+        read("\n".join(["time,a (L/s),note", *lines]))

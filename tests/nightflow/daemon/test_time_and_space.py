@@ -11,6 +11,7 @@ from analytics.nights.store import NightStore
 from collector.forwarder import store_readings
 from nightflow.daemon.upkeep import delete_what_is_old
 from nightflow.daemon.wiring import Daemon
+from nightflow.operations.reading_changes import ReadingChanges
 from nightflow.operations.replay import replay
 from simulators.town import Burst
 from telemetry.clock import DAY, END_OF_TIME, HOUR, MINUTE, Clock, iso
@@ -204,7 +205,8 @@ def test_a_loggers_own_times_are_stored_while_the_clock_is_behind(tmp_path, mosq
 
 @pytest.mark.parametrize("lead_ms", [8 * HOUR, 730 * DAY])
 def test_what_was_stamped_by_a_clock_that_was_ahead_is_excluded(tmp_path, mosquitto, lead_ms):
-    import_flow(config := write_site(tmp_path, over_mqtt(mosquitto)), series := flow())
+    config = write_site(tmp_path, over_mqtt(mosquitto).replace(', time = "t"', ""))
+    import_flow(config, series := flow())
     with Daemon(load_site(config), clock := ManualClock(NOW)) as daemon:
         clock.time_ms += lead_ms
         daemon.intake.commit("modbus", [("m.q", "flow", clock.now(), 999.0)], ())
@@ -212,6 +214,14 @@ def test_what_was_stamped_by_a_clock_that_was_ahead_is_excluded(tmp_path, mosqui
         until(lambda: daemon.timekeeper.floor.shown_ms > NOW, 5)
         clock.time_ms = NOW
         until(lambda: daemon.storage.corrections.latest(1)[0].kind == "exclude", 10)
+    assert len(exported(config)) == len(series.times)
+
+
+def test_a_loggers_own_times_are_not_excluded_when_the_clock_goes_back(tmp_path, mosquitto):
+    """After a long stop, a clock that goes wrong looks like one that is set right."""
+    import_flow(config := write_site(tmp_path, over_mqtt(mosquitto)), series := flow())
+    with Storage(site := load_site(config)) as storage:
+        ReadingChanges(site, storage, "", NOW - 5 * HOUR).exclude_the_future()
     assert len(exported(config)) == len(series.times)
 
 
