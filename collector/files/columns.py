@@ -49,7 +49,7 @@ def _of_all_sheets(sheets: Sheets, expected: Sequence[str]) -> list[Column]:
     by_header: dict[str, list[tuple[str, Column]]] = {}
     for sheet, columns in sheets.items():
         for column in columns:
-            by_header.setdefault(column.name, []).append((sheet, column))
+            by_header.setdefault(column.name.casefold(), []).append((sheet, column))
     found = []
     for same in by_header.values():
         columns = [column for _, column in same]

@@ -290,3 +290,8 @@ def test_a_stray_quotation_mark_swallows_no_rows(closed_at):
         lines[closed_at] += 'pipe of 6"'
     with pytest.raises(InputError, match="line 8: a quotation mark opens here"):
         read("\n".join(["time,a (L/s),note", *lines]))
+
+
+def test_tables_are_named_by_their_titles_whatever_the_case_of_their_headers():
+    text = halves("Meter: a\nTIME,FLOW (L/S)", "Meter: b\ntime,flow (L/s)")
+    assert list(read(text)[0]) == ["a.flow", "b.flow"]
