@@ -11,6 +11,7 @@ from telemetry.errors import InputError
 from telemetry.extras import importing
 from telemetry.readings import Floats
 from telemetry.site import Site
+from telemetry.site.text import read_text
 
 Document = dict[str, Any]
 
@@ -37,8 +38,9 @@ def _read(path: Path, _edition: int, names: frozenset[tuple[str, str]]) -> Outli
     """`names` pairs each present and former id with its DMA."""
     dmas = dict(names)
     rings: dict[str, list[Floats]] = {}
+    text = read_text(path)
     try:
-        document = from_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+        document = from_json(text)
         features = [
             f
             for f in document.get("features", [document])
