@@ -111,7 +111,7 @@ class History:
                 table = self.rows(name, 0, rows).astype(np.float32)
             means = steps.covered_mean(starts, ends, 0.8 if name == "flow" else 0.5)
             means[(ends > through_ms) | skipped] = np.nan
-            table[first_row:][is_new] = np.minimum(np.maximum(means[is_new], -1e9), 1e9)
+            np.copyto(table[first_row:], means.clip(-1e9, 1e9), where=is_new)
             self.tables[name] = table
             if name == "flow":
                 last_ms = signals.metered.last_ms if signals.metered else through_ms

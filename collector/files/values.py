@@ -10,7 +10,13 @@ from telemetry.errors import InputError
 from telemetry.language import tr
 from telemetry.readings import Floats
 from telemetry.tables.headers import is_other_unit, split_header
-from telemetry.tables.numbers import find_decimal_mark, is_number, parse_numbers, split_amount
+from telemetry.tables.numbers import (
+    find_decimal_mark,
+    is_number,
+    parse_numbers,
+    plain_numbers,
+    split_amount,
+)
 from telemetry.tables.options import ReadOptions, Remarks
 from telemetry.tables.workbook import ExactNumber
 from telemetry.units import find_unit, is_unit
@@ -50,10 +56,11 @@ class NumberReader:
         remarks.note("decimal mark", mark := self._mark or "point")
         found = {}
         for column, (cells, factors) in bare.items():
-            values, faults = parse_numbers(cells, mark)
+            plain = plain_numbers(cells, mark)
+            values, faults = parse_numbers(cells, mark) if plain is None else (plain, [])
             found[column] = values * factors
             if not self._is_given:
-                self._doubt_thousands(column, cells, values)
+                self._doubt_thousands(column, cells if plain is None else (), values)
             if faults and not self._is_given:  # a number with the other mark is an error
                 find_decimal_mark(
                     [[cells[row] for row in faults], ["0.5" if mark == "point" else "0,5"]],
@@ -70,7 +77,7 @@ class NumberReader:
     def _doubt_thousands(self, column: int, cells: Sequence[str], values: Floats) -> None:
         """Among values such as 9.38, a 9,380 is more likely a decimal comma than nine thousand."""
         mark, other = ",." if self._mark == "comma" else ".,"
-        is_grouped = np.zeros(len(cells), bool)
+        is_grouped = np.zeros(len(values), bool)
         if other in "".join(cells):
             is_grouped[:] = [
                 other in c and mark not in c and not isinstance(c, ExactNumber) for c in cells

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 from alerts.delivery.digest import queue_digests
 from alerts.delivery.dispatch import Dispatcher
@@ -32,7 +33,7 @@ from telemetry.status import StatusBoard
 from telemetry.stores.undaunted import Undaunted
 from telemetry.worker import Worker
 
-_LONGEST_WAIT_S = 30
+_LONGEST_WAIT_S, _NIGHTS_A_GROUP, _RESULTS_S = 30, 100, 2
 # Two busy threads take nearly twice as long together as one after the other. So while nights are being
 # computed, the detectors take a group of their most urgent DMAs only so often: soon if more readings have come.
 _TURN_S, _IDLE_TURN_S = 0.8, 4.0
@@ -165,10 +166,16 @@ class Jobs(Worker):
 
     def results(self) -> None:
         """A little at a time, and after the nights, as alerts matter more."""
+        self._wait_for_calm()
+        deadline = time.monotonic() + _RESULTS_S
+
+        def goes_on() -> bool:
+            return not self._is_detecting and time.monotonic() < deadline
+
         if (
             self._nights_are_done
-            and not self._is_detecting
-            and not refresh_results(self._site, self._storage.state, self._site.dmas, 2)
+            and goes_on()
+            and not refresh_results(self._site, self._storage.state, self._site.dmas, goes_on)
         ):
             queue_reports(self._site, self._storage, self._clock.now())
 
@@ -229,10 +236,19 @@ class Jobs(Worker):
                     return
 
     def _judge_nights(self) -> None:
-        through = self._storage.arrivals.place("watch")
+        """A group at a time, until new readings come. Those may hold a burst."""
+        arrivals = self._storage.arrivals
+        through = arrivals.place("watch")
         while self._unjudged_nights and self._unjudged_nights[0][0] <= through:
-            self._engine.detectors.on_nights(self._clock.now(), self._unjudged_nights[0][1])
-            self._unjudged_nights.pop(0)
+            computed = self._unjudged_nights[0][1]
+            group = dict(islice(computed.items(), _NIGHTS_A_GROUP))
+            self._engine.detectors.on_nights(self._clock.now(), group)
+            for name in group:
+                del computed[name]
+            if not computed:
+                self._unjudged_nights.pop(0)
+            elif arrivals.unread("watch").spans:
+                return
 
     def _statuses(self) -> health.Statuses:
         """A collector on the same data folder may be a process of its own."""

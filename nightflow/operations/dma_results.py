@@ -1,7 +1,6 @@
 """Works out one DMA's results from its nights, bursts and repairs, and keeps them up to date."""
 
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
@@ -32,9 +31,9 @@ _LEAST_REST = 0.2
 
 
 def refresh_results(
-    site: Site, state: Database, dmas: Sequence[Dma], seconds: float = float("inf")
+    site: Site, state: Database, dmas: Sequence[Dma], goes_on: Callable[[], bool] = lambda: True
 ) -> int:
-    """Work out anew those whose inputs have changed, for about so long. Returns how many still wait."""
+    """Work out anew those whose inputs have changed, while it `goes_on`. Returns how many still wait."""
     store, repairs = ResultStore(state), RepairStore(state).by_dma()
     stored, editions, marks = (
         store.bases(),
@@ -47,8 +46,7 @@ def refresh_results(
         for d in dmas
     }
     waiting, fresh = [dma for dma in dmas if stored.get(dma.id) != bases[dma.id]], {}
-    deadline = time.monotonic() + seconds
-    while waiting and time.monotonic() < deadline:
+    while waiting and goes_on():
         dma = waiting.pop()
         fresh[dma.id] = bases[dma.id], results_of(site, state, dma, repairs.get(dma.id, {}))
     if fresh:

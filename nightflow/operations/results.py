@@ -1,5 +1,6 @@
 """The utility's results: losses by month and year, bursts, repairs, and where to send the crew."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
@@ -46,7 +47,8 @@ class Results:
     def latest(
         cls, site: Site, state: Database, dmas: Sequence[Dma], seconds: float = float("inf")
     ) -> "Results":
-        waiting = refresh_results(site, state, dmas, seconds)
+        deadline = time.monotonic() + seconds
+        waiting = refresh_results(site, state, dmas, lambda: time.monotonic() < deadline)
         return cls(site, dmas, ResultStore(state).of([dma.id for dma in dmas]), waiting)
 
     @classmethod

@@ -94,8 +94,6 @@ def with_point(cell: str, mark: DecimalMark) -> str | None:
 
 def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, list[int]]:
     """The values, NaN where there is none, and the positions of the unreadable cells."""
-    if (plain_values := _plain_numbers(column, mark)) is not None:
-        return plain_values, []
     form, plain = _FORMS[mark], _PLAIN[mark]
     known: dict[str, float] = {}
     unreadable = set()
@@ -109,8 +107,8 @@ def parse_numbers(column: Sequence[str], mark: DecimalMark) -> tuple[Floats, lis
     return np.array(values, np.float64), faults
 
 
-def _plain_numbers(column: Sequence[str], mark: DecimalMark) -> Floats | None:
-    """Most columns hold only numbers as JSON has them, and its parser is three times as fast as `float`."""
+def plain_numbers(column: Sequence[str], mark: DecimalMark) -> Floats | None:
+    """The values, if all are written as JSON has them. Most columns are, and its parser is fast."""
     text = "\n".join(column)
     if not text.isascii() or text.translate(_SIMPLE[mark]):
         return None
