@@ -41,7 +41,7 @@ def analyse(site: Site, now: int, changes: Mapping[str, Span]) -> int:
         theirs = "a process of the analysis has died"
     if isinstance(theirs, str):
         raise StoreError(
-            f"{theirs}. The readings are stored; `nightflow nights --recompute` analyses them"
+            f"{theirs}. The readings are stored; the daemon analyses them, and so does importing the file again"
         )
     return nights + int(theirs)
 
