@@ -15,7 +15,7 @@ from collector.files.local_time import wall_clocks
 from collector.files.moments import Moments, more_moments
 from collector.files.reshape import reshaped
 from collector.files.roles import Roles
-from collector.files.sections import is_a_header, sections
+from collector.files.sections import is_a_header, margin, sections
 from collector.files.sheet import Sheet, find_sheet, next_sheet
 from collector.files.shelved_table import ShelvedTable
 from collector.files.table import planned
@@ -158,7 +158,7 @@ class _LongTable:
         """A further header may bring other columns, or by its titles another meter."""
         above = [row for row in self._head if not row[0].startswith("#")]
         for header in (row for row in above if sum(map(bool, row)) > 1):
-            at = next(at for at, cell in enumerate(header) if cell)
+            at = margin(header)
             again = [
                 row
                 for row in grid.rows

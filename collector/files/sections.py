@@ -59,7 +59,7 @@ def _headers(rows: list[list[str]]) -> list[int]:
     first = next((i for i, row in enumerate(rows[:200]) if not is_title(row)), 0)
     names = [i for i in range(max(first - 2, 0), first) if _may_be_names(rows[i])]
     for at in reversed(names):
-        left = _margin(rows[at])
+        left = margin(rows[at])
         again = [
             i
             for i in range(first, len(rows) - 1)
@@ -83,14 +83,14 @@ def _units_under(rows: list[list[str]], header: int) -> list[str]:
     return [cell for row in rows[header + 1 : header + 2] if _are_units(row) for cell in row]
 
 
-def _margin(row: list[str]) -> int:
+def margin(row: list[str]) -> int:
     """How many empty cells it starts with."""
     return next((at for at, cell in enumerate(row) if cell), 0)
 
 
 def is_a_header(row: list[str], first: list[str]) -> bool:
     """It has no number, and beside its time a name of the `first` header, or one with a unit."""
-    row = row if first[0] else row[_margin(row) :]
+    row = row if first[0] else row[margin(row) :]
     if not row[0][:1].isalpha() or any(cell[:1].isdigit() for cell in row):
         return False
     return any(
@@ -102,7 +102,7 @@ def is_a_header(row: list[str], first: list[str]) -> bool:
 def is_title(row: list[str]) -> bool:
     if is_dated(row[0]) or is_number(row[0]):
         return False
-    left = _margin(row)
+    left = margin(row)
     return not (any(map(is_dated, row[max(left, 1) : left + 3])) and any(map(is_number, row[1:])))
 
 

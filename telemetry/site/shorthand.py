@@ -96,17 +96,15 @@ class Shorthand:
 
     def _doubt_units(self, name: str, device: dict[str, Any]) -> None:
         """People write the unit that they want to see, but `unit` says what the register holds."""
-        own, given = (each.get("channels") for each in (device, self._profiles[name]))
-        for key, table in own.items() if isinstance(own, dict) and isinstance(given, dict) else ():
-            match table, given and given.get(key):
-                case {"unit": str(stated)}, {"unit": str(usual)} if not {"scale", "register"} & set(
-                    table
-                ):
-                    if is_unit(stated) and is_unit(usual) and find_unit(stated) != find_unit(usual):
-                        self.warnings.append(
-                            f"device '{device.get('id')}': a {name} gives {key} in {usual}, but it is read as"
-                            f" {stated}, unconverted. Leave `unit` out, or if the meter is so set, add scale = 1"
-                        )
+        usual = _channel_tables(self._profiles[name])
+        for key, table in _channel_tables(device).items():
+            stated, given = str(table.get("unit")), str(usual.get(key, {}).get("unit"))
+            is_other = is_unit(stated) and is_unit(given) and find_unit(stated) != find_unit(given)
+            if is_other and "scale" not in table and "register" not in table:
+                self.warnings.append(
+                    f"device '{device.get('id')}': a {name} gives {key} in {given}, but it is read as"
+                    f" {stated}, unconverted. Leave `unit` out, or if the meter is so set, add scale = 1"
+                )
 
     def _read_profile(self, name: str) -> dict[str, Any]:
         built_in = {path.stem: path for path in PROFILES.glob("*.toml")}
@@ -115,6 +113,13 @@ class Shorthand:
             raise InputError(f"there is no profile '{name}'{hint}")
         path = built_in.get(name) or self._folder / name
         return parse_toml(path, read_text(path))
+
+
+def _channel_tables(device: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Those that are tables. The site's model tells of any other."""
+    channels = device.get("channels")
+    named = channels.items() if isinstance(channels, dict) else ()
+    return {name: table for name, table in named if isinstance(table, dict)}
 
 
 def _with_fixed_units(channels: dict[str, Any]) -> dict[str, Any]:

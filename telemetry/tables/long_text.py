@@ -90,13 +90,9 @@ class LongText:
             self._file.seek(len(start) + (number + 1) * step - min(step, _BLOCK_BYTES))
             block = self._file.read(min(step, _BLOCK_BYTES))
             blocks.append(block[after(block.find(end)) : after(block.rfind(end))])
-        return b"".join(
-            [
-                *blocks,
-                self._lines_that_are_not_utf8()
-                if width == 1 and _is_utf8(b"".join(blocks))
-                else b"",
-            ]
+        sample = b"".join(blocks)
+        return (
+            sample + self._lines_that_are_not_utf8() if width == 1 and _is_utf8(sample) else sample
         )
 
     def _lines_that_are_not_utf8(self) -> bytes:
@@ -110,4 +106,4 @@ class LongText:
 
 
 def _is_utf8(raw: bytes) -> bool:
-    return raw.decode(errors="ignore").encode() == raw
+    return raw.isascii() or raw.decode(errors="ignore").encode() == raw
