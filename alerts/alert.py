@@ -82,6 +82,15 @@ class Alert:
         return ALERT_KINDS[self.incident.kind].severity
 
     @property
+    def is_confirmed_burst(self) -> bool:
+        return self.incident.is_confirmed_burst
+
+    @property
+    def confirmed_ms(self) -> int | None:
+        """When it became a confirmed burst. None if it is none, or was stored before format 5."""
+        return self.incident.confirmed_ms if self.is_confirmed_burst else None
+
+    @property
     def headline(self) -> str:
         incident = self.incident
         return tr(ALERT_KINDS[incident.kind].headline, dma=incident.dma, subject=incident.subject)
@@ -161,6 +170,8 @@ class Alert:
             "severity": self.severity,
             "status": self.status,
             "raised_at": time(self.raised_ms),
+            "confirmed": self.is_confirmed_burst if incident.kind == "burst" else None,
+            "confirmed_at": time(self.confirmed_ms),
             "onset": time(incident.onset_ms),
             "flow_lps": rounded(incident.flow_lps),
             "m3_per_day": rounded(incident.m3_per_day),

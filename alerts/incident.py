@@ -43,6 +43,10 @@ class Incident:
     """How far its readings have been looked at for gaps."""
     unseen_ms: int = 0
     """Of the time from its onset to `seen_ms`, how much had no readings."""
+    is_confirmed: bool = True
+    """False for a burst that is only possible so far, or was withdrawn. Ask `is_confirmed_burst`."""
+    confirmed_ms: int | None = None
+    """When the readings confirmed it."""
 
     @property
     def id(self) -> str:
@@ -63,6 +67,19 @@ class Incident:
     def became_a_burst(self) -> bool:
         """Whether it is a sudden flow that has stayed, and goes on as a burst."""
         return self.kind == "sudden_flow" and bool(self.linked)
+
+    @property
+    def is_withdrawn_burst(self) -> bool:
+        """Whether it was taken for a burst, and later or corrected readings showed that it was none."""
+        return self.kind == "burst" and self.flow_lps is None and self.ended_ms is not None
+
+    @property
+    def is_confirmed_burst(self) -> bool:
+        """Whether it is a burst that the readings have borne out.
+
+        Bursts that were stored before format 5 all have `is_confirmed`, the withdrawn ones too.
+        """
+        return self.kind == "burst" and self.is_confirmed and not self.is_withdrawn_burst
 
     def volume_m3(self, until_ms: int) -> float | None:
         """Its flow × the time that it was seen to run, up to its end or to `until_ms` if sooner."""

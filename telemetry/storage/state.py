@@ -87,6 +87,12 @@ MIGRATIONS = [
         receiver TEXT NOT NULL, target TEXT NOT NULL, tried_ms INTEGER NOT NULL, failure TEXT,
         is_lasting INTEGER NOT NULL, PRIMARY KEY (receiver, target));
     """,
+    # Format 5. Its bursts can also be unconfirmed, or have become standing leakage.
+    """
+    CREATE TABLE step (
+        dma TEXT NOT NULL, onset_ms INTEGER NOT NULL, record BLOB NOT NULL,
+        PRIMARY KEY (dma, onset_ms)) WITHOUT ROWID;
+    """,
 ]
 
 
