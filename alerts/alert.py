@@ -1,6 +1,7 @@
 """An alert: an incident, and what people have done about it."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any, Literal, NamedTuple
 
 from alerts.evidence import fact, in_words
@@ -14,6 +15,8 @@ Status = Literal["open", "acknowledged", "resolved"]
 Outcome = Literal["leak_found", "legitimate_use", "meter_fault", "other"]
 
 ACTIVE: tuple[Status, ...] = ("open", "acknowledged")
+NO_LEAK: tuple[Outcome, ...] = ("legitimate_use", "meter_fault")
+"""The outcomes by which a person says that no water was lost."""
 
 
 class KindOfAlert(NamedTuple):
@@ -64,10 +67,16 @@ class Alert:
     acknowledged_by: str | None = None
     resolved_ms: int | None = None
     resolved_by: str | None = None
-    """None when the readings resolved it."""
+    """None when the readings resolved it, or it became standing leakage."""
     outcome: Outcome | None = None
     note: str | None = None
     assigned_to: str | None = None
+    leak_found_ms: int | None = None
+    """When a person confirmed a burst, by its outcome or by recording its repair."""
+    confirmation_known_ms: int | None = None
+    """When its confirmation was stored. With readings that come late, that is after `confirmed_ms`."""
+    standing_ms: int | None = None
+    """When it was resolved as standing leakage."""
 
     @property
     def status(self) -> Status:
@@ -83,22 +92,63 @@ class Alert:
 
     @property
     def is_confirmed_burst(self) -> bool:
-        return self.incident.is_confirmed_burst
+        """Whether it is a burst that the readings or a person have confirmed."""
+        incident = self.incident
+        if incident.kind != "burst" or incident.is_withdrawn_burst:
+            return False
+        return incident.is_confirmed or self.leak_found_ms is not None
+
+    @property
+    def is_unconfirmed_burst(self) -> bool:
+        """Whether it is a burst that is only possible, or was withdrawn."""
+        return self.incident.kind == "burst" and not self.is_confirmed_burst
 
     @property
     def confirmed_ms(self) -> int | None:
         """When it became a confirmed burst. None if it is none, or was stored before format 5."""
-        return self.incident.confirmed_ms if self.is_confirmed_burst else None
+        if not self.is_confirmed_burst:
+            return None
+        if not self.incident.is_confirmed:
+            return self.leak_found_ms
+        by_readings_ms = self.incident.confirmed_ms
+        if by_readings_ms and self.leak_found_ms:
+            return min(by_readings_ms, self.leak_found_ms)
+        return by_readings_ms
+
+    @property
+    def is_withdrawn(self) -> bool:
+        """Whether it was taken back, after later readings or a correction of the readings."""
+        return self.incident.withdrawn or self.incident.is_withdrawn_burst
+
+    @property
+    def is_standing(self) -> bool:
+        """Whether it is a burst that became standing leakage. That stays so after its repair."""
+        is_leak = self.is_confirmed_burst and self.outcome not in NO_LEAK
+        return is_leak and self.standing_ms is not None
 
     @property
     def headline(self) -> str:
+        if self.incident.is_withdrawn_burst:
+            return tr("Withdrawn: {title}", title=self._what)
+        return self._what
+
+    @property
+    def _what(self) -> str:
+        """What was found and where, whatever became of it."""
         incident = self.incident
+        if self.is_unconfirmed_burst:
+            return tr("Possible burst in {dma}", dma=incident.dma)
         return tr(ALERT_KINDS[incident.kind].headline, dma=incident.dma, subject=incident.subject)
 
     @property
     def volume_m3(self) -> float | None:
-        """The water that the incident's flow added up to; None until the alert is resolved."""
-        return self.incident.volume_m3(self.resolved_ms) if self.resolved_ms else None
+        """The water that the incident's flow added up to when the alert was resolved.
+
+        None until then, and for a burst that is not confirmed.
+        """
+        if not self.resolved_ms or self.is_unconfirmed_burst:
+            return None
+        return self.incident.volume_m3(self.resolved_ms)
 
     @property
     def is_past_gap(self) -> bool:
@@ -126,9 +176,7 @@ class Alert:
     def summary(self, site: Site) -> str:
         """The alert in a few sentences: where, since when, how much, the cost and the evidence."""
         incident = self.incident
-        text = tr(
-            "{what} since {time}", what=self.headline, time=moment(incident.onset_ms, site.zone)
-        )
+        text = tr("{what} since {time}", what=self._what, time=moment(incident.onset_ms, site.zone))
         if incident.flow_lps is not None:
             text += tr(
                 ": about {flow:.1f} L/s, or {volume:,.0f} m3 a day",
@@ -141,15 +189,46 @@ class Alert:
             money = f"{amount} {site.costs.currency}".strip()
             text += tr(", costing {money} a day", money=money)
         sentences = [f"{text}.", in_words(incident.evidence)]
+        if incident.kind == "low_pressure" and incident.linked:
+            sentences.append(
+                tr(
+                    "The inflow had risen, so a burst is the likely cause. That has an alert of its own."
+                )
+            )
+        return " ".join([*sentences, *self._how_it_ended(site.zone)])
+
+    def _how_it_ended(self, zone: tzinfo) -> list[str]:
+        """The sentences on the end of the incident and of the alert; none while both go on."""
+        incident = self.incident
+        if incident.is_withdrawn_burst:
+            if incident.withdrawn:
+                return []  # its evidence says so, and why
+            return [tr("The alert was withdrawn, and no loss is counted.")]
+        sentences = []
+        if self.is_standing:
+            sentences.append(self._standing_sentence(zone))
         if incident.ended_ms and not incident.became_a_burst:
-            sentences.append(tr("It ended at {time}.", time=moment(incident.ended_ms, site.zone)))
-        if self.resolved_ms and self.is_still_running:
+            sentences.append(tr("It ended at {time}.", time=moment(incident.ended_ms, zone)))
+        if self.is_standing:
+            volume = self.volume_m3 or 0
+            sentences.append(tr("About {volume:,.0f} m3 count as the burst's.", volume=volume))
+        elif self.resolved_ms and self.is_still_running:
             sentences.append(
                 tr("The alert was closed by hand, but the readings still show the flow.")
             )
         elif self.volume_m3 is not None and incident.kind == "burst":
             sentences.append(tr("About {volume:,.0f} m3 were lost.", volume=self.volume_m3))
-        return " ".join(sentences)
+        return sentences
+
+    def _standing_sentence(self, zone: tzinfo) -> str:
+        time = moment(self.standing_ms or 0, zone)
+        if self.is_still_running:
+            return tr(
+                "It still runs, and since {time} counts as standing leakage, as nobody had acted on"
+                " the alert for a month.",
+                time=time,
+            )
+        return tr("From {time} it counted as standing leakage.", time=time)
 
     def to_json(self, site: Site) -> dict[str, Any]:
         """The alert as commands, the API and webhooks give it."""
@@ -172,6 +251,8 @@ class Alert:
             "raised_at": time(self.raised_ms),
             "confirmed": self.is_confirmed_burst if incident.kind == "burst" else None,
             "confirmed_at": time(self.confirmed_ms),
+            "withdrawn": self.is_withdrawn,
+            "standing": self.is_standing if incident.kind == "burst" else None,
             "onset": time(incident.onset_ms),
             "flow_lps": rounded(incident.flow_lps),
             "m3_per_day": rounded(incident.m3_per_day),

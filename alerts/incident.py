@@ -34,7 +34,8 @@ class Incident:
     first_id: str | None = None
     """The id that it had before its kind was corrected or its DMA renamed, and keeps."""
     linked: str | None = None
-    """The id of the burst that a sudden flow became, or of the sudden flow that a burst began as."""
+    """Of a sudden flow, the id of the burst that it became; of a burst, that of the sudden flow
+    that it began as; of a low pressure, that of the burst that caused it."""
     withdrawn: bool = False
     """The readings behind it were corrected. It counts for nothing, unless it is found again."""
     growth: list[list[float]] | None = None
@@ -87,5 +88,10 @@ class Incident:
             return None
         # Readings may be this far behind. What lies further beyond the last one is a gap.
         end_ms = min(self.until_ms, until_ms, (self.seen_ms or END_OF_TIME) + HOUR)
-        running_ms = max(end_ms - self.onset_ms - self.unseen_ms, 0)
+        unseen_ms: float = self.unseen_ms
+        looked_until_ms = min(self.until_ms, self.seen_ms or 0)
+        if self.onset_ms < end_ms < looked_until_ms:
+            # Only the sum of the gaps is kept, so a part of the time gets its share of them.
+            unseen_ms *= (end_ms - self.onset_ms) / (looked_until_ms - self.onset_ms)
+        running_ms = max(end_ms - self.onset_ms - unseen_ms, 0)
         return self.flow_lps * running_ms / SECOND / 1000

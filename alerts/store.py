@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic_core import from_json, to_json
 
-from alerts.alert import ACTIVE, Alert, Outcome
+from alerts.alert import ACTIVE, NO_LEAK, Alert, Outcome
 from alerts.evidence import fact, with_facts
 from alerts.incident import Incident
+from alerts.standing import standing_from_ms
 from telemetry.clock import DAY, HOUR
 from telemetry.errors import InputError, NotFoundError
 from telemetry.readings import Span
@@ -53,6 +54,18 @@ class AlertStore:
                 alert = self._find(incident.id) or self._raise(incident, now, live=live)
                 self._revise(alert, incident, now)
 
+    def resolve_standing(self, dma: str, read_ms: int) -> None:
+        """Resolve a DMA's running bursts that have become standing leakage. Their incidents go on.
+
+        `read_ms` is how far its readings have been judged.
+        """
+        condition = "dma = ? AND kind = 'burst' AND status != 'resolved' AND ended_ms IS NULL"
+        for found in self._where(condition, [dma]):
+            if self._standing_ms(found, read_ms):
+                # It is read again under the lock, as a person may just have acted on it.
+                with self._state.transaction():
+                    self._resolve_if_standing(self.get(found.id), read_ms)
+
     def acknowledge(self, key: str, who: str, note: str, now: int) -> Alert:
         with self._state.transaction():
             alert = self.get(key)
@@ -68,6 +81,10 @@ class AlertStore:
         action = f"resolved: {outcome.replace('_', ' ')}"
         with self._state.transaction():
             alert = self.get(key)
+            if outcome == "leak_found":
+                alert = self._confirm_by_hand(alert, who, now)
+            elif outcome in NO_LEAK or alert.outcome == "leak_found":
+                alert = _without_confirmation_by_hand(alert)
             alert = replace(
                 alert,
                 resolved_ms=alert.resolved_ms or now,
@@ -76,6 +93,22 @@ class AlertStore:
                 note=note or alert.note,
             )
             return self._save(alert, Event(now, action, who, note))
+
+    def note_repair(self, key: str, who: str, now: int) -> Alert:
+        """Note that a repair was recorded for an alert. That confirms a burst."""
+        with self._state.transaction():
+            alert = self._confirm_by_hand(self.get(key), who, now)
+            return self._save(alert, Event(now, "repair recorded", who))
+
+    def note_repair_removed(self, key: str, who: str, now: int, *, was_last: bool) -> None:
+        """Note that a repair of an alert was removed. With its last goes what that confirmed."""
+        with self._state.transaction():
+            alert = self._find(key)
+            if alert is None:
+                return
+            if was_last and alert.outcome != "leak_found":
+                alert = _without_confirmation_by_hand(alert)
+            self._save(alert, Event(now, "repair removed", who))
 
     def reopen(self, key: str, who: str, note: str, now: int) -> Alert:
         """Open a resolved alert again. If its incident has ended, only a person can close it."""
@@ -90,6 +123,8 @@ class AlertStore:
                 news=True,
                 note=note or alert.note,
                 assigned_to=alert.assigned_to,
+                leak_found_ms=alert.leak_found_ms,
+                confirmation_known_ms=alert.confirmation_known_ms,
             )
             return self._save(alert, Event(now, "reopened", who, note))
 
@@ -105,6 +140,8 @@ class AlertStore:
                 withdrawn=True,
             )
             self._end(alert, withdrawn, Event(now, "withdrawn"))
+            for effect in self.caused_by(alert):
+                self._save(replace(effect, incident=replace(effect.incident, linked=None)), None)
 
     def close(self, incident: Incident, name: str, now: int) -> None:
         """End an incident, as the site file no longer has the DMA or channel of this name."""
@@ -127,7 +164,8 @@ class AlertStore:
     def adopt_newer(self, other: "AlertStore") -> list[str]:
         """Copy what receivers have since heard of from the other store, and return the ids.
 
-        Those are the alerts that are new and unresolved there, and those that were resolved there.
+        Those are the alerts that are new and unresolved there, and those that were confirmed or
+        resolved there.
         """
         adopted = []
         for alert in other.search():
@@ -135,7 +173,9 @@ class AlertStore:
             is_active = alert.status in ACTIVE
             is_new = own is None and (is_active or alert.news)
             was_resolved = own is not None and own.status in ACTIVE and not is_active
-            if is_new or was_resolved:
+            was_possible = own is not None and own.is_unconfirmed_burst and not own.is_withdrawn
+            was_confirmed = was_possible and alert.is_confirmed_burst
+            if is_new or was_resolved or was_confirmed:
                 self._state.rows("DELETE FROM alert_event WHERE alert = ?", [alert.id])
                 for event in other.events(alert.id):
                     self._save(alert, event)
@@ -166,9 +206,13 @@ class AlertStore:
 
     def burst_marks(self) -> dict[str, str]:
         """For each DMA, a text that changes when one of its bursts does."""
+        # Two changes can leave a record's length as it was, so what decides its counting is added.
         sql = (
-            "SELECT dma, count(*) || ' ' || total(ended_ms / 1000) || ' ' || total(length(record)) FROM alert"
-            " WHERE kind = 'burst' GROUP BY dma"
+            "SELECT dma, count(*) || ' ' || total(ended_ms / 1000) || ' ' || total(length(record))"
+            " || ' ' || total(json_extract(CAST(record AS TEXT), '$.incident.is_confirmed'))"
+            " || ' ' || count(json_extract(CAST(record AS TEXT), '$.leak_found_ms'))"
+            " || ' ' || total(json_extract(CAST(record AS TEXT), '$.standing_ms') / 1000)"
+            " FROM alert WHERE kind = 'burst' GROUP BY dma"
         )
         return dict(self._state.rows(sql))
 
@@ -187,6 +231,14 @@ class AlertStore:
     def events(self, key: str) -> list[Event]:
         rows = self._state.rows("SELECT * FROM alert_event WHERE alert = ? ORDER BY rowid", [key])
         return [Event(*columns) for _, *columns in rows]
+
+    def caused_by(self, alert: Alert) -> list[Alert]:
+        """The alerts of low pressure that are linked to this one, oldest first."""
+        condition = (
+            "dma = ? AND kind = 'low_pressure'"
+            " AND json_extract(CAST(record AS TEXT), '$.incident.linked') = ? ORDER BY raised_ms"
+        )
+        return self._where(condition, (alert.incident.dma, alert.id))
 
     def search(
         self,
@@ -228,8 +280,8 @@ class AlertStore:
         """
         condition = f"{_CONCERNS_DMA} AND (ended_ms IS NULL OR ended_ms >= ?2)"
         alerts = self._where(condition, (dma, since_ms))
-        standing = (_for_detectors(alert) for alert in alerts if not alert.incident.withdrawn)
-        return sorted(standing, key=lambda found: found.onset_ms)
+        valid = (_for_detectors(alert) for alert in alerts if not alert.incident.withdrawn)
+        return sorted(valid, key=lambda found: found.onset_ms)
 
     def untold(self, dma: str, since_ms: int) -> list[Incident]:
         """A DMA's incidents from this time on that were found in old history, and that nobody has touched."""
@@ -335,29 +387,73 @@ class AlertStore:
             is_news = True
             raised_ms = max(raised_ms, now)
         alert = Alert(incident.id, replace(incident, cleared_ms=None), raised_ms, is_news)
-        return self._save(alert, Event(raised_ms, "raised"))
+        self._save(alert, Event(raised_ms, "raised"))
+        return self._note_confirmation(alert, now)
 
     def _revise(self, alert: Alert, incident: Incident, now: int | None) -> None:
         """Give an alert its incident as it is now known, and resolve it if that is over."""
         if alert.incident.withdrawn:
-            # It stays resolved only if a person resolved it.
-            resolved_ms = alert.resolved_ms if alert.resolved_by else None
+            # It stays resolved only if a person resolved it, or it had become standing leakage.
+            resolved_ms = alert.resolved_ms if alert.resolved_by else alert.standing_ms
             uncleared = replace(incident, cleared_ms=None)
             alert = replace(alert, incident=uncleared, resolved_ms=resolved_ms)
             self._save(alert, Event(now or alert.raised_ms, "found again"))
-        if alert.incident == incident or alert.incident.cleared_ms:
+            alert = self._note_confirmation(alert, now)
+        if alert.incident == incident:
             return
+        if alert.incident.cleared_ms:
+            # What is over stays as it was, but its cause may be found or withdrawn later.
+            if incident.kind == "low_pressure" and incident.linked != alert.incident.linked:
+                relinked = replace(alert.incident, linked=incident.linked)
+                self._save(replace(alert, incident=relinked), None)
+            return
+        if incident.is_withdrawn_burst and alert.leak_found_ms:
+            # A person has seen the leak, so it only ends, with the flow that it had.
+            incident = replace(
+                alert.incident, ended_ms=incident.ended_ms, cleared_ms=incident.cleared_ms
+            )
         is_corrected = incident.kind != alert.incident.kind
-        alert = replace(alert, incident=incident)
+        alert = self._note_confirmation(replace(alert, incident=incident), now)
         if is_corrected:
             self._save(alert, Event(max(now or 0, alert.raised_ms), "corrected"))
         if not incident.cleared_ms:
             self._save(alert, None)
             return
+        # Readings that come all at once, as in a replay, can hold both its 30th day and its end.
+        alert = self._resolve_if_standing(alert, incident.cleared_ms - 1)
         cleared_ms = max(incident.cleared_ms, alert.raised_ms)
         alert = replace(alert, resolved_ms=alert.resolved_ms or cleared_ms)
-        action = "became a burst" if incident.became_a_burst else "back to normal"
-        self._save(alert, Event(cleared_ms, action))
+        self._save(alert, Event(cleared_ms, _how_it_cleared(incident)))
+
+    def _note_confirmation(self, alert: Alert, now: int | None) -> Alert:
+        """Add the event of a burst's confirmation by the readings, unless it has had one."""
+        confirmed_ms = alert.incident.confirmed_ms
+        if alert.incident.kind != "burst" or not confirmed_ms or alert.confirmation_known_ms:
+            return alert
+        alert = replace(alert, confirmation_known_ms=max(confirmed_ms, now or 0))
+        return self._save(alert, Event(confirmed_ms, "confirmed"))
+
+    def _confirm_by_hand(self, alert: Alert, who: str, now: int) -> Alert:
+        """Note that a person has found the leak, if the alert is a burst that was not withdrawn."""
+        if alert.incident.kind != "burst" or alert.is_withdrawn or alert.leak_found_ms:
+            return alert
+        if alert.is_confirmed_burst:
+            return self._save(replace(alert, leak_found_ms=now), None)
+        alert = replace(alert, leak_found_ms=now, confirmation_known_ms=now)
+        return self._save(alert, Event(now, "confirmed", who))
+
+    def _standing_ms(self, alert: Alert, running_ms: int) -> int | None:
+        """When an alert became standing leakage, if that was by `running_ms`, up to which it ran."""
+        actions_ms = [event.time_ms for event in self.events(alert.id) if event.who]
+        standing_ms = standing_from_ms(alert, max(actions_ms, default=0))
+        return standing_ms if standing_ms and standing_ms <= running_ms else None
+
+    def _resolve_if_standing(self, alert: Alert, running_ms: int) -> Alert:
+        standing_ms = self._standing_ms(alert, running_ms)
+        if standing_ms is None:
+            return alert
+        alert = replace(alert, resolved_ms=standing_ms, standing_ms=standing_ms)
+        return self._save(alert, Event(standing_ms, "became standing leakage"))
 
     def _end(self, alert: Alert, incident: Incident, event: Event) -> None:
         """Resolve an alert for a reason outside its readings."""
@@ -391,6 +487,19 @@ def _alert_from_json(record: bytes) -> Alert:
     values = from_json(record)
     values["incident"] = Incident(**values["incident"])
     return Alert(**values)
+
+
+def _how_it_cleared(incident: Incident) -> str:
+    """The action of the event with which the readings end an incident."""
+    if incident.is_withdrawn_burst:
+        return "withdrawn"
+    return "became a burst" if incident.became_a_burst else "back to normal"
+
+
+def _without_confirmation_by_hand(alert: Alert) -> Alert:
+    """The alert after a person has taken back that its leak was found."""
+    known_ms = alert.confirmation_known_ms if alert.incident.is_confirmed else None
+    return replace(alert, leak_found_ms=None, confirmation_known_ms=known_ms)
 
 
 def _placeholders(values: Sequence[object]) -> str:

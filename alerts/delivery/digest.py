@@ -46,6 +46,8 @@ def _digest(site: Site, state: Database, receiver: Notify, today: date) -> Messa
     names = [dma.id for dma in site.dmas if receiver.dmas is None or dma.id in receiver.dmas]
     active = AlertStore(state).search(statuses=ACTIVE)
     alerts = [alert for alert in active if alert.incident.dma in (None, *names)]
+    if receiver.confirmed_only:
+        alerts = [alert for alert in alerts if not alert.is_unconfirmed_burst]
     lines = [tr("{count} alerts are not resolved.", count=len(alerts))]
     lines += [f"- {alert.headline}" for alert in alerts[:_MOST_LINES]]
     lines.append("")

@@ -28,7 +28,7 @@ def message_for(site: Site, receiver: Notify, alert: Alert) -> Message:
 
 
 def is_routed(receiver: Notify, alert: Alert) -> bool:
-    """Whether the alert passes the receiver's filters of DMA, kind, severity and flow.
+    """Whether the alert passes the receiver's filters of DMA, kind, severity, flow and confirmation.
 
     An alert about no DMA, such as a dead broker, passes every `dmas` filter.
     """
@@ -36,6 +36,8 @@ def is_routed(receiver: Notify, alert: Alert) -> bool:
     if receiver.dmas is not None and incident.dma is not None and incident.dma not in receiver.dmas:
         return False
     if incident.kind == "delivery_failing" and incident.subject == receiver.id:
+        return False
+    if receiver.confirmed_only and alert.is_unconfirmed_burst:
         return False
     # A burst that was withdrawn has no flow, and counts as the smallest.
     has_size = incident.flow_lps or incident.kind == "burst"
@@ -71,12 +73,25 @@ def quiet_left_ms(site: Site, receiver: Notify, alert: Alert, now: int) -> int:
 def is_due(receiver: Notify, alert: Alert, now: int) -> bool:
     """Whether a receiver that has not been told of this alert should be told now."""
     if receiver.escalate_after:
-        return alert.status == "open" and now - alert.raised_ms >= receiver.escalate_after
+        waited_ms = now - _concerns_from_ms(receiver, alert)
+        return alert.status == "open" and waited_ms >= receiver.escalate_after
     if alert.status == "open":
         return True
-    # A burst that came and went within one late batch of readings is still worth knowing of.
     is_recent = now - alert.raised_ms < KEPT_MS  # or the record of its delivery may be gone
-    return alert.incident.kind == "burst" and not alert.resolved_by and is_recent
+    if alert.incident.kind != "burst" or alert.standing_ms or not is_recent:
+        return False
+    if not alert.resolved_by:
+        # A burst that came and went within one late batch of readings is still worth knowing of.
+        return True
+    # The outcome that closed it may also have confirmed it.
+    return receiver.confirmed_only and alert.resolved_ms == alert.confirmation_known_ms
+
+
+def _concerns_from_ms(receiver: Notify, alert: Alert) -> int:
+    """From when the receiver could have been told of the alert."""
+    if receiver.confirmed_only and alert.incident.kind == "burst":
+        return max(alert.raised_ms, alert.confirmation_known_ms or 0)
+    return alert.raised_ms
 
 
 class Dispatcher:

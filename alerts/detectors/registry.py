@@ -1,6 +1,6 @@
 """The detectors that are run on a DMA's new readings. A new one is listed here."""
 
-from alerts.detectors import meter_fault, on_off, supply
+from alerts.detectors import meter_fault, on_off, pressure_cause, supply
 from alerts.detectors.burst import tracker
 from alerts.detectors.inputs import Detector
 
@@ -10,4 +10,5 @@ DETECTORS: tuple[Detector, ...] = (
     on_off.detect,
     supply.detect,
     tracker.detect,
+    pressure_cause.detect,
 )

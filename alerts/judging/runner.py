@@ -174,6 +174,8 @@ class DetectorRunner:
         for dma, signals, since_ms in ready:
             with self._isolation.of(dma.id, Span(since_ms, now)):
                 self._judge(dma, signals, since_ms, now)
+                read_ms = min(self._histories[dma.id].through_ms, self.trusted_now(now))
+                self._alerts.resolve_standing(dma.id, read_ms)
                 judged.append(dma)
         self._save_progress(judged)
         for waiting in group:

@@ -19,11 +19,15 @@ class RepairStore:
         sql = "INSERT INTO repair VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) RETURNING id"
         return int(self._state.value(sql, repair))
 
-    def remove(self, number: int) -> None:
-        if not 0 < number < 2**63 or not self._state.rows(
-            "DELETE FROM repair WHERE id = ? RETURNING 1", [number]
-        ):
+    def remove(self, number: int) -> Repair:
+        """Delete a repair, and return it."""
+        rows = []
+        if 0 < number < 2**63:
+            rows = self._state.rows("DELETE FROM repair WHERE id = ? RETURNING *", [number])
+        if not rows:
             raise NotFoundError(f"there is no repair {number}")
+        _, *columns = rows[0]
+        return Repair(*columns)
 
     def by_dma(self) -> dict[str, dict[int, Repair]]:
         """Each DMA's, by their numbers, oldest first."""

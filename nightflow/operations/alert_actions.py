@@ -84,12 +84,22 @@ class AlertActions:
             note=note,
             who=self._who,
         )
-        number = RepairStore(self._state).add(repair)
+        with self._state.transaction():
+            number = RepairStore(self._state).add(repair)
+            if alert:
+                AlertStore(self._state).note_repair(alert.id, self._who, self._now)
         self._audit(f"recorded repair {number} in {dma}")
         return number
 
     def remove_repair(self, number: int) -> None:
-        RepairStore(self._state).remove(number)
+        repairs = RepairStore(self._state)
+        with self._state.transaction():
+            removed = repairs.remove(number)
+            if removed.alert:
+                others = repairs.by_dma().get(removed.dma, {}).values()
+                was_last = all(other.alert != removed.alert for other in others)
+                alerts = AlertStore(self._state)
+                alerts.note_repair_removed(removed.alert, self._who, self._now, was_last=was_last)
         self._audit(f"removed repair {number}")
 
     def silence(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from alerts.alert import Alert
+from alerts.alert import NO_LEAK, Alert
 from alerts.store import AlertStore
 from analytics.nights.record import Night
 from analytics.nights.store import NightStore
@@ -16,7 +16,7 @@ from analytics.results.outlook import outlook
 from analytics.results.repairs import Repair, judge_repair
 from analytics.results.store import RepairStore, ResultStore
 from analytics.signals.robust import is_known
-from telemetry.clock import DAY, HOUR, local_date, local_ms
+from telemetry.clock import DAY, END_OF_TIME, HOUR, local_date, local_ms
 from telemetry.site import Dma, Site
 from telemetry.storage.database import Database
 from telemetry.units import M3_PER_LPS_DAY
@@ -62,8 +62,9 @@ def results_of(
     bursts = [
         alert
         for alert in AlertStore(state).search(dma=dma.id, kind="burst")
-        if alert.incident.flow_lps
-        and alert.outcome not in ("legitimate_use", "meter_fault")
+        if alert.is_confirmed_burst
+        and alert.incident.flow_lps
+        and alert.outcome not in NO_LEAK
         and local_date(alert.raised_ms, site.zone) <= last
     ]
     repairs = {
@@ -78,7 +79,7 @@ def results_of(
     if not nights:
         return found | {"through": None, "mean_7_nights_m3": None, "outlook": {}}
     leaks = [
-        Leak(b.incident.onset_ms, b.incident.until_ms, b.incident.flow_lps or 0) for b in bursts
+        Leak(b.incident.onset_ms, _counted_until_ms(b), b.incident.flow_lps or 0) for b in bursts
     ]
     days, saved = daily_losses(dma, site.zone, nights, leaks), []
     for repair in judged:
@@ -186,14 +187,23 @@ def _day(repair: Repair) -> date:
     return date.fromisoformat(repair.date)
 
 
+def _counted_until_ms(burst: Alert) -> int:
+    """Up to when its flow counts as a burst's: its end, or when it became standing leakage."""
+    return min(burst.incident.until_ms, burst.standing_ms or END_OF_TIME)
+
+
 def _burst(site: Site, alert: Alert, repairs: Mapping[int, Repair]) -> Figures:
     incident, ended_ms = alert.incident, alert.incident.ended_ms
+    volume_m3 = None
+    if ended_ms or alert.is_standing:
+        volume_m3 = round(incident.volume_m3(_counted_until_ms(alert)) or 0, 1)
     return {
         "id": alert.id,
         "date": local_date(incident.onset_ms, site.zone).isoformat(),
         "flow_lps": round(incident.flow_lps or 0, 2),
         "hours_to_notice": round((alert.raised_ms - incident.onset_ms) / HOUR, 2),
         "hours_to_repair": ended_ms and round(max(ended_ms - alert.raised_ms, 0) / HOUR, 2),
-        "volume_m3": ended_ms and round(incident.volume_m3(ended_ms) or 0, 1),
+        "volume_m3": volume_m3,
+        "standing": alert.is_standing,
         "has_repair": any(repair.alert == alert.id for repair in repairs.values()),
     }

@@ -17,6 +17,9 @@ from telemetry.units import M3_PER_LPS_DAY
 
 _REASONS = {
     "burst": marked("A burst of {flow_lps:.1f} L/s has been running since {date}."),
+    "standing": marked(
+        "A burst of {flow_lps:.1f} L/s from {date} still runs, and now counts as standing leakage."
+    ),
     "not_fallen": marked("The flow has not fallen since the repair of {date}."),
     "search_due": marked(
         "A search is due: since {date}, {volume_m3:,.0f} m3 more than at that level have been lost,"
@@ -217,15 +220,15 @@ class Results:
 
     def _reasons(self, dma: Dma, own: Figures) -> list[tuple[str, float, Figures]]:
         found: list[tuple[str, float, Figures]] = []
-        if running := [burst for burst in own["bursts"] if burst["hours_to_repair"] is None]:
-            flow_lps = sum(burst["flow_lps"] for burst in running)
-            found.append(
-                (
-                    "burst",
-                    flow_lps * M3_PER_LPS_DAY,
-                    {"flow_lps": flow_lps, "date": running[-1]["date"]},
-                )
-            )
+        running = [burst for burst in own["bursts"] if burst["hours_to_repair"] is None]
+        # Figures that an earlier release stored lack the key, until they are worked out anew.
+        standing = [burst for burst in running if burst.get("standing")]
+        recent_bursts = [burst for burst in running if not burst.get("standing")]
+        for code, bursts in (("burst", recent_bursts), ("standing", standing)):
+            if bursts:
+                flow_lps = sum(burst["flow_lps"] for burst in bursts)
+                oldest = {"flow_lps": flow_lps, "date": bursts[-1]["date"]}
+                found.append((code, flow_lps * M3_PER_LPS_DAY, oldest))
         if (level := (seen := own["outlook"]).get("level_m3")) is None:
             return found
         risen = max(level - (seen["exit_level_m3"] or level), 0)

@@ -134,8 +134,7 @@ def _section(queries: Queries, dma: Dma, nights: Sequence[Night], period: Span) 
 
 def _is_reported(alert: Alert, period: Span) -> bool:
     incident = alert.incident
-    became_a_burst = incident.kind == "sudden_flow" and incident.linked
-    if incident.kind == "device_silent" or incident.withdrawn or became_a_burst:
+    if incident.kind == "device_silent" or alert.is_withdrawn or incident.became_a_burst:
         return False
     return incident.onset_ms < period.last_ms and incident.until_ms > period.first_ms
 

@@ -29,6 +29,7 @@ CODES = (
     marked("validity"), marked("sheets"), marked("not picked"), marked("point"), marked("comma"),
     marked("tab"), marked("night use"), marked("night day factor h"), marked("n1"),
     marked("average pressure"), marked("zone pressure"), marked("service pipe km"),
+    marked("became standing leakage"), marked("repair recorded"), marked("repair removed"),
 )  # fmt: skip
 # The figures of studies, less their units.
 LABELS = (

@@ -114,6 +114,14 @@ class Notify(Table):
     Example: "1 L/s"
     """
 
+    confirmed_only: bool = False
+    """Whether it hears of a burst only once that is [confirmed](alerts.md#possible-and-confirmed-bursts),
+    which can take days. `escalate_after` then counts from the confirmation. Other kinds, such as
+    `sudden_flow`, still pass.
+
+    Example: true
+    """
+
     quiet_hours: Window | None = None
     """Local hours in which minor alerts wait. Those still open afterwards are sent then.
 

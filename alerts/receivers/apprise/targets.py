@@ -165,6 +165,11 @@ def _title(message: Message) -> str:
         if message.get("corrected"):
             return tr("Corrected: {title}", title=title)
         return str(title)
+    if message.get("withdrawn"):
+        # A burst's own title says so.
+        return str(title) if message["kind"] == "burst" else tr("Withdrawn: {title}", title=title)
+    if _still_runs(message) and message.get("standing"):
+        return tr("Still running, now standing leakage: {title}", title=title)
     if _still_runs(message):
         return tr("Closed, but still running: {title}", title=title)
     if message.get("kind") == "sudden_flow" and message.get("linked"):

@@ -103,6 +103,7 @@ def alert_page(context: Context, key: str) -> Response:
     return context.page(
         "alert.html",
         alert=alert,
+        effects=queries.alert_store.caused_by(alert),
         location=location,
         repairs=repairs,
         edition=edition,

@@ -1,12 +1,17 @@
 """An operator's work on an alert, in Chromium."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
+from alerts.incident import Incident
+from alerts.store import AlertStore
 from nightflow.operations.accounts import Accounts, User
+from telemetry.clock import HOUR, Clock
 from tests.support.console import ODD_NAME, browser, console
+from tests.support.stages import POSSIBLE
 
 expect.set_options(timeout=30_000)
 NOTE = "<b>crew</b> sent</textarea><script>alert(1)</script>"
@@ -61,3 +66,19 @@ def test_a_burst_is_assigned_repaired_and_not_resolved_by_one_tap(tmp_path):
             )
             assert [row["assigned_to"] for row in rows] == ["'=Crew 2"] * count
         assert client.get("/api/v1/repairs").json()["items"][0]["state"] == "waiting"
+
+
+def test_a_possible_burst_and_its_low_pressure_lead_to_each_other(tmp_path):
+    now = Clock().now()
+    burst = replace(POSSIBLE, onset_ms=now - HOUR, proved_ms=now)
+    low = Incident("low_pressure", "north", now - HOUR, now, "Low.", linked=burst.id)
+    with console(tmp_path, burst=False) as client, browser() as page:
+        AlertStore(client.daemon.storage.state).record([burst, low], now)
+        page.goto(str(client.base_url))
+        page.get_by_role("link", name="Possible burst in north").click()
+        page.get_by_role("link", name="The low pressure that came with it").click()
+        expect(page.locator(".lead")).to_contain_text("a burst is the likely cause")
+        page.get_by_role("link", name="The alert of its likely cause").click()
+        page.get_by_role("button", name="Record a repair").click()
+        expect(page.locator("h1")).to_have_text("Burst in north")
+        expect(page.locator(".timeline")).to_contain_text("Confirmed by")
