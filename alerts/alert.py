@@ -1,6 +1,6 @@
 """An alert: an incident, and what people have done about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any, Literal, NamedTuple
 
@@ -148,6 +148,9 @@ class Alert:
         """
         if not self.resolved_ms or self.is_unconfirmed_burst:
             return None
+        if self.standing_ms:
+            # It has been seen to run for that long, so gaps, which may have come later, take nothing off.
+            return replace(self.incident, unseen_ms=0).volume_m3(self.standing_ms)
         return self.incident.volume_m3(self.resolved_ms)
 
     @property

@@ -82,16 +82,14 @@ class Incident:
         """
         return self.kind == "burst" and self.is_confirmed and not self.is_withdrawn_burst
 
+    def running_ms(self, until_ms: int) -> int:
+        """How long it was seen to run, up to its end or to `until_ms` if sooner."""
+        # Readings may be this far behind. What lies further beyond the last one is a gap.
+        end_ms = min(self.until_ms, until_ms, (self.seen_ms or END_OF_TIME) + HOUR)
+        return max(end_ms - self.onset_ms - self.unseen_ms, 0)
+
     def volume_m3(self, until_ms: int) -> float | None:
         """Its flow × the time that it was seen to run, up to its end or to `until_ms` if sooner."""
         if self.flow_lps is None or self.kind in ("flow_drop", "sudden_flow"):
             return None
-        # Readings may be this far behind. What lies further beyond the last one is a gap.
-        end_ms = min(self.until_ms, until_ms, (self.seen_ms or END_OF_TIME) + HOUR)
-        unseen_ms: float = self.unseen_ms
-        looked_until_ms = min(self.until_ms, self.seen_ms or 0)
-        if self.onset_ms < end_ms < looked_until_ms:
-            # Only the sum of the gaps is kept, so a part of the time gets its share of them.
-            unseen_ms *= (end_ms - self.onset_ms) / (looked_until_ms - self.onset_ms)
-        running_ms = max(end_ms - self.onset_ms - unseen_ms, 0)
-        return self.flow_lps * running_ms / SECOND / 1000
+        return self.flow_lps * self.running_ms(until_ms) / SECOND / 1000

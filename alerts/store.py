@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json
 from alerts.alert import ACTIVE, NO_LEAK, Alert, Outcome
 from alerts.evidence import fact, with_facts
 from alerts.incident import Incident
-from alerts.standing import standing_from_ms
+from alerts.standing import has_run_until, standing_from_ms
 from telemetry.clock import DAY, HOUR
 from telemetry.errors import InputError, NotFoundError
 from telemetry.readings import Span
@@ -419,11 +419,19 @@ class AlertStore:
         if not incident.cleared_ms:
             self._save(alert, None)
             return
-        # Readings that come all at once, as in a replay, can hold both its 30th day and its end.
-        alert = self._resolve_if_standing(alert, incident.cleared_ms - 1)
-        cleared_ms = max(incident.cleared_ms, alert.raised_ms)
+        self._clear(alert, incident.cleared_ms)
+
+    def _clear(self, alert: Alert, read_ms: int) -> None:
+        """Resolve an alert whose incident the readings up to `read_ms` have shown to be over."""
+        if alert.standing_ms and not has_run_until(alert, alert.standing_ms, read_ms):
+            # It had stopped by then, or was no burst, which only later readings could show.
+            alert = replace(alert, standing_ms=None, resolved_ms=None)
+        else:
+            # Readings that come all at once, as in a replay, can hold its 30th day and its end.
+            alert = self._resolve_if_standing(alert, read_ms)
+        cleared_ms = max(read_ms, alert.raised_ms)
         alert = replace(alert, resolved_ms=alert.resolved_ms or cleared_ms)
-        self._save(alert, Event(cleared_ms, _how_it_cleared(incident)))
+        self._save(alert, Event(cleared_ms, _how_it_cleared(alert.incident)))
 
     def _note_confirmation(self, alert: Alert, now: int | None) -> Alert:
         """Add the event of a burst's confirmation by the readings, unless it has had one."""
@@ -442,14 +450,16 @@ class AlertStore:
         alert = replace(alert, leak_found_ms=now, confirmation_known_ms=now)
         return self._save(alert, Event(now, "confirmed", who))
 
-    def _standing_ms(self, alert: Alert, running_ms: int) -> int | None:
-        """When an alert became standing leakage, if that was by `running_ms`, up to which it ran."""
+    def _standing_ms(self, alert: Alert, read_ms: int) -> int | None:
+        """When an unresolved alert became standing leakage, if it has by the readings up to `read_ms`."""
+        if alert.status == "resolved" or not alert.is_confirmed_burst:
+            return None
         actions_ms = [event.time_ms for event in self.events(alert.id) if event.who]
         standing_ms = standing_from_ms(alert, max(actions_ms, default=0))
-        return standing_ms if standing_ms and standing_ms <= running_ms else None
+        return standing_ms if has_run_until(alert, standing_ms, read_ms) else None
 
-    def _resolve_if_standing(self, alert: Alert, running_ms: int) -> Alert:
-        standing_ms = self._standing_ms(alert, running_ms)
+    def _resolve_if_standing(self, alert: Alert, read_ms: int) -> Alert:
+        standing_ms = self._standing_ms(alert, read_ms)
         if standing_ms is None:
             return alert
         alert = replace(alert, resolved_ms=standing_ms, standing_ms=standing_ms)

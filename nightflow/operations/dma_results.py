@@ -195,8 +195,10 @@ def _counted_until_ms(burst: Alert) -> int:
 def _burst(site: Site, alert: Alert, repairs: Mapping[int, Repair]) -> Figures:
     incident, ended_ms = alert.incident, alert.incident.ended_ms
     volume_m3 = None
-    if ended_ms or alert.is_standing:
-        volume_m3 = round(incident.volume_m3(_counted_until_ms(alert)) or 0, 1)
+    if alert.is_standing:
+        volume_m3 = round(alert.volume_m3 or 0, 1)
+    elif ended_ms:
+        volume_m3 = round(incident.volume_m3(ended_ms) or 0, 1)
     return {
         "id": alert.id,
         "date": local_date(incident.onset_ms, site.zone).isoformat(),

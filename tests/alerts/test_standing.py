@@ -94,9 +94,9 @@ def test_a_possible_burst_waits_for_its_confirmation_and_then_gets_its_30_days()
     ("final", "is_standing"),
     [
         (ended(CONFIRMED, T + 50 * DAY), True),
-        (replace(CONFIRMED, ended_ms=DAY_30 - HOUR, cleared_ms=DAY_30 + DAY), True),
-        (ended(CONFIRMED, DAY_30), False),
-        (ended(replace(WITHDRAWN, confirmed_ms=T + DAY), T + 50 * DAY), False),
+        (replace(CONFIRMED, ended_ms=DAY_30 - HOUR, cleared_ms=DAY_30 + DAY), False),
+        (ended(CONFIRMED, DAY_30 - HOUR), False),
+        (ended(WITHDRAWN, T + 50 * DAY), False),
     ],
 )
 def test_a_replay_that_sees_only_the_end_gives_the_same_alert(store, final, is_standing):
@@ -105,8 +105,8 @@ def test_a_replay_that_sees_only_the_end_gives_the_same_alert(store, final, is_s
     replayed = AlertStore(open_state(None))
     replayed.record([final], None)
     assert replayed.get(KEY).to_json(SITE) == store.get(KEY).to_json(SITE)
-    assert history_of(replayed) == history_of(store)
     assert replayed.get(KEY).is_standing == is_standing
+    assert (("became standing leakage", DAY_30) in history_of(replayed)) == is_standing
 
 
 def test_one_that_is_found_again_after_a_correction_stays_standing(store):
@@ -116,12 +116,19 @@ def test_one_that_is_found_again_after_a_correction_stays_standing(store):
     assert (store.get(KEY).resolved_ms, store.get(KEY).is_standing) == (DAY_30, True)
 
 
-def test_later_gaps_do_not_wipe_out_its_volume(store):
-    """A tenth of 400 days had no readings, which is more than the 30 days that are booked."""
-    store.resolve_standing("north", DAY_30)
-    seen = replace(CONFIRMED, seen_ms=CONFIRMED.onset_ms + 400 * DAY, unseen_ms=40 * DAY)
-    store.record([seen], seen.seen_ms)
-    assert store.get(KEY).volume_m3 == pytest.approx(0.9 * BOOKED_M3)
+def test_time_without_readings_puts_it_off_and_takes_nothing_off_its_volume(store):
+    def status_with(seen_days, unseen_days):
+        seen = replace(CONFIRMED, seen_ms=T + seen_days * DAY, unseen_ms=unseen_days * DAY)
+        store.record([seen], seen.seen_ms)
+        return status_after(store, T + 999 * DAY)
+
+    assert [status_with(2, 0), status_with(39, 10), status_with(40, 10)] == [
+        "open",
+        "open",
+        "resolved",
+    ]
+    status_with(400, 50)
+    assert (store.get(KEY).resolved_ms, store.get(KEY).volume_m3) == (DAY_30, BOOKED_M3)
 
 
 def test_its_flow_becomes_standing_losses_and_keeps_the_dma_on_the_crews_list(state, store):

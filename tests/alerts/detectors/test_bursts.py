@@ -34,7 +34,7 @@ def test_the_larger_the_burst_the_sooner(flow, within_ms):
 def test_a_burst_stays_open_for_months_and_a_second_is_a_new_alert():
     second_ms = ONSET + 50 * DAY
     first, second = run(make_town(Burst(ONSET, 5), Burst(second_ms, 4)), days=100)
-    assert (first.status, second.status) == ("open", "open")
+    assert first.is_still_running and second.is_still_running
     assert second.incident.onset_ms == pytest.approx(second_ms, abs=2 * HOUR)
     assert second.incident.flow_lps == pytest.approx(4, rel=0.2)
 
