@@ -92,8 +92,8 @@ def test_the_history_has_one_confirmation_live_as_in_a_replay(store):
 
 def test_a_burst_counts_in_the_results_from_its_confirmation(state, store):
     assert counted(state) == ([], [])
-    # The longer time is made up for by shorter evidence, so that the record keeps its length.
-    store.record([replace(POSSIBLE, evidence="x" * 8)], T)
+    # The times are made up for by shorter evidence, so that the record keeps its length.
+    store.record([replace(POSSIBLE, evidence="x" * 17)], T)
     assert counted(state) == ([], [])
     store.record([replace(CONFIRMED, evidence="")], T + DAY)
     assert counted(state) == ([None], ["burst"])
