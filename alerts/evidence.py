@@ -32,6 +32,8 @@ SENTENCES = {
     "was_demand": marked(
         "It has since risen and fallen with the use of the day, so it was demand and no leak."
     ),
+    "passed": marked("The nights have not borne it out."),
+    "repair_explains": marked("A recorded repair explains it."),
     "drop": marked(
         "For {days} days the night flow has been {flow_lps:.1f} L/s below the {normal_lps:.1f} of the"
         " weeks before, and no repair is known. A meter may be failing, or a boundary may be open."

@@ -1,13 +1,13 @@
 """A DMA's recent weeks as tables of days by time of day."""
 
-from collections.abc import Callable
 from datetime import date, timedelta, tzinfo
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.inflow.pattern import LEARNING_DAYS
 from analytics.nights.record import dates
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.robust import changes, is_known
@@ -16,22 +16,12 @@ from analytics.signals.supply import Stop
 from telemetry.clock import DAY, END_OF_TIME, HOUR, MINUTE, local_date, local_ms
 from telemetry.readings import Flags, Floats, Times
 
-LEARNING_DAYS = 28
-"""The days before a day that its baseline is learnt from."""
-DAYS_TO_LEARN = 14
-"""With fewer of them, only the night rule watches a DMA."""
 SHORTEST_SLOT_MS = 15 * MINUTE
 # The share of a slot that readings must cover for its mean to be known.
 _FLOW_COVER = 0.8
 _PRESSURE_COVER = 0.5
 
 Table = NDArray[np.float32]
-Learnt = TypeVar("Learnt")
-
-
-class _Remembered(NamedTuple):
-    inputs_hash: int
-    result: Any
 
 
 class _Source(NamedTuple):
@@ -62,22 +52,6 @@ class History:
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
         self.stops: list[Stop] = []
         """The stretches in which no water came in, in order of time."""
-        self._learnt: dict[object, _Remembered] = {}
-
-    def learnt(self, method: Callable[..., Learnt], *inputs: Any) -> Learnt:
-        """What the method makes of stacks of earlier days.
-
-        Today is judged again with each reading, so the answer for a stack of one is kept until its inputs change.
-        """
-        if len(inputs[0]) > 1:
-            return method(*inputs)
-        hashable = [each.tobytes() if isinstance(each, np.ndarray) else each for each in inputs]
-        inputs_hash = hash(tuple(hashable))
-        remembered = self._learnt.get(method)
-        if remembered is None or remembered.inputs_hash != inputs_hash:
-            remembered = _Remembered(inputs_hash, method(*inputs))
-            self._learnt[method] = remembered
-        return cast(Learnt, remembered.result)
 
     @property
     def start_ms(self) -> int:
@@ -165,15 +139,6 @@ class History:
 def has_readings(flow: Floats | Table) -> Flags:
     """Flags the days that have at least half of their slots known."""
     return np.asarray(is_known(flow).sum(axis=-1) >= flow.shape[-1] // 2)
-
-
-def and_after(flags: Flags, hours: int) -> Flags:
-    """A table of flags by day and slot, with each also set for so many hours after it."""
-    if not flags.any():
-        return flags
-    slots = hours * flags.shape[1] // 24 + 1
-    recent_flags = np.convolve(flags.ravel(), np.ones(slots))[: flags.size]
-    return recent_flags.reshape(flags.shape) > 0
 
 
 def slot_length_ms(signals: DmaSeries) -> int:

@@ -2,16 +2,27 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from alerts.detectors.history import History
 from alerts.incident import Incident
+from analytics.inflow.account import Account
+from analytics.inflow.day import Day, Weeks, prepare_day
+from analytics.inflow.pattern import LEARNING_DAYS, Calendar
+from analytics.inflow.pressure import long_stops
+from analytics.inflow.tuning import tuning_for
+from analytics.losses.night_use import night_use_lps
+from analytics.nights.record import Night
 from analytics.signals.dma_series import DmaSeries
-from telemetry.readings import Floats, Span
+from telemetry.clock import HOUR, local_ms
+from telemetry.readings import Span
 from telemetry.site import Dma, Site
+from telemetry.site.model import WEEKDAYS
+
+_NEW_YEARS_NIGHT_MS = 5 * HOUR
 
 
 class DmaContext(NamedTuple):
@@ -25,16 +36,34 @@ class DmaContext(NamedTuple):
     excluded: Sequence[Span] = ()
     """Planned work and outages, which say nothing of bursts."""
 
-    def n1(self, rows: range) -> Floats:
-        """For each of these rows of the history, the N1 of the last night before its day."""
-        night_dates = list(self.n1_by_date)
-        n1_after_nights = [1.0, *self.n1_by_date.values()]  # by the count of earlier nights
-        n1s = []
-        for row in rows:
-            day = self.history.first_day + timedelta(days=row)
-            earlier_nights = bisect_left(night_dates, day.isoformat())
-            n1s.append(self.dma.n1 or n1_after_nights[earlier_nights])
-        return np.array(n1s)
+    def day(self, row: int) -> Day | None:
+        """The day in this row of the history, set against the four weeks before it."""
+        history = self.history
+        first_row = row - LEARNING_DAYS
+        first_day = history.first_day + timedelta(days=first_row)
+        is_rest = np.array(self.site.rest_days(first_day, LEARNING_DAYS + 1))
+        weekdays = (first_day.weekday() + np.arange(len(is_rest))) % 7
+        is_weekend = np.array([name in self.site.weekend for name in WEEKDAYS])[weekdays]
+        today = history.first_day + timedelta(days=row)
+        # People are up through New Year's night, and four weeks hold nothing like it.
+        new_year_ms = local_ms(date(today.year, 1, 1), 0, history.zone)
+        new_years_night = Span(new_year_ms, new_year_ms + _NEW_YEARS_NIGHT_MS)
+        weeks = Weeks(
+            starts=history.starts(first_row, row + 1),
+            inflow=history.rows("flow", first_row, row + 1),
+            pressure_m=history.rows("pressure", first_row, row + 1),
+            calendar=Calendar(is_rest, is_rest & ~is_weekend),
+            left_out=[*self.excluded, *long_stops(history.stops), new_years_night],
+            night_use_lps=night_use_lps(self.dma.night_use),
+            n1=self.dma.n1 or self._n1_before(today),
+            is_n1_stated=bool(self.dma.n1),
+        )
+        return prepare_day(weeks, tuning_for(self.dma.sensitivity))
+
+    def _n1_before(self, day: date) -> float:
+        """The N1 of the last night before a day."""
+        earlier_nights = bisect_left(list(self.n1_by_date), day.isoformat())
+        return [1.0, *self.n1_by_date.values()][earlier_nights]
 
 
 class Neighbour(NamedTuple):
@@ -55,6 +84,12 @@ class DetectorInput(NamedTuple):
     known: list[Incident]
     neighbours: Callable[[], Iterable[Neighbour]]
     """Reads them when it is first called."""
+    account: Account
+    """The DMA's steps. The burst detector works it forward, and the runner then stores it."""
+    repair_days: Sequence[Span]
+    """The days for which a repair is recorded."""
+    nights: Callable[[date, date], list[Night]]
+    """Reads the DMA's nights from one date to another."""
 
 
 Detector = Callable[[DetectorInput], list[Incident]]

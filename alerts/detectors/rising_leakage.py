@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from alerts.detectors.burst.prepare import known_flows
+from alerts.detectors.burst.findings import RISE_KINDS
 from alerts.evidence import fact
 from alerts.incident import Incident
 from analytics.nights.reasons import is_disturbed
@@ -76,7 +76,7 @@ def _comparable_nights(
     excluded: Sequence[Span],
 ) -> Iterator[_ComparableNight]:
     """The nights that have a flow, and that nothing disturbed."""
-    bursts = known_flows(dma.id, known)
+    rises = [incident for incident in known if incident.kind in RISE_KINDS]
     pressures_m = [pressure_m for pressure_m in map(_pressure_m, nights) if pressure_m]
     usual_m = median(pressures_m[:14]) if pressures_m else None
     for night in nights:
@@ -85,8 +85,11 @@ def _comparable_nights(
             continue
         if any(span.first_ms < end_ms and start_ms < span.last_ms for span in excluded):
             continue
+        # What passes an open boundary valve is missing from the neighbour's inflow.
         bursts_lps = sum(
-            burst.flow_lps for burst in bursts if burst.start_ms < start_ms < burst.end_ms
+            (rise.flow_lps or 0) * (1 if rise.dma == dma.id else -1)
+            for rise in rises
+            if rise.onset_ms < start_ms < rise.until_ms
         )
         flow_lps = night.mnf_lps - bursts_lps
         pressure_m = _pressure_m(night)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from alerts.detectors.episodes import episodes, reconciled
-from alerts.detectors.history import LEARNING_DAYS, and_after
 from alerts.detectors.inputs import DetectorInput
 from alerts.evidence import Fact, fact
 from alerts.incident import Incident
+from analytics.inflow.pattern import LEARNING_DAYS
+from analytics.inflow.pressure import and_after
 from analytics.signals.robust import is_known, quantiles, trailing
 from analytics.signals.supply import NO_FLOW_SHARE, NO_SUPPLY_M, out_of_supply
 from telemetry.clock import HOUR

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
-from alerts.detectors.history import LEARNING_DAYS, History, slot_length_ms
+from alerts.detectors.history import History, slot_length_ms
 from alerts.detectors.inputs import DmaContext
 from alerts.incident import Incident
 from alerts.silences import Silence
+from analytics.inflow.pattern import LEARNING_DAYS
 from analytics.nights.store import NightStore
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma

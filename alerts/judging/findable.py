@@ -5,10 +5,8 @@ from datetime import date
 from itertools import islice
 from typing import NamedTuple
 
-from alerts.detectors.burst.day import Day
-from alerts.detectors.burst.reach import reach_of
-from alerts.detectors.burst.rise import CAUTION
 from alerts.judging.progress import Findable, ProgressStore
+from analytics.inflow.reach import Reach
 from telemetry.site import Dma
 
 
@@ -20,10 +18,9 @@ class _Request(NamedTuple):
 class FindableBursts:
     """Works out, once a day, the smallest burst that would be found in each DMA."""
 
-    def __init__(self, progress: ProgressStore, today: Callable[[Dma], Day | None]) -> None:
-        """`today` gives a DMA's newest day as the burst detector sees it."""
+    def __init__(self, progress: ProgressStore, reach: Callable[[Dma], Reach | None]) -> None:
         self._progress = progress
-        self._today = today
+        self._reach = reach
         self._done_on: dict[str, date] = {}
         self._waiting: dict[str, _Request] = {}
 
@@ -37,9 +34,7 @@ class FindableBursts:
         found = {}
         for name in list(islice(self._waiting, most_dmas)):
             dma, day = self._waiting.pop(name)
-            today = self._today(dma)
-            smallest = reach_of(today, CAUTION[dma.sensitivity]) if today else None
-            if smallest:
+            if smallest := self._reach(dma):
                 found[name] = Findable(smallest.in_3_hours, smallest.in_2_days)
                 self._done_on[name] = day
             else:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from alerts.detectors.history import DAYS_TO_LEARN
+from analytics.inflow.pattern import DAYS_TO_LEARN
 from telemetry.storage.database import Database
 
 

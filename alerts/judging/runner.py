@@ -3,22 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from alerts.alert import ACTIVE
 from alerts.detectors import rising_leakage
-from alerts.detectors.burst import tracker, valves
-from alerts.detectors.burst.day import Day
-from alerts.detectors.burst.mirror import neighbours_of
-from alerts.detectors.burst.prepare import known_flows, prepare_day
-from alerts.detectors.history import (
-    DAYS_TO_LEARN,
-    LEARNING_DAYS,
-    History,
-    has_readings,
-    slot_length_ms,
-)
+from alerts.detectors.burst import valves
+from alerts.detectors.burst.findings import KINDS
+from alerts.detectors.burst.valves import neighbours_of
+from alerts.detectors.history import History, has_readings, slot_length_ms
 from alerts.detectors.inputs import DetectorInput, Neighbour
 from alerts.detectors.registry import DETECTORS
 from alerts.evidence import fact, with_facts
@@ -29,9 +22,13 @@ from alerts.judging.progress import Progress, ProgressStore
 from alerts.judging.queue import JudgingQueue, Waiting
 from alerts.silences import Silence, SilenceStore
 from alerts.store import AlertStore
+from analytics.inflow.pattern import DAYS_TO_LEARN, LEARNING_DAYS
+from analytics.inflow.reach import Reach, reach_of
+from analytics.inflow.store import StepStore
 from analytics.isolation import Isolation, Supervisor
 from analytics.nights.record import Fresh
 from analytics.nights.store import NightStore
+from analytics.results.store import RepairStore
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.read import read_dma
 from telemetry.clock import DAY, HOUR, local_ms
@@ -84,10 +81,11 @@ class DetectorRunner:
         self._alerts = AlertStore(state)
         self._nights = NightStore(state)
         self._progress = ProgressStore(state)
+        self._steps = StepStore(state)
         self._histories: dict[str, History] = {}
         self._other_paces: dict[str, _Pace] = {}
         """Where that differed from the slots of the history, which was then read anew."""
-        self._findable = FindableBursts(self._progress, self._today)
+        self._findable = FindableBursts(self._progress, self._reach)
         self._isolation = Isolation(supervisor)
         self.trusted_now: Callable[[int], int] = lambda now: now
         """From the clock's time to that by which alerts are dated. The daemon sets it, as its clock may leap."""
@@ -147,7 +145,7 @@ class DetectorRunner:
             dma = self._site.dma(burst.dma)
             others = [touched[name] for name in neighbours_of(self._site, dma) if name in touched]
             late = overall(changes.get(meter) for other in others for meter in other.meters)
-            last_look_ms = burst.proved_ms + valves.LOOKS_MS[-1]
+            last_look_ms = burst.proved_ms + valves.LOOKED_AT_MS
             last_ms = min(last_look_ms, self._progress.through_ms(dma.id) - HOUR)
             if late and late.first_ms < last_ms and late.last_ms > burst.onset_ms:
                 self._queue.put(dma, max(burst.proved_ms, late.first_ms))
@@ -223,12 +221,19 @@ class DetectorRunner:
         silences = self._silences(since_ms - PAST_MS)
         neighbours = cache(lambda: list(self._neighbours(dma, since_ms, now)))
         context = context_of(self._site, dma, self._histories[dma.id], self._nights)
+        account = self._steps.account(dma.id, since_ms - DAY)
+        loaded = list(account.entries)
+        repair_days = self._repair_days(dma)
+        nights = partial(self._nights.between, dma.id)
         changed: dict[str, Incident] = {}
         for detect in DETECTORS:
             incidents = list((known | changed).values())
             context = context._replace(excluded=excluded_periods(dma, incidents, silences))
-            given = DetectorInput(context, signals, since_ms, incidents, neighbours)
+            given = DetectorInput(
+                context, signals, since_ms, incidents, neighbours, account, repair_days, nights
+            )
             changed |= {incident.id: incident for incident in detect(given)}
+        self._steps.save(dma.id, loaded, account)
         for key in in_doubt.keys() - changed.keys():
             self._alerts.withdraw(in_doubt[key], now)
         if changed:
@@ -250,7 +255,7 @@ class DetectorRunner:
         # Nothing can be found again in the first weeks that are still stored.
         first_ms = max(since_ms, stored.first_ms + DAYS_TO_LEARN * DAY)
         untold = self._alerts.untold(dma.id, first_ms)
-        return {incident.id: incident for incident in untold if incident.kind in tracker.KINDS}
+        return {incident.id: incident for incident in untold if incident.kind in KINDS}
 
     def _neighbours(self, dma: Dma, since_ms: int, now: int) -> Iterator[Neighbour]:
         own_through_ms = self._histories[dma.id].through_ms
@@ -283,14 +288,19 @@ class DetectorRunner:
             self._findable.request(dma, history.first_day + timedelta(days=len(flow)))
         self._progress.save(progress)
 
-    def _today(self, dma: Dma) -> Day | None:
-        """The DMA's newest day, as the burst detector sees it."""
+    def _reach(self, dma: Dma) -> Reach | None:
+        """The smallest bursts that would be found in the DMA on its newest day."""
         history = self._histories[dma.id]
         known = self._alerts.incidents(dma.id, history.start_ms)
         excluded = excluded_periods(dma, known, self._silences(history.start_ms))
         context = context_of(self._site, dma, history, self._nights, excluded)
-        last_row = len(history.tables["flow"]) - 1
-        return prepare_day(context, last_row, known_flows(dma.id, known))
+        today = context.day(len(history.tables["flow"]) - 1)
+        return reach_of(today) if today else None
+
+    def _repair_days(self, dma: Dma) -> list[Span]:
+        zone = self._site.zone
+        days = RepairStore(self._state).dates(dma.id)
+        return [Span(local_ms(day, 0, zone), local_ms(day, DAY, zone)) for day in days]
 
     def _silences(self, since_ms: int) -> list[Silence]:
         return list(SilenceStore(self._state).since(since_ms).values())
@@ -302,7 +312,7 @@ class DetectorRunner:
 
 def _with_clock_doubt(incident: Incident, known: Mapping[str, Incident]) -> Incident:
     """The incident, with a warning if it is a new step in the inflow and a device's clock was wrong."""
-    if incident.id in known or incident.kind not in tracker.KINDS:
+    if incident.id in known or incident.kind not in KINDS:
         return incident
     for other in known.values():
         if other.kind == "clock_wrong" and other.onset_ms <= incident.proved_ms <= other.until_ms:

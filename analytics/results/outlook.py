@@ -8,21 +8,28 @@ import numpy as np
 from analytics.nights.record import Night
 from analytics.results.daily import Days
 from analytics.results.economics import search_interval_years, unreported_m3_per_day
-from analytics.results.rise import LEAST_WEEKS, find_falls, rate_of_rise, weekly
+from analytics.results.rise import LEAST_WEEKS, rate_of_rise, weekly
 from analytics.signals.robust import is_known, median
+from analytics.signals.supply import NO_SUPPLY_M
+from telemetry.readings import Floats
 from telemetry.site import Dma
 from telemetry.site.costs import Costs
 
 _HELD_WEEKS = 4
+_LAST_NIGHTS = 30
 
 
 def outlook(
-    dma: Dma, costs: Costs, nights: Sequence[Night], days: Days, searches: Sequence[int]
+    dma: Dma, costs: Costs, nights: Sequence[Night], days: Days, falls: Sequence[int]
 ) -> dict[str, Any]:
-    """Volumes are m³ a day, and None is unknown. `searches` are the days of repairs that no alert asked for."""
+    """Volumes are m³ a day, and None is unknown.
+
+    `falls` are the days on which the losses fell for good, by a repair that no alert asked for.
+    """
     weeks = weekly(days.measured)
-    repairs = sorted({*find_falls(weeks), *(day // 7 + 1 for day in searches)})
-    rate, known = rate_of_rise(weeks, repairs), weeks[is_known(weeks)]
+    repairs = sorted({day // 7 + 1 for day in falls})
+    rate = rate_of_rise(weekly(days.measured * _to_last_pressure(nights, days)), repairs)
+    known = weeks[is_known(weeks)]
     background, uarl = _floors(nights)
     now = median(days.measured[is_known(days.measured)][-7:])
     held = (
@@ -68,6 +75,21 @@ def outlook(
     return found
 
 
+def _to_last_pressure(nights: Sequence[Night], days: Days) -> Floats:
+    """For each day, (P / P₀)^N1 from its mean pressure to that of the last nights; 1 if unknown.
+
+    The account holds no step where only the valve was moved, so that must not bend the rate.
+    """
+    factors = np.ones(len(days.dates))
+    pressures_m = {night.date: night.mean_pressure_m for night in nights if night.mean_pressure_m}
+    if pressures_m:
+        last_m = median(np.array(list(pressures_m.values())[-_LAST_NIGHTS:]))
+        day_m = np.array([pressures_m.get(day.isoformat(), np.nan) for day in days.dates])
+        is_supplied = day_m > NO_SUPPLY_M
+        factors[is_supplied] = (max(last_m, NO_SUPPLY_M) / day_m[is_supplied]) ** nights[-1].n1
+    return factors
+
+
 def _floors(nights: Sequence[Night]) -> tuple[float | None, float | None]:
     """The background leakage and the UARL of the latest nights that have them."""
     background = [
@@ -77,6 +99,6 @@ def _floors(nights: Sequence[Night]) -> tuple[float | None, float | None]:
     ]
     uarl = [night.uarl_m3 for night in nights if night.uarl_m3]
     return (
-        median(np.array(background[-30:])) if background else None,
-        median(np.array(uarl[-30:])) if uarl else None,
+        median(np.array(background[-_LAST_NIGHTS:])) if background else None,
+        median(np.array(uarl[-_LAST_NIGHTS:])) if uarl else None,
     )

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.robust import is_known, median, row_medians
+from analytics.signals.robust import is_known, row_medians
 from telemetry.readings import Floats
 
 LEAST_WEEKS = 26
 _WEEKS_A_YEAR = 365.25 / 7
-# A fall is a repair if it is so many times the usual change from week to week, and this share of the level.
-_CHANGES, _LEAST_SHARE = 4, 0.03
 
 
 class Rate(NamedTuple):
@@ -26,26 +24,6 @@ class Rate(NamedTuple):
 def weekly(days: Floats) -> Floats:
     """The median of each week, counted from the first day."""
     return row_medians(np.append(days, np.full(-len(days) % 7, np.nan)).reshape(-1, 7))
-
-
-def find_falls(weeks: Floats) -> list[int]:
-    """The first week after each sharp and lasting fall: a repair, whether or not it was recorded."""
-    at = np.flatnonzero(is_known(weeks))
-    levels = weeks[at]
-    if len(levels) < 6:
-        return []
-    steps = np.diff(levels)
-    least = max(_CHANGES * 1.48 * median(abs(steps - median(steps))), _LEAST_SHARE * median(levels))
-    # A repair in mid-week spreads its fall over two steps.
-    across = np.minimum(levels[:-3], levels[1:-2]) - np.maximum(levels[2:-1], levels[3:])
-    over_two = np.append(levels[:-4] - np.maximum(levels[2:-2], levels[3:-1]), 0)
-    found: list[int] = []
-    for index in np.flatnonzero(
-        np.maximum(across, np.minimum(over_two, 2 * across + least / 2)) > least
-    ):
-        if not found or at[index + 2] > found[-1] + 1:
-            found.append(int(at[index + 2]))
-    return found
 
 
 def rate_of_rise(weeks: Floats, repairs: Iterable[int]) -> Rate | None:

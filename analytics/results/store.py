@@ -1,5 +1,6 @@
 """The recorded repairs, and each DMA's results as last worked out."""
 
+from datetime import date
 from typing import Any
 
 from pydantic_core import from_json, to_json
@@ -35,6 +36,10 @@ class RepairStore:
         for number, *row in self._state.rows("SELECT * FROM repair ORDER BY date, id"):
             found.setdefault(row[0], {})[number] = Repair(*row)
         return found
+
+    def dates(self, dma: str) -> list[date]:
+        rows = self._state.rows("SELECT DISTINCT date FROM repair WHERE dma = ?", [dma])
+        return [date.fromisoformat(text) for (text,) in rows]
 
     def rename(self, old: str, new: str) -> None:
         self._state.rows("UPDATE repair SET dma = ? WHERE dma = ?", (new, old))

@@ -47,6 +47,17 @@ def row_medians(table: Floats) -> Floats:
     return np.asarray((low + high) / 2)
 
 
+def means(table: Floats) -> Floats:
+    """The mean of each row's known values; NaN for a row that has none."""
+    counts = np.add.reduce(is_known(table), axis=-1)
+    return np.asarray(np.add.reduce(zeroed(table), axis=-1) / np.where(counts, counts, np.nan))
+
+
+def only_where_known(values: Floats, other: Floats) -> Floats:
+    """The values, but unknown wherever the other is."""
+    return np.where(np.isnan(other), np.nan, values)
+
+
 def quantiles(table: Floats, share: float) -> Floats:
     """A quantile of each column's known values, interpolated between the two nearest."""
     ordered, counts = _sorted_rows(table.swapaxes(-1, -2))

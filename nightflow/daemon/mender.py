@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from alerts.detectors.history import LEARNING_DAYS
 from alerts.evidence import fact, in_words
 from alerts.incident import Incident
 from alerts.store import AlertStore
+from analytics.inflow.pattern import LEARNING_DAYS
 from collector.intake import Intake
 from nightflow.operations.accounts import Accounts
 from telemetry.clock import DAY, readable

@@ -9,6 +9,9 @@ import numpy as np
 
 from alerts.alert import NO_LEAK, Alert
 from alerts.store import AlertStore
+from analytics.inflow.small_falls import NIGHTS_EACH_SIDE, falls_in
+from analytics.inflow.store import StepStore
+from analytics.inflow.tuning import tuning_for
 from analytics.nights.record import Night
 from analytics.nights.store import NightStore
 from analytics.results.daily import Days, Leak, daily_losses
@@ -95,6 +98,7 @@ def results_of(
         for repair in judged
         if repair["state"] == "confirmed" and not repair["alert"]
     ]
+    falls = searches + _lasting_falls(site, state, dma, days)
     week = days.losses[-7:]
     return found | {
         "months": _months(days, sum(saved, np.zeros(len(days.dates)))),
@@ -102,10 +106,29 @@ def results_of(
         "through": nights[-1].date,
         "last_days": [round(m3, 1) if m3 == m3 else None for m3 in days.losses[-92:].tolist()],
         "mean_7_nights_m3": round(float(np.nanmean(week)), 1) if is_known(week).any() else None,
-        "outlook": outlook(dma, site.costs, nights, days, searches)
+        "outlook": outlook(dma, site.costs, nights, days, falls)
         if is_known(days.measured).any()
         else {},
     }
+
+
+def _lasting_falls(site: Site, state: Database, dma: Dma, days: Days) -> list[int]:
+    """The positions of the days on which the DMA's account of steps has a lasting fall.
+
+    Days from before there was an account are searched as the account searches its nights.
+    """
+
+    def position(time_ms: int) -> int:
+        return (local_date(time_ms, site.zone) - days.dates[0]).days
+
+    store = StepStore(state)
+    account = store.account(dma.id)
+    account.take_back(local_ms(days.dates[-1], DAY, site.zone))
+    falls = [position(fall.onset_ms) for fall in account.lasting_falls]
+    if began_ms := store.began_ms(dma.id):
+        earlier = days.measured[: max(position(began_ms) + NIGHTS_EACH_SIDE, 0)]
+        falls += falls_in(earlier, tuning_for(dma.sensitivity))
+    return [day for day in falls if day >= 0]
 
 
 def _months(days: Days, saved: np.ndarray) -> list[list[Any]]:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
-from alerts.detectors.burst.mirror import neighbours_of
+from alerts.detectors.burst.valves import neighbours_of
 from nightflow.operations.engine import Engine
 from telemetry.clock import DAY
 from telemetry.errors import NightflowError, StoreError

@@ -4,7 +4,7 @@ import math
 from datetime import timedelta, tzinfo
 from typing import Any
 
-from alerts.detectors.burst import tracker
+from alerts.detectors.burst import findings
 from alerts.store import AlertStore
 from analytics.nights.record import last_night
 from analytics.nights.store import NightStore
@@ -19,7 +19,7 @@ from telemetry.storage.corrections import Change
 from telemetry.storage.site_storage import Storage
 
 _FROM_READINGS = (
-    *tracker.KINDS,
+    *findings.KINDS,
     "rising_leakage",
     "reverse_flow",
     "no_supply",

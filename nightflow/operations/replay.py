@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
+from threadpoolctl import threadpool_limits
 
 from alerts.alert import Alert
 from alerts.detectors.gaps import gaps
@@ -122,6 +123,8 @@ def replay(site: Site, series: Mapping[str, Series], state: Database | None = No
     state = state or open_state(None)
     spans = {name: source.span(name) for name in series}
     changes = {name: span for name, span in spans.items() if span}
-    Engine(site, source, state, replaying=True).advance(end_ms, changes)
+    # On matrices as small as ours, threads only wait for each other. A notebook has them on.
+    with threadpool_limits(1, "blas"):
+        Engine(site, source, state, replaying=True).advance(end_ms, changes)
     AlertStore(state).record(gaps(site, series, end_ms), None)
     return Replay(site, source, state, end_ms)

@@ -6,6 +6,7 @@ from alerts.alert import ALERT_KINDS
 from alerts.judging.progress import ProgressStore
 from alerts.silences import SilenceStore
 from alerts.store import AlertStore
+from analytics.inflow.store import StepStore
 from analytics.nights.store import NightStore
 from analytics.results.store import RepairStore
 from analytics.studies.store import StudyStore
@@ -89,6 +90,7 @@ def _move_renamed_dmas(site: Site, state: Database) -> None:
         SilenceStore(state),
         RepairStore(state),
         ProgressStore(state),
+        StepStore(state),
         AlertStore(state),
     )
     for dma in site.dmas:

@@ -90,8 +90,10 @@ MIGRATIONS = [
     # Format 5. Its bursts can also be unconfirmed, or have become standing leakage.
     """
     CREATE TABLE step (
-        dma TEXT NOT NULL, onset_ms INTEGER NOT NULL, record BLOB NOT NULL,
-        PRIMARY KEY (dma, onset_ms)) WITHOUT ROWID;
+        dma TEXT NOT NULL, onset_ms INTEGER NOT NULL, needed_until_ms INTEGER NOT NULL,
+        record BLOB NOT NULL, PRIMARY KEY (dma, onset_ms)) WITHOUT ROWID;
+    CREATE TABLE step_begin (dma TEXT PRIMARY KEY, time_ms INTEGER NOT NULL);
+    INSERT INTO step_begin SELECT dma, through_ms FROM watch;
     """,
 ]
 

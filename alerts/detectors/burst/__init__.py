@@ -1,1 +1,1 @@
-"""Bursts: what inflow to expect, and when it has stepped above that or back."""
+"""From a DMA's account of steps to its alerts. The mathematics is in `analytics.inflow`."""

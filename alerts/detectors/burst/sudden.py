@@ -1,119 +1,96 @@
-"""The fast tier: two readings in a row far above both the usual flow and the hours before."""
+"""The life of a sudden flow: it ends by itself if the flow returns, or hands over to a burst."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
 
-import numpy as np
-
-from alerts.detectors.burst.day import Day
-from analytics.signals.dma_series import DmaSeries
-from analytics.signals.robust import changes, is_known, median
-from telemetry.clock import DAY, HOUR, MINUTE
-from telemetry.readings import Floats, Times
-
-SHARE = 0.5
-"""Of the mean inflow. Demand seldom jumps so far, and a burst of the whole inflow always does."""
-
-# Two readings of Gaussian noise pass this many median jumps less than once in a century.
-_JUMPS = 5
-# A few taps, which can double the flow of a tiny DMA.
-_LEAST_LPS = 0.5
-# What comes every week may come twice as large.
-_HABIT_FACTOR = 2
-# Any day's use may climb half as steeply again as usual.
-_STEEPER = 0.5
-# How far back a jump is measured from, how many limits it must then pass, and by what share of its
-# usual climb since then the use may have grown. A main that tears open slowly has no hour that stands out.
-_LOOKS = ((HOUR, 1.0, 0.0), (4 * HOUR, 2.0, 1.5))
-# A meter that is polled faster is looked at once a minute, so that a surge of seconds is nothing.
-_FASTEST_MS = MINUTE
+from alerts.detectors.burst.findings import RISE_KINDS, Findings
+from alerts.evidence import fact, with_facts
+from alerts.incident import Incident
+from analytics.inflow.day import Day
+from analytics.inflow.floods import (
+    Flood,
+    Jump,
+    Readings,
+    find_jumps,
+    find_return,
+    lasting,
+    readings_of,
+)
+from telemetry.clock import HOUR
 
 
-class Readings(NamedTuple):
-    """The net inflow as it was read yesterday and today, in L/s."""
+def follow(findings: Findings, day: Day) -> dict[str, Flood]:
+    """Raise and end the day's sudden flows. Returns, by their ids, those that have lasted today."""
+    given = findings.given
+    readings = readings_of(given.signals.for_alerts(), day)
+    floods: dict[str, Flood] = {}
 
-    starts: Times
-    ends: Times
-    inflow: Floats
-    excess: Floats
-    """Above what was expected."""
+    def follow_one(sudden: Incident) -> None:
+        before_lps = sudden.normal_lps or 0
+        halfway_lps = before_lps + (sudden.flow_lps or 0) / 2
+        back = find_return(readings, sudden.onset_ms, halfway_lps, day)
+        flood = lasting(day, sudden.onset_ms, before_lps, halfway_lps)
+        if flood and not (back and back.last_ms <= flood.found_ms):
+            if flood.found_ms > day.midnight_ms:
+                floods[sudden.id] = flood
+            # It may end no sooner, and until then a further jump is the same one.
+            findings.put(sudden if sudden.ended_ms else replace(sudden, ended_ms=flood.found_ms))
+        elif back and not sudden.ended_ms:
+            cleared_ms = findings.known_at(back.last_ms)
+            findings.put(replace(sudden, ended_ms=back.first_ms, cleared_ms=cleared_ms))
 
-
-class Jump(NamedTuple):
-    """Positions in `Readings`."""
-
-    first: int
-    before_lps: float
-    """The excess in the hour before."""
-    flow_lps: float
-
-
-def readings_of(signals: DmaSeries, day: Day) -> Readings:
-    """At the pace of the DMA's slowest meter."""
-    period = _yesterday_ms(day), day.end_ms(len(day.starts))
-    own = signals.inflow.between(*period)
-    edges, inflow = own.edges, own.values
-    if len(meters := signals.dma.meters) > 1:
-        edges = min((signals.channel(name).between(*period).edges for name in meters), key=len)
-    if np.count_nonzero(changes(edges) < _FASTEST_MS):
-        edges = edges[np.flatnonzero(np.diff(edges // _FASTEST_MS, prepend=0))]
-    starts, ends = edges[:-1], edges[1:]
-    if edges is not own.edges:
-        inflow = signals.inflow.covered_mean(starts, ends, 0.5)
-    excess = inflow - _at_readings(day, day.expected, starts, ends)
-    kept = is_known(excess)
-    return Readings(starts[kept], ends[kept], inflow[kept], excess[kept])
+    for sudden in findings.own("sudden_flow"):
+        if sudden.onset_ms < day.end_ms and sudden.until_ms > day.midnight_ms:
+            follow_one(sudden)
+    for jump in find_jumps(readings, day, max(day.midnight_ms, given.since_ms - HOUR)):
+        sudden = _incident(findings, readings, jump)
+        if _is_news(findings, sudden):
+            findings.put(sudden)
+            follow_one(sudden)
+    return floods
 
 
-def _yesterday_ms(day: Day) -> int:
-    return day.end_ms(day.first_slot) - DAY
+def hand_over(findings: Findings, floods: Mapping[str, Flood]) -> None:
+    """End each sudden flow that has lasted. It goes on as a burst, unless it only undid a fall."""
+    for key, flood in floods.items():
+        sudden = findings.by_id[key]
+        if sudden.cleared_ms:
+            continue
+        bursts = [
+            burst
+            for burst in findings.own(*RISE_KINDS)
+            if abs(burst.onset_ms - sudden.onset_ms) < HOUR
+        ]
+        if bursts:
+            findings.put(replace(bursts[0], linked=key))
+            sudden = replace(sudden, linked=bursts[0].id)
+        evidence = with_facts(sudden.evidence, fact("stayed" if bursts else "returned"))
+        cleared_ms = findings.known_at(flood.found_ms)
+        findings.put(replace(sudden, evidence=evidence, cleared_ms=cleared_ms))
 
 
-def _at_readings(day: Day, by_slot: Floats, starts: Times, ends: Times) -> Floats:
-    return np.interp((starts + ends - day.slot_ms) / 2, day.starts, by_slot)
-
-
-def _allowed_lps(day: Day) -> Floats:
-    """How far demand alone may jump in each slot: as a weekly habit, or as the day's use climbs."""
-    yesterday = slice(day.first_slot - 24 * day.per_hour, day.first_slot)
-    growth = median((day.level - day.baseline.level)[yesterday] / (day.use[yesterday] + 1e-9))
-    climb = np.maximum(
-        day.use - np.concatenate((day.use[-day.per_hour :], day.use[: -day.per_hour])), 0
+def _incident(findings: Findings, readings: Readings, jump: Jump) -> Incident:
+    inflow_lps = float(readings.inflow[jump.first : jump.last + 1].mean())
+    return Incident(
+        kind="sudden_flow",
+        dma=findings.dma,
+        onset_ms=int(readings.starts[jump.first]),
+        proved_ms=findings.known_at(int(readings.ends[jump.last])),
+        evidence=[fact("jump", inflow_lps=inflow_lps, expected_lps=inflow_lps - jump.flow_lps)],
+        flow_lps=jump.flow_lps,
+        normal_lps=jump.before_lps,
     )
-    if day.like_days < 2:
-        # Its peaks may come hours earlier or later than those of the other kind of day.
-        shifted = [np.roll(day.use, hours * day.per_hour) for hours in range(-4, 5)]
-        return np.asarray(np.max(shifted, axis=0) - day.use + _STEEPER * climb)
-    allowed: Floats = _HABIT_FACTOR * day.habit + (_STEEPER + np.fmax(growth, 0)) * climb
-    return allowed
 
 
-def find_jumps(readings: Readings, day: Day, caution: float) -> Iterator[Jump]:
-    """Each pair of readings in a row that has jumped, in order of time."""
-    starts, ends, inflow, excess = readings
-    least_lps = max(SHARE * day.baseline.mean, _LEAST_LPS)
-    if np.count_nonzero(excess > caution * least_lps) < 2:
-        return
-    noise = np.fmax(median(abs(changes(excess[starts < _yesterday_ms(day) + DAY]))), 0)
-    limit = caution * max(least_lps, _JUMPS * noise) + _at_readings(
-        day, _allowed_lps(day), starts, ends
+def _is_news(findings: Findings, sudden: Incident) -> bool:
+    """Whether it is neither a known sudden flow going on, nor what a burst already tells of."""
+    for other in findings.own("sudden_flow"):
+        # One that has lasted stands out from the hours before it for a while yet.
+        has_lasted = other.linked or not other.cleared_ms
+        last_ms = other.until_ms + (2 * HOUR if has_lasted else 0)
+        if other.onset_ms - HOUR <= sudden.onset_ms <= last_ms:
+            return False
+    return not any(
+        abs(sudden.onset_ms - burst.onset_ms) < HOUR and burst.proved_ms < sudden.proved_ms
+        for burst in findings.own(*RISE_KINDS)
     )
-    high, expected = excess > limit, inflow - excess
-    for first in np.flatnonzero(high[:-1] & high[1:] & (ends[:-1] == starts[1:])).tolist():
-        pair = slice(first, first + 2)
-        for back_ms, limits, growth in _LOOKS:
-            # After a gap, the last readings before it stand for that time.
-            back = slice(starts.searchsorted(ends[first - 1] - back_ms), first)
-            before, climb = median(excess[back]), expected[pair] - median(expected[back])
-            if (excess[pair] - before > limits * limit[pair] + growth * np.maximum(climb, 0)).all():
-                yield Jump(first, before, float(excess[pair].mean() - max(before, 0)))
-                break
-
-
-def find_return(
-    readings: Readings, onset_ms: int, before_lps: float, flow_lps: float
-) -> int | None:
-    """The first of two readings in a row at which over half of a jump has gone."""
-    back = (readings.starts > onset_ms) & (readings.excess < max(before_lps, 0) + flow_lps / 2)
-    found = np.flatnonzero(back[:-1] & back[1:])
-    return int(found[0]) if len(found) else None

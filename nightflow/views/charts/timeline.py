@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from alerts.detectors.burst.day import DAYS_SEEN
-from alerts.detectors.burst.prepare import DaysAhead, known_flows
 from alerts.detectors.gaps import LEAST_GAP_MS
 from alerts.judging.context import context_of, excluded_periods, read_history
 from analytics.nights.record import dates
@@ -112,7 +110,6 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[Tr
     incidents = queries.alert_store.incidents(dma.id, since_ms)
     excluded = excluded_periods(dma, incidents, list(queries.silences.since(since_ms).values()))
     context = context_of(queries.site, dma, history, queries.night_store, excluded)
-    known = known_flows(dma.id, incidents)
     first_row = history.row(period.first_ms)
     end_row = history.row(min(period.last_ms, queries.now)) + 1
     if end_row <= first_row:
@@ -122,12 +119,9 @@ def _expected(queries: Queries, dma: Dma, period: Span, scale: Scale) -> list[Tr
     starts = history.starts(first_row, end_row)
     expected = np.full(starts.shape, np.nan)
     noise = np.full(starts.shape, np.nan)
-    days = DaysAhead(context)
     for index, row in enumerate(range(first_row, end_row)):
-        if day := days.day(row, known):
-            pattern_by_day = (day.shape + day.pressure_effect).reshape(DAYS_SEEN, -1)
-            expected[index] = day.baseline.level + pattern_by_day[-1]
-            noise[index] = day.baseline.noise
+        if day := context.day(row):
+            expected[index], noise[index] = day.expected()
     if np.isnan(expected).all():
         return []
 
@@ -164,7 +158,9 @@ def _alert_marks(queries: Queries, dma: Dma, period: Span) -> list[Shape]:
         # A sudden flow that stayed is the first hour of its burst, which has the label.
         became_a_burst = incident.kind == "sudden_flow" and incident.linked
         label = "" if became_a_burst else word(incident.kind)
-        colour = _BURST_COLOUR if incident.kind == "burst" else _OTHER_ALERT_COLOUR
+        if incident.kind == "burst" and not incident.is_confirmed_burst:
+            label = tr("withdrawn") if incident.is_withdrawn_burst else tr("possible burst")
+        colour = _BURST_COLOUR if incident.is_confirmed_burst else _OTHER_ALERT_COLOUR
         marks.append(_mark(Span(start_ms, end_ms), label, colour, queries.site.zone))
     return marks
 

@@ -52,8 +52,8 @@ def test_a_return_to_the_earlier_level_ends_the_drop_and_is_no_burst(days):
 @pytest.mark.parametrize(("rise_lps", "burst_lps"), [(2, 2), (10, 5)])
 def test_a_rise_that_stops_short_of_the_old_level_or_passes_it_is_a_burst(rise_lps, burst_lps):
     alerts = replay(*spoilt((0, 99, -5), (14, 99, rise_lps))).alerts
-    assert kinds(alerts) == ["flow_drop", "burst"]
-    assert alerts[1].incident.flow_lps == pytest.approx(burst_lps, rel=0.2)
+    assert [kind for kind in kinds(alerts) if kind != "sudden_flow"] == ["flow_drop", "burst"]
+    assert alerts[-1].incident.flow_lps == pytest.approx(burst_lps, rel=0.2)
 
 
 def test_a_leak_as_large_as_a_repaired_burst_is_a_burst():
@@ -84,7 +84,7 @@ def test_volume_is_not_counted_through_a_gap():
 
 
 @pytest.mark.parametrize("hour", [0, 15])
-def test_visitors_give_one_alert_at_most_and_it_is_withdrawn(hour):
+def test_the_alerts_of_visitors_end_with_their_second_day_and_book_nothing(hour):
     site, series = spoilt(days=40)
     times, flow = series["inlet.flow"]
     since_ms = times - (START + 22 * DAY + hour * HOUR)
@@ -95,7 +95,10 @@ def test_visitors_give_one_alert_at_most_and_it_is_withdrawn(hour):
         for a in replay(site, series).alerts
         if a.incident.kind == "burst" or not a.incident.linked
     ]
-    assert [(a.status, a.volume_m3) for a in alerts] in ([], [("resolved", None)])
+    assert len(alerts) <= 2
+    for alert in alerts:
+        assert (alert.status, alert.volume_m3) == ("resolved", None)
+        assert alert.raised_ms < START + 24 * DAY
 
 
 def test_a_burst_among_visitors_is_found():

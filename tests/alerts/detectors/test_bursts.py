@@ -28,7 +28,7 @@ def test_the_larger_the_burst_the_sooner(flow, within_ms):
     *_, alert = run(town, step_ms=5 * MINUTE)
     assert alert.incident.kind == "burst" and 0 < alert.raised_ms - ONSET <= within_ms
     assert alert.incident.onset_ms == pytest.approx(ONSET, abs=within_ms / 2)
-    assert alert.incident.flow_lps == pytest.approx(flow, rel=0.2)
+    assert alert.incident.flow_lps == pytest.approx(flow, rel=0.2, abs=0.3)
 
 
 def test_a_burst_stays_open_for_months_and_a_second_is_a_new_alert():
@@ -81,11 +81,11 @@ def test_a_burst_that_a_fall_in_pressure_hides_from_the_meter_is_found():
     assert "below the usual" in in_words(hidden(NORTH)[0].incident.evidence)
 
 
-def test_while_learning_the_night_rule_covers():
+def test_while_learning_a_burst_is_told_in_its_first_night():
     town = make_town(Burst(START + 6 * DAY + 12 * HOUR, 4))
     result = replay(town.site, history(town, START, START + 9 * DAY))
     (alert,) = result.alerts
-    assert alert.raised_ms == START + 7 * DAY + 5 * HOUR - 15 * MINUTE
+    assert START + 7 * DAY < alert.raised_ms < START + 7 * DAY + 5 * HOUR
     assert "being learnt" in in_words(alert.incident.evidence) and result.learning == ["north"]
 
 

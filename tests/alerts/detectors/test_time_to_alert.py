@@ -26,10 +26,10 @@ from tests.support.sites import history
 
 
 @pytest.mark.parametrize("step_ms", [MINUTE, 5 * MINUTE, 15 * MINUTE])
-def test_a_jump_is_told_at_its_second_reading_and_hands_over_to_a_burst(step_ms):
+def test_a_jump_is_told_by_the_first_reading_ten_minutes_on_and_hands_over_to_a_burst(step_ms):
     sudden, burst = run(make_town(Burst(ONSET, 21)), days=24, step_ms=step_ms)
     assert (sudden.incident.kind, sudden.severity) == ("sudden_flow", "major")
-    assert (sudden.raised_ms, sudden.status) == (ONSET + step_ms, "resolved")
+    assert (sudden.raised_ms, sudden.status) == (ONSET + max(step_ms, 10 * MINUTE), "resolved")
     assert (sudden.incident.linked, burst.incident.linked) == (burst.id, sudden.id)
     assert (burst.incident.kind, burst.status) == ("burst", "open")
     assert burst.raised_ms <= ONSET + HOUR
@@ -52,7 +52,7 @@ def test_a_flood_on_top_of_an_open_burst_is_told_at_once(later_ms):
     town = make_town(Burst(ONSET, 6), Burst(ONSET + later_ms, 30), text=FLOW_ONLY)
     alerts = run(town, days=26, step_ms=5 * MINUTE)
     assert kinds(alerts) == ["burst", "sudden_flow", "burst"]
-    assert alerts[1].raised_ms == ONSET + later_ms + 5 * MINUTE
+    assert alerts[1].raised_ms == ONSET + later_ms + 10 * MINUTE
     times = np.arange(ONSET + later_ms, ONSET + later_ms + DAY, HOUR)
     both, first = (t.zones["north"].state(times) for t in (town, make_town(Burst(ONSET, 6))))
     true_lps = (both.inflow_lps - first.inflow_lps).mean()
@@ -64,7 +64,7 @@ def test_a_jump_is_judged_before_its_slot_is_over():
     series = {"inlet.flow": history(town, START, ONSET + HOUR, MINUTE)["inlet.flow"]}
     engine = Engine(town.site, MemorySource(series), state := open_state(None))
     engine.advance(ONSET - MINUTE, {"inlet.flow": Span(START, ONSET - MINUTE)})
-    for now in (ONSET, ONSET + MINUTE):
+    for now in range(ONSET, ONSET + 11 * MINUTE, MINUTE):
         state.rows(
             "REPLACE INTO latest VALUES (?, ?, ?)",
             ["inlet.flow", now, during(series, "inlet.flow", now, 1)[0]],

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from analytics.inflow.small_falls import falls_in
+from analytics.inflow.tuning import NORMAL
 from analytics.results.economics import search_interval_years, unreported_m3_per_day
-from analytics.results.rise import find_falls, rate_of_rise, weekly
+from analytics.results.rise import rate_of_rise, weekly
 
 
 def test_the_interval_is_where_the_yearly_cost_is_least():
@@ -22,7 +24,10 @@ def sawtooth(seed, rate):
 
 @pytest.mark.parametrize("rate", [0, 60])
 def test_the_rate_of_rise_sees_through_seasons_and_repairs(rate):
-    found = [rate_of_rise(w := weekly(sawtooth(seed, rate)), find_falls(w)) for seed in range(40)]
+    found = []
+    for seed in range(40):
+        days = sawtooth(seed, rate)
+        found.append(rate_of_rise(weekly(days), [day // 7 + 1 for day in falls_in(days, NORMAL)]))
     assert np.median([each.value for each in found]) == pytest.approx(rate, abs=2)
     assert sum(each.low <= rate <= each.high for each in found) >= 36
 

@@ -1,0 +1,4 @@
+"""One model of a DMA's expected inflow, and one account of the steps in it.
+
+Read in this order: `pattern`, `day`, `model`, `account`, `bookkeeping`. `tuning` has the constants.
+"""

@@ -1,0 +1,135 @@
+"""The constants of the model and of the account."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """Every constant that was chosen by its effect. A "share" is one of the DMA's mean inflow."""
+
+    # Learning the pattern.
+    memory_a_day: float = 0.965
+    """The weight of a day, against that of the day after it."""
+    odd_sigmas: float = 2.5
+    """What lies further off than this teaches no more than if it lay here."""
+    weekday_caution: float = 0.5
+    """A weekday's own shape is believed as far as its square exceeds so many times its variance."""
+    least_noise_share: float = 0.006
+    """No meter is steadier."""
+    night_use_share: float = 0.3
+    """Customers draw this part of their mean use in the quietest hours."""
+
+    # How the inflow strays from the pattern, in standard deviations.
+    wander_kept: float = 0.25
+    """The part of one hour's noise that is still there in the next."""
+    drift: float = 0.3
+    """A slower wander, against the usual change from night to night."""
+    drift_kept: float = 0.85
+    growth: float = 0.8
+    """By how much use has grown, against its usual change from day to day."""
+    least_growth: float = 0.04
+    growth_kept: float = 0.98
+    lasting_growth: float = 0.1
+    """By how much it may have grown throughout the days that the model sees."""
+    walk_share: float = 0.002
+    """How far the level moves for good in a day."""
+    holiday: float = 0.13
+    """How far a working day may lean towards a rest day, or the reverse."""
+    habit: float = 0.5
+    """A weekday's own shape comes back to within this part of itself."""
+    unseen_share: float = 0.05
+    """How far a weekday that was never seen may differ."""
+    unseen_shift_hours: int = 3
+    """How much earlier or later the peaks of the first rest days may come."""
+    n1_doubt: float = 0.4
+    stated_n1_doubt: float = 0.1
+    """What pressure explains may be off by this part of itself, less if the site file gives N1."""
+
+    # Finding a step.
+    least_step_share: float = 0.075
+    """Steps of this size are tried, and of 2, 4, 8 and 16 times it."""
+    least_part: float = 0.5
+    """A step may measure only this part of the least size."""
+    least_step_lps: float = 0.1
+    """One running tap."""
+    freedom: float = 4.5
+    """Of the Student's t that errors follow. Few, as real demand has many odd hours."""
+    sure: float = 10.3
+    """The log likelihood ratio that proves a step of six hours."""
+    sure_by_age: float = -0.11
+    """That ratio goes with a step's age to this power, as most false steps are brief."""
+    growing_hours: int = 12
+    """So soon after a step, a smaller one the same way is the same step growing."""
+    measuring_part: float = 0.25
+    """A young step's flow may be this far off, so a step this small beside it is none."""
+    small_fall_sigmas: float = 3.0
+    """A fall between two weeks of nights stands so far out of their scatter."""
+    small_fall_part: float = 0.02
+    """And it is at least this part of the night flow."""
+
+    # The verdict on a step.
+    rival_growth: float = 1.5
+    """Its rival is a growth of use that began with it, of this standard deviation."""
+    confirming_part: float = 0.6
+    """It is confirmed when this part of it is left beside its rival, and shows by night and day."""
+    withdrawing_part: float = 0.25
+    """It is withdrawn when less than this part is."""
+    nights_before: int = 7
+    """The level before it is the median of so many nights."""
+    firm_hours: int = 72
+    """After so long its flow and its verdict are final."""
+
+    # Pairing steps.
+    least_match: float = 0.7
+    """Two steps are alike if the smaller is at least this part of the larger."""
+    slack_part: float = 0.15
+    """A rise that comes within this part of a fall's size has undone it."""
+    plain_hours: int = 5
+    """A step that is found so soon came at once."""
+    sharp_part: float = 0.75
+    """Of a sharp rise, this much comes within a day. One that takes days may be a return."""
+    slow_return_days: int = 7
+    """A return takes at most so long."""
+    drop_share: float = 0.2
+    """A smaller fall is worth nobody's time."""
+    memory_days: int = 45
+    """After so long a fall has become the DMA's level, and a rise from it is a burst."""
+    standing_days: int = 30
+    """After so long a burst has, and the fall that ends it may be a meter's dip."""
+
+    # Floods.
+    flood_sigmas: float = 7.0
+    """A flood stands so far out of the scatter of its hour, within the next two limits."""
+    least_flood_share: float = 0.5
+    sure_flood_share: float = 0.7
+    """A burst of the whole inflow passes this in any meter."""
+    least_flood_lps: float = 0.5
+    """A few taps, which can double the flow of a tiny DMA."""
+    flood_minutes: int = 10
+    """From the first high reading to the one that proves it."""
+    own_spikes: int = 3
+    """A jump is no news in a meter that has lately made so many like it."""
+    steeper: float = 0.5
+    """Any day's use may climb this much more steeply than usual."""
+
+    # Transfers between neighbours.
+    in_step_part: float = 0.3
+    """The sum of the two inflows moves by less than this part of the rise."""
+    clear_sigmas: float = 3.0
+    """The neighbour's fall stands so far out of its noise."""
+
+
+NORMAL = Tuning()
+_CAUTION = {"low": 1.4, "normal": 1.0, "high": 0.7}
+
+
+def tuning_for(sensitivity: str) -> Tuning:
+    """The constants for a DMA. Its `sensitivity` scales the evidence and the least sizes."""
+    caution = _CAUTION[sensitivity]
+    return replace(
+        NORMAL,
+        sure=caution * NORMAL.sure,
+        least_step_share=caution * NORMAL.least_step_share,
+        least_flood_share=caution * NORMAL.least_flood_share,
+        sure_flood_share=caution * NORMAL.sure_flood_share,
+    )
