@@ -105,3 +105,14 @@ def test_a_meter_with_spikes_of_a_minute_or_two_is_a_meter_fault():
     assert of_kind("meter_fault", alerts)
     assert len(of_kind("sudden_flow", alerts)) <= 2
     assert of_kind("burst", alerts) == []
+
+
+def test_jumps_that_a_meter_makes_every_few_hours_are_news_only_at_first():
+    days = every(5, days=20)
+    minutes = np.round(days * 1440)
+    # From day 17, a tanker fills for 20 minutes every 4 hours.
+    filling = between(days, 17) & (minutes % 240 < 20)
+    alerts = replayed(days, 15 * use(days) + 10 + 30 * filling).alerts
+    told = [day_of(alert.raised_ms) for alert in of_kind("sudden_flow", alerts)]
+    assert told
+    assert max(told) < 18

@@ -114,10 +114,19 @@ def test_a_repaired_burst_books_its_flow_for_the_time_that_had_readings():
     assert burst.volume_m3 == pytest.approx(5 * 8 * M3_PER_LPS_DAY, rel=0.05)
 
 
-def test_a_draw_of_some_hours_is_withdrawn_and_books_nothing():
-    days = every(15, days=26)
-    (burst,) = replayed(days, town(days) + 7 * between(days, 22.4, 22.7)).alerts
+@pytest.mark.parametrize("period", [(22.4, 22.9), (22.75, 23.05)])
+def test_a_draw_that_the_next_night_does_not_show_is_withdrawn_that_morning(period):
+    days = every(15, days=25)
+    (burst,) = replayed(days, town(days) + 6 * between(days, *period)).alerts
     assert burst.is_withdrawn
     assert burst.volume_m3 is None
     assert reasons(burst)[-1] in ("passed", "was_demand")
-    assert burst.resolved_ms < at(24)
+    assert burst.resolved_ms < at(23.5)
+
+
+@pytest.mark.parametrize("end", [23.05, 23.1, 23.15])
+def test_a_draw_that_stops_in_the_night_ends_either_confirmed_or_withdrawn(end):
+    days = every(15, days=26)
+    (burst,) = replayed(days, town(days) + 6 * between(days, 22.4, end)).alerts
+    assert burst.status == "resolved"
+    assert burst.is_confirmed_burst != burst.is_withdrawn

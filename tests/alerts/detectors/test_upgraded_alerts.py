@@ -82,3 +82,14 @@ def test_an_open_drop_ends_with_its_return_which_is_no_burst(upgrade_day):
     (drop,) = AlertStore(state).search()
     assert (drop.id, reasons(drop)[-1]) == (incident.id, "returned")
     assert day_of(drop.incident.ended_ms) == pytest.approx(35.5, abs=0.1)
+
+
+def test_a_burst_that_was_left_open_after_its_repair_is_ended():
+    flow = town(DAYS) + 5 * between(DAYS, ONSET, 32.5)
+    # Against a level that was too low, the repair did not seem to bring the flow back.
+    incident = left_open("burst", 5.0, 45.5, normal_lps=NIGHT_LPS - 5)
+    state = upgraded(flow, incident, 45.5)
+    advance(state, DAYS, flow, 45.5, 50)
+    (burst,) = AlertStore(state).search()
+    assert (burst.id, burst.status) == (incident.id, "resolved")
+    assert burst.volume_m3 == pytest.approx(5 * 12 * M3_PER_LPS_DAY, rel=0.1)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from analytics.inflow.account import Account
 from analytics.inflow.day import Weeks, prepare_day
 from analytics.inflow.model import Model, log_ratios
+from analytics.inflow.pairing import Pairing
 from analytics.inflow.pattern import Calendar, learn
 from analytics.inflow.tuning import NORMAL
 from tests.support.inflows import at, between, every, town, use
@@ -167,3 +169,24 @@ def test_a_step_in_the_four_weeks_does_not_bend_the_shape(onset, flow_lps):
     misses = shape_of(town(DAYS) + flow_lps * between(DAYS, onset)) - true_shape
     assert abs(misses.mean(axis=1)).max() < 0.05 * abs(flow_lps)
     assert misses.std() < 0.05 * abs(flow_lps)
+
+
+def test_one_wild_hour_hardly_moves_the_measure_of_a_step():
+    flow = town(DAYS) + 3 * between(DAYS, 27.5) + 40 * between(DAYS, 28.1, 28.14)
+    fit = Model(last_day_of(flow)).measure([at(27.5)], at(29))[at(27.5)]
+    assert fit.flow_lps == pytest.approx(3, rel=0.15)
+
+
+def test_errors_count_for_less_after_a_restless_day_and_no_more_after_a_calm_one():
+    calm = np.where(between(DAYS, 26), 15 * use(DAYS, noise=0) + 10, town(DAYS))
+    restless = town(DAYS) + np.random.default_rng(3).normal(0, 3, len(DAYS)) * between(DAYS, 27)
+    assert Model(last_day_of(calm)).errors([]).restlessness[-24] == 1
+    assert Model(last_day_of(restless)).errors([]).restlessness[-24] > 1.5
+
+
+def test_the_end_of_a_spell_that_is_not_in_the_account_is_no_drop():
+    day = last_day_of(town(DAYS) + 7 * between(DAYS, 21.5, 27.5))
+    fall = day.step(at(27.5), at(28.5), flow_lps=-7, before_lps=19.2)
+    account = Account()
+    Pairing(account, day, repairs=[]).enter(replace(fall, verdict="confirmed"))
+    assert account.lasting_falls == []
