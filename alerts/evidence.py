@@ -32,6 +32,7 @@ SENTENCES = {
     "was_demand": marked(
         "It has since risen and fallen with the use of the day, so it was demand and no leak."
     ),
+    "rest": marked("It is what still runs after an earlier burst was repaired in part."),
     "passed": marked("The nights have not borne it out."),
     "repair_explains": marked("A recorded repair explains it."),
     "drop": marked(

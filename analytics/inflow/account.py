@@ -6,8 +6,11 @@ from typing import Any, Literal
 
 from analytics.inflow.tuning import Tuning
 
-Verdict = Literal["possible", "confirmed", "was_demand", "passed"]
-"""The last two withdraw a step: a change of use explains it, or the nights do not bear it out."""
+Verdict = Literal["possible", "confirmed", "reads_low", "was_demand", "passed"]
+"""`reads_low` is a fall by a part of all flow, as of a failing meter. It repairs no burst.
+
+The last two withdraw a step: a change of use explains it, or the nights do not bear it out.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,8 @@ class Step:
     verdict: Verdict = "possible"
     is_firm: bool = False
     """It is measured no more."""
+    is_rest: bool = False
+    """It is what a repair has left of a burst, and no step of the level itself."""
     undone_ms: int | None = None
     """The onset of the step that undid it."""
 
@@ -58,6 +63,11 @@ def are_alike(one_lps: float, other_lps: float, tuning: Tuning) -> bool:
     return one_lps != 0 and tuning.least_match < other_lps / one_lps < 1 / tuning.least_match
 
 
+def last_at_each_time(entries: Iterable[Step]) -> list[Step]:
+    """The entries, without those that another of the same step and time supersedes."""
+    return list({(entry.onset_ms, entry.entered_ms): entry for entry in entries}.values())
+
+
 class Account:
     """The entries in order of time. None is ever changed: a later entry of a step supersedes it.
 
@@ -80,11 +90,22 @@ class Account:
         """The rises that are in force."""
         return [step for step in self.steps if step.is_rise and step.is_in_force]
 
-    @property
-    def lasting_falls(self) -> list[Step]:
-        """The confirmed falls that no return has undone, without the repairs of recent bursts."""
-        falls = [step for step in self.steps if not step.is_rise]
-        return [fall for fall in falls if fall.is_in_force and fall.verdict == "confirmed"]
+    def lasting_falls(self, standing_ms: int) -> list[Step]:
+        """The confirmed falls that no return has undone, but for the repairs of bursts.
+
+        A burst that had run for `standing_ms` had become the DMA's level, so its repair counts.
+        """
+        return [
+            fall
+            for fall in self.steps
+            if not fall.is_rise
+            and fall.verdict == "confirmed"
+            and fall.undone_ms is None
+            and (
+                fall.new_lps > 0
+                or any(fall.onset_ms - b.onset_ms > standing_ms for b in self.undone_by(fall))
+            )
+        ]
 
     def undone_by(self, step: Step) -> list[Step]:
         return [other for other in self.steps if other.undone_ms == step.onset_ms]

@@ -12,7 +12,7 @@ from analytics.inflow.model import Candidate, Fit, Model
 from analytics.inflow.pairing import Pairing
 from analytics.inflow.small_falls import NIGHTS_EACH_SIDE, fall_between_weeks
 from analytics.signals.robust import is_known, median
-from telemetry.clock import DAY, HOUR
+from telemetry.clock import HOUR
 from telemetry.readings import Span
 
 _REVIEW_HOURS = 6
@@ -66,8 +66,9 @@ class _Bookkeeper:
         if self._candidates is None:
             # What a known step leaves unexplained in its own hours is no further step.
             recent = self._onsets_ms()
-            last_ms = max((self._account[onset_ms].found_ms for onset_ms in recent), default=0)
-            found = self._model.candidates(recent, last_ms - HOUR)
+            steps = [self._account[onset_ms] for onset_ms in recent]
+            free_ms = [max(step.found_ms - HOUR, step.onset_ms + HOUR) for step in steps]
+            found = self._model.candidates(recent, max(free_ms, default=0))
             self._candidates = {candidate.found_ms: candidate for candidate in found}
         candidate = self._candidates.get(time_ms)
         if candidate is None or candidate.onset_ms in self._account:
@@ -75,15 +76,16 @@ class _Bookkeeper:
         fits = self._model.measure([*self._onsets_ms(), candidate.onset_ms], time_ms)
         fit = fits[candidate.onset_ms]
         step = self._step(candidate.onset_ms, time_ms, fit.flow_lps)
-        is_large = candidate.sign * step.flow_lps > self._day.least_flow_lps
+        doubt_lps = self._model.pressure_doubt_lps(step.onset_ms, time_ms)
+        is_large = candidate.sign * step.flow_lps > self._day.least_flow_lps + doubt_lps
         is_demand = fit.beyond_growth_lps / fit.flow_lps < self._tuning.withdrawing_part
-        if not is_large or is_demand:
+        if not is_large or (is_demand and step.is_rise):
             return
         if any(self._is_part_of(step, earlier) for earlier in self._account.steps):
             return
         # One that is old enough for a verdict is no longer told as possible.
         verdict = self._verdict(step, fit, time_ms)
-        if verdict in (None, "confirmed"):
+        if verdict in (None, "confirmed", "reads_low"):
             self._enter(replace(step, verdict=verdict or "possible"))
 
     def review(self, time_ms: int) -> None:
@@ -128,6 +130,12 @@ class _Bookkeeper:
         step = replace(step, entered_ms=time_ms, verdict=verdict, is_firm=is_firm)
         if step.is_withdrawn:
             self._account.enter(step)
+        elif verdict == "reads_low":
+            # What it takes off the night is its one size that does not change with the hour.
+            fall_lps = step.before_lps - median(self._day.nights_between(step.onset_ms, time_ms))
+            self._pairing.enter(
+                replace(step, flow_lps=-fall_lps if fall_lps > 0 else step.flow_lps)
+            )
         elif fit and fit.flow_lps * step.flow_lps > 0:
             self._pairing.enter(replace(step, flow_lps=fit.flow_lps))
         else:
@@ -140,7 +148,7 @@ class _Bookkeeper:
         """
         day = self._day
         tuning = self._tuning
-        since_ms = max(step.onset_ms, time_ms - DAY)
+        since_ms = max(step.onset_ms, self._model.day_before_ms(time_ms))
         last_day = day.levels_between(since_ms, time_ms, at_most=step.is_rise)
         nights = day.nights_between(since_ms, time_ms, at_most=step.is_rise)
         supplied_hours = np.count_nonzero(is_known(day.pattern.noise))
@@ -153,7 +161,13 @@ class _Bookkeeper:
             return float((level_lps - step.before_lps) / flow_lps)
 
         beyond_growth = fit.beyond_growth_lps / flow_lps
-        if min(beyond_growth, fit.beyond_growth_lps / step.flow_lps) < tuning.withdrawing_part:
+        # The fit itself puts some of a growth of use down to that, so the earlier figure counts too.
+        part_left = min(beyond_growth, fit.beyond_growth_lps / step.flow_lps)
+        # A meter that reads low takes a part off all flow. Less use takes little off the night.
+        has_night_fallen = not step.is_rise and nights[-1] < (1 - tuning.dip_part) * step.before_lps
+        if has_night_fallen and (part_left < tuning.confirming_part or step.verdict == "reads_low"):
+            return "reads_low"
+        if part_left < tuning.withdrawing_part:
             return "was_demand"
         if step.verdict == "confirmed":
             return "confirmed"
@@ -179,7 +193,8 @@ class _Bookkeeper:
     def _onsets_ms(self) -> list[int]:
         """Of the steps in the model's window. A withdrawn one has moved the level all the same."""
         first_ms = self._model.starts[0] + HOUR
-        return [step.onset_ms for step in self._account.steps if step.onset_ms > first_ms]
+        steps = [step for step in self._account.steps if not step.is_rest]
+        return [step.onset_ms for step in steps if step.onset_ms > first_ms]
 
     def _level_before(self, onset_ms: int) -> float:
         """That of the last nights since the step before; with none, where that step left it."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.inflow.account import Step
-from analytics.inflow.pattern import Calendar, Pattern, hourly_medians, learn
+from analytics.inflow.pattern import Calendar, Pattern, hourly_levels, learn
 from analytics.inflow.pressure import LeakResponse, dry_or_refilling, leak_response
 from analytics.inflow.tuning import Tuning
 from analytics.signals.robust import is_known, median, only_where_known, row_medians
@@ -78,7 +78,7 @@ class Day:
     @cached_property
     def hourly(self) -> Floats:
         """The level by day and hour."""
-        return only_where_known(hourly_medians(self.level), self.pattern.noise)
+        return only_where_known(hourly_levels(self.level), self.pattern.noise)
 
     @cached_property
     def hour_starts(self) -> Times:
@@ -115,7 +115,7 @@ class Day:
     def _hourly_at_most(self) -> Floats:
         if not self.response:
             return self.hourly
-        return only_where_known(hourly_medians(self.level_at_most), self.hourly)
+        return only_where_known(hourly_levels(self.level_at_most), self.hourly)
 
     def levels_between(self, start_ms: int, end_ms: int, *, at_most: bool = False) -> Floats:
         """The level by day and hour, but unknown in the hours that are not wholly in this period."""

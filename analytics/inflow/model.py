@@ -1,6 +1,6 @@
 """How the level strays when nothing has happened, and the steps that this does not explain.
 
-    level = a slow walk + growth × use + drift + wander + known steps
+    level = a constant + known steps + growth × use + drift + wander
 
 Each term is random, so together they give a covariance between any two hours of the last days. Its
 Cholesky factor turns each hour into the error of its best forecast from the hours before it, as a
@@ -15,7 +15,7 @@ import numpy as np
 
 from analytics.inflow.day import Day
 from analytics.inflow.tuning import Tuning
-from analytics.signals.robust import is_known, median, row_medians, sliding, zeroed
+from analytics.signals.robust import is_known, means, median, row_medians, sliding, zeroed
 from telemetry.clock import HOUR
 from telemetry.readings import Floats, Times
 
@@ -67,7 +67,6 @@ class _Correlations(NamedTuple):
     wander: Floats
     drift: Floats
     growth: Floats
-    walk: Floats
     same_day: Floats
 
 
@@ -83,6 +82,18 @@ class Model:
         self._use = self._by_hour(day.pattern.use)
         self._noise = zeroed(self._by_hour(np.hypot(day.pattern.noise, day.pattern.unseen)))
         self._correlations = _correlations(tuple(day.window - day.window[0]), day.tuning)
+
+    def pressure_doubt_lps(self, onset_ms: int, end_ms: int) -> float:
+        """How much of a step may be only an error of N1, as the pressure moved with it."""
+        if not self.day.response:
+            return 0.0
+        first, end = self.starts.searchsorted((onset_ms - HOUR + 1, end_ms)).tolist()
+        before_lps = median(self._effect[max(first - LONGEST_HOURS, 0) : first])
+        return self.day.n1_doubt * abs(median(self._effect[first:end]) - before_lps)
+
+    def day_before_ms(self, time_ms: int) -> int:
+        """The time 24 hours earlier, not counting the days that the window passes over."""
+        return int(self.starts[self.starts.searchsorted(time_ms) - 24])
 
     def hours_between(self, start_ms: int, end_ms: int) -> int:
         """How many hours of the window lie between two times."""
@@ -123,7 +134,9 @@ class Model:
         )
         # With the excess as a last row, that row of the factor is the errors.
         bordered = np.empty((count + 1, count + 1))
-        bordered[:-1, :-1] = self._covariance + free @ free.T
+        bordered[:-1, :-1] = self._covariance
+        if onsets_ms:
+            bordered[:-1, :-1] += free @ free.T
         bordered[-1, :-1] = excess
         bordered[:-1, -1] = excess
         bordered[-1, -1] = 1e300
@@ -173,14 +186,13 @@ class Model:
         found_ms = int(self.starts[end - 1]) + HOUR
         last_step_ms = max((each for each in onsets_ms if each < self.starts[first]), default=0)
         since = max(int(self.starts.searchsorted(last_step_ms)), first - LONGEST_HOURS)
-        level = self._by_hour(day.levels_between(0, found_ms, at_most=sign > 0))
+        level = self._by_hour(day.levels_between(0, found_ms, at_most=True))
         before_lps = median(level[min(since, first - 1) : first])
         moved_lps = sign * (median(level[first:end]) - before_lps)
         lately_lps = sign * (median(level[(first + end) // 2 : end]) - before_lps)
 
         slots = day.slots_between(int(self.starts[first]) - HOUR, found_ms)
-        by_slot = day.level_at_most if sign > 0 else day.level
-        beyond_half = sign * (by_slot.ravel()[slots] - before_lps) - moved_lps / 2
+        beyond_half = sign * (day.level_at_most.ravel()[slots] - before_lps) - moved_lps / 2
         if min(moved_lps, lately_lps) > day.least_flow_lps and beyond_half[-1] > 0:
             # The onset is the slot, within an hour of that found, from which it shows best.
             sums = sums_to_the_end(beyond_half)
@@ -214,26 +226,28 @@ class Model:
         return zeroed(pulled_in - self.day.usual_level)
 
     @cached_property
+    def _effect(self) -> Floats:
+        """What pressure explains in each hour."""
+        return means(self.day.pressure_effect[self.day.window].reshape(len(self.level), -1))
+
+    @cached_property
     def _covariance(self) -> Floats:
         day = self.day
         pattern = day.pattern
         tuning = self._tuning
         correlations = self._correlations
-        growth = self._use * np.hypot(tuning.growth * pattern.growth_noise, tuning.least_growth)
+        growth = np.hypot(tuning.growth * pattern.growth_noise, tuning.least_growth)
+        growths = growth**2 * correlations.growth + tuning.lasting_growth**2
         of_one_day = np.column_stack(
             (tuning.holiday * self._by_hour(pattern.other_kind), self._by_hour(pattern.habit))
         )
-        walk = tuning.walk_share * pattern.mean
-        # The level may start anywhere.
-        covariance: Floats = pattern.mean**2 + walk**2 * correlations.walk
-        covariance += np.outer(self._noise, self._noise) * correlations.wander
+        covariance: Floats = np.outer(self._noise, self._noise) * correlations.wander
+        covariance += pattern.mean**2  # the level itself may lie anywhere
         covariance += (tuning.drift * pattern.night_noise) ** 2 * correlations.drift
-        covariance += np.outer(growth, growth) * correlations.growth
-        covariance += np.outer(self._use, self._use * tuning.lasting_growth**2)
+        covariance += np.outer(self._use, self._use) * growths
         covariance += of_one_day @ of_one_day.T * correlations.same_day
         if day.response:
-            effect = day.pressure_effect[day.window].reshape(len(self.level), -1).mean(axis=1)
-            covariance += np.outer(effect, effect) * day.n1_doubt**2
+            covariance += np.outer(self._effect, self._effect) * tuning.n1_noise**2
         covariance.flat[:: len(covariance) + 1] += _UNKNOWN * pattern.mean**2 * ~self.is_known
         return covariance
 
@@ -273,6 +287,5 @@ def _correlations(days: tuple[int, ...], tuning: Tuning) -> _Correlations:
         wander=tuning.wander_kept**near,
         drift=tuning.drift_kept**near,
         growth=tuning.growth_kept**apart,
-        walk=np.minimum.outer(hours, hours) / 24,
         same_day=np.equal.outer(hours // 24, hours // 24).astype(float),
     )

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
+
 from analytics.inflow.account import Account, Step, are_alike
 from analytics.inflow.day import Day
 from analytics.inflow.model import sums_to_the_end
 from analytics.signals.robust import median
-from telemetry.clock import DAY, HOUR
+from telemetry.clock import DAY, END_OF_TIME, HOUR
 from telemetry.readings import Span
 
 # The level now is the median of so many nights.
@@ -44,7 +46,7 @@ class Pairing:
         A step back may be too small or too slow for the model to find.
         """
         for fall in self._falls_to_return_from(time_ms):
-            if fall.verdict == "confirmed":
+            if fall.verdict != "possible":
                 level_lps = self._level_since(fall.found_ms, time_ms)
                 beyond_lps = level_lps - self._normal_lps(fall)
                 if beyond_lps > -self._slack_lps(fall):
@@ -61,14 +63,16 @@ class Pairing:
         new_lps = rise.flow_lps
         for fall in self._falls_to_return_from(rise.onset_ms):
             slack_lps = self._slack_lps(fall)
-            to_go_lps = self._normal_lps(fall) - rise.before_lps
+            to_go_lps = self._normal_lps(fall, rise.onset_ms) - rise.before_lps
             if to_go_lps < slack_lps / 2:
                 continue  # the level was back already
-            if rise.flow_lps > rise.mean_lps and fall.is_firm:
+            if rise.flow_lps > rise.mean_lps and fall.is_firm and fall.verdict != "reads_low":
                 continue  # too much to overlook
             beyond_lps = rise.flow_lps - to_go_lps
             # The season may have moved the level meanwhile, so a like size will do too.
             is_alike = are_alike(rise.flow_lps, fall.new_lps, self._tuning)
+            if fall.verdict == "reads_low":
+                is_alike = self._is_the_meter_recovering(rise, to_go_lps)
             if is_alike or beyond_lps > -slack_lps:
                 beyond_lps -= self._return_from(fall, rise.onset_ms, beyond_lps, rise.entered_ms)
                 is_beyond = beyond_lps > max(slack_lps, self._day.least_step_lps) and not is_alike
@@ -76,6 +80,13 @@ class Pairing:
             elif not self._is_sharp(rise) or (fall.undone_ms and not rise.new_lps):
                 new_lps = 0
         self._account.enter(replace(rise, new_lps=new_lps))
+
+    def _is_the_meter_recovering(self, rise: Step, to_go_lps: float) -> bool:
+        """Whether a rise is no more than that part of yesterday's peak which the night lacks."""
+        if rise.before_lps <= 0:
+            return True
+        peak_lps = np.nanmax(self._day.inflow[self._day.window[-2]])
+        return bool(rise.flow_lps < to_go_lps / rise.before_lps * peak_lps)
 
     def _is_sharp(self, rise: Step) -> bool:
         """Whether most of a rise came at once. That takes two days to show, unless it was found at once."""
@@ -104,10 +115,10 @@ class Pairing:
         ]
 
     def _remembered_until_ms(self, fall: Step) -> int:
-        """A meter dips at once or by much. A small and slow fall is the season, and soon forgotten."""
+        """A meter dips at once or by much. A small and slow fall is the season, and sooner forgotten."""
         tuning = self._tuning
         is_marked = self._was_plain(fall) or fall.new_lps > tuning.drop_share * fall.mean_lps
-        days = tuning.memory_days if is_marked else tuning.slow_return_days
+        days = tuning.memory_days if is_marked else tuning.short_memory_days
         return fall.onset_ms + days * DAY
 
     def _was_plain(self, step: Step) -> bool:
@@ -140,19 +151,42 @@ class Pairing:
             repaired = _nearest_sum(running, -fall.flow_lps)
             for burst in repaired:
                 self._account.amend(burst, fall.entered_ms, undone_ms=fall.onset_ms)
-        # An old burst has become the DMA's level, which a meter that dips will come back to.
-        first_ms = fall.onset_ms - self._tuning.standing_days * DAY
-        repaired_lps = sum(burst.new_lps for burst in repaired if burst.onset_ms > first_ms)
+        repaired_lps = sum(burst.new_lps for burst in repaired)
         new_lps = -fall.flow_lps - repaired_lps
         error_lps = self._tuning.measuring_part * repaired_lps
         if repaired_lps and new_lps < max(error_lps, self._day.least_step_lps):
             new_lps = 0  # within the error of the two measurements
-        if fall.verdict == "confirmed":
-            # The end of a spell that no alert told of only comes back to the level of the last weeks.
-            weeks_lps = median(self._day.nights_between(0, fall.onset_ms))
-            below_lps = weeks_lps - (fall.before_lps + fall.flow_lps)
-            new_lps = 0 if below_lps <= 0 else min(new_lps, below_lps)
+        if fall.verdict != "possible":
+            new_lps = min(new_lps, self._below_the_last_weeks_lps(fall))
         self._account.enter(replace(fall, new_lps=new_lps))
+        if repaired and self._was_plain(fall) and fall.onset_ms + 1 not in self._account:
+            self._enter_rest(fall, repaired)
+
+    def _below_the_last_weeks_lps(self, fall: Step) -> float:
+        """How far a fall goes below the usual level. The end of a spell that nobody saw begin does not."""
+        weeks_lps = median(self._day.nights_between(0, fall.onset_ms))
+        on_top_lps = sum(
+            step.new_lps
+            for step in self._account.steps
+            if step.is_rise
+            and not step.is_withdrawn
+            and step.onset_ms < fall.onset_ms < (step.undone_ms or END_OF_TIME)
+        )
+        below_lps = weeks_lps + on_top_lps - (fall.before_lps + fall.flow_lps)
+        return math.inf if math.isnan(below_lps) else max(below_lps, 0)
+
+    def _enter_rest(self, fall: Step, repaired: Sequence[Step]) -> None:
+        """What still runs after a repair in part goes on as a burst, if sizes and nights agree on it."""
+        repaired_lps = sum(burst.new_lps for burst in repaired)
+        oldest = min(repaired, key=lambda burst: burst.onset_ms)
+        others = [burst for burst in self._account.bursts if burst.onset_ms > oldest.onset_ms]
+        normal_lps = self._normal_lps(oldest) + sum(burst.new_lps for burst in others)
+        nights = self._day.nights_between(fall.onset_ms, fall.entered_ms)
+        rest_lps = median(nights) - normal_lps
+        least_lps = max(self._day.least_step_lps, self._tuning.slack_part * repaired_lps)
+        if least_lps < rest_lps < 2 * (repaired_lps + fall.flow_lps):
+            rest = self._day.step(fall.onset_ms + 1, fall.entered_ms, rest_lps, normal_lps)
+            self._account.enter(replace(rest, verdict="confirmed", is_firm=True, is_rest=True))
 
     def _check_bursts(self, time_ms: int) -> None:
         """Enter the fall that the nights show against the level before the oldest burst."""
@@ -164,8 +198,9 @@ class Pairing:
         stopped = _nearest_sum(bursts, missing_lps) if missing_lps > 0 else []
         if not stopped:
             return
+        halfway_lps = expected_lps - sum(burst.new_lps for burst in stopped) / 2
         since_ms = max(burst.found_ms for burst in stopped)
-        onset_ms = self._fell_at(expected_lps - missing_lps / 2, since_ms, time_ms)
+        onset_ms = self._fell_at(halfway_lps, since_ms, time_ms)
         while onset_ms in self._account:
             onset_ms += 1
         fall = self._day.step(onset_ms, time_ms, -missing_lps, expected_lps)
@@ -184,11 +219,11 @@ class Pairing:
         nights = self._day.nights_between(start_ms, end_ms, at_most=at_most)
         return median(nights[-_LAST_NIGHTS:]) if len(nights) >= _LAST_NIGHTS else math.nan
 
-    def _normal_lps(self, step: Step) -> float:
-        """The level from which a step departed, at today's pressure and without bursts since ended."""
+    def _normal_lps(self, step: Step, time_ms: int = END_OF_TIME) -> float:
+        """The level from which a step departed, at today's pressure and less bursts ended by a time."""
         normal_lps = step.normal_lps
         for other in self._account.steps:
-            if other.is_rise and other.onset_ms < step.onset_ms < (other.undone_ms or 0):
+            if other.is_rise and other.onset_ms < step.onset_ms < (other.undone_ms or 0) <= time_ms:
                 normal_lps -= other.new_lps
         response = self._day.response
         if response and step.pressure_m:
@@ -197,7 +232,8 @@ class Pairing:
 
     def _slack_lps(self, fall: Step) -> float:
         """After this fall, how near to the old level is back at it."""
-        return max(self._tuning.slack_part * fall.new_lps, self._day.least_flow_lps)
+        least_lps = min(self._day.least_flow_lps, fall.new_lps / 2)
+        return max(self._tuning.slack_part * fall.new_lps, least_lps)
 
 
 def _is_unsettled(step: Step) -> bool:

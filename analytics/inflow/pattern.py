@@ -4,6 +4,7 @@ Each day is first set against the level of the nights around it. So a step in th
 bends no shape, and nobody need know of the step or guess its flow.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from analytics.inflow.tuning import Tuning
 from analytics.signals.robust import (
     SIGMA_PER_MEDIAN_DEVIATION,
     is_known,
+    last_known,
     means,
     medians,
     only_where_known,
@@ -29,6 +31,8 @@ DAYS_TO_LEARN = 14
 
 _LEAST_DAYS = 3
 _QUIET_HOURS = 4
+# A slot is wild if it lies further from its hour's median than so many times the usual.
+_WILD_DEVIATIONS = 4
 _SIGMA_PER_MEAN_DEVIATION = 1.25
 _WEEKDAY_OF_ROW = np.arange(LEARNING_DAYS + 1) % 7
 
@@ -97,7 +101,7 @@ def learn(flow: Floats, calendar: Calendar, tuning: Tuning) -> Pattern | None:
     use = zeroed(np.maximum(shape_hours, 0))
     use = use + tuning.night_use_share * use.mean()
 
-    errors = hourly_medians(flow - shape[:-1])
+    errors = hourly_levels(flow - shape[:-1])
     hour_noise, night_noise, growth_noise = _noises(errors, use, is_quiet, tuning)
     # Few days fit their own shape too well.
     few_days = 1 + _LEAST_DAYS / np.count_nonzero(is_whole) ** 1.5
@@ -117,19 +121,31 @@ def learn(flow: Floats, calendar: Calendar, tuning: Tuning) -> Pattern | None:
     )
 
 
-def hourly_medians(table: Floats) -> Floats:
-    """The median of each hour's slots, so that one wild slot counts little.
+def hourly_levels(table: Floats) -> Floats:
+    """The mean of each hour's slots, in which one wild slot counts little.
 
     An hour is unknown until its last slot is known.
     """
     if table.shape[1] == 24:
         return table
-    by_hour = table.reshape(len(table), 24, -1)
-    return only_where_known(row_medians(by_hour), by_hour[..., -1])
+    middles = row_medians(table.reshape(len(table), 24, -1)).repeat(table.shape[1] // 24, axis=1)
+    # A median alone would be biased where a counter's steps are coarse.
+    most = _WILD_DEVIATIONS * means(abs(table - middles)[:-1].ravel())
+    tamed = np.minimum(np.maximum(table, middles - most), middles + most)
+    return only_where_known(_hourly(tamed), table.reshape(len(table), 24, -1)[..., -1])
 
 
 def _hourly(table: Floats) -> Floats:
-    return means(table.reshape(*table.shape[:-1], 24, -1))
+    """The mean of each hour's known slots."""
+    in_hour = _slots_in_hour(table.shape[-1])
+    counts = is_known(table) @ in_hour
+    return np.asarray(zeroed(table) @ in_hour / np.where(counts > 0, counts, np.nan))
+
+
+@cache
+def _slots_in_hour(slots: int) -> Floats:
+    """A product with this sums by the hour, many times faster than a sum over so short an axis."""
+    return np.eye(24).repeat(slots // 24, axis=0)
 
 
 def _quiet_hours(shape: Floats) -> Flags:
@@ -154,11 +170,10 @@ def _shapes_by_kind(detrended: Floats, is_rest: Flags, tuning: Tuning) -> tuple[
     working_median = medians(detrended[~is_rest])
     rest_median = medians(detrended[is_rest])
     errors = detrended - np.where(is_rest[:, None], rest_median, working_median)
-    most = tuning.odd_sigmas * _scatter(errors)
+    most = tuning.odd_sigmas * _scatter(abs(errors))
     errors = np.minimum(np.maximum(errors, -most), most)
-    weights = _recency(len(errors), tuning)
-    working = working_median + _weighted_means(errors, weights * ~is_rest)
-    rest = rest_median + _weighted_means(errors, weights * is_rest)
+    working = working_median + means(errors[~is_rest].T)
+    rest = rest_median + means(errors[is_rest].T)
     return np.where(is_known(working), working, rest), np.where(is_known(rest), rest, working)
 
 
@@ -175,12 +190,12 @@ def _weekday_shapes(
     by_weekday = ordinary.reshape(-1, 7, errors.shape[1]).swapaxes(0, 1)
     counts = is_known(by_weekday).sum(axis=1)
     found = zeroed(medians(by_weekday))
-    reach = 3 * errors.shape[1] // 24
-    deviations = abs(by_weekday - found[:, None])
-    scatter = SIGMA_PER_MEDIAN_DEVIATION * smoothed(medians(deviations), reach)
+    scatter = _scatter(abs(by_weekday - found[:, None]))
     # The median of so few days is itself among them, which hides about half of their variance.
     variance = 2 * zeroed(np.fmax(scatter, means(scatter.T))) ** 2 / np.maximum(counts, 1)
-    explained = tuning.weekday_caution * variance / (smoothed(found**2, reach) + 1e-30)
+    explained = (
+        tuning.weekday_caution * variance / (smoothed(found**2, errors.shape[1] // 8) + 1e-30)
+    )
     believed = np.maximum(1 - explained, 0)
     own = found * believed * (counts >= 2)
     # Of two days, either may be the habit.
@@ -201,7 +216,7 @@ def _noises(
 
     All are measured on changes, which a step touches only once.
     """
-    hour_before = np.append(np.nan, errors.ravel()[:-1]).reshape(errors.shape)
+    hour_before = np.append(np.nan, last_known(errors.ravel())[:-1]).reshape(errors.shape)
     hour_noise = smoothed(_sigmas(errors - hour_before, tuning), 1)
     nights = means(errors[:, is_quiet])
     use_by_day = use[:, ~is_quiet].mean() - use[:, is_quiet].mean() if not is_quiet.all() else 0
@@ -222,24 +237,17 @@ def _unseen(shape: Floats, is_unseen: Flags, mean: float, tuning: Tuning) -> Flo
     return unseen
 
 
-def _scatter(errors: Floats) -> Floats:
-    """A robust standard deviation for each slot of the day, pooled over two hours either side."""
-    return SIGMA_PER_MEDIAN_DEVIATION * smoothed(medians(abs(errors)), errors.shape[1] // 12)
+def _scatter(deviations: Floats) -> Floats:
+    """A robust standard deviation for each slot of the day, pooled over two hours either side.
+
+    It is no less than the mean of all deviations, as most of a coarse counter's are zero.
+    """
+    by_slot = smoothed(medians(deviations), deviations.shape[-1] // 12)
+    return np.fmax(SIGMA_PER_MEDIAN_DEVIATION * by_slot, means(deviations.ravel()))
 
 
 def _sigmas(errors: Floats, tuning: Tuning) -> Floats:
-    """The standard deviation of each column. Recent rows count most, and odd ones little."""
+    """The standard deviation of each column. Odd rows count little."""
     sizes = abs(errors)
     sizes = np.minimum(sizes, tuning.odd_sigmas * SIGMA_PER_MEDIAN_DEVIATION * medians(sizes))
-    return _SIGMA_PER_MEAN_DEVIATION * _weighted_means(sizes, _recency(len(sizes), tuning))
-
-
-def _recency(days: int, tuning: Tuning) -> Floats:
-    weights: Floats = tuning.memory_a_day ** np.arange(days - 1, -1, -1.0)
-    return weights
-
-
-def _weighted_means(table: Floats, weights: Floats) -> Floats:
-    """The mean of each column's known values, with a weight for each row."""
-    totals = weights @ is_known(table)
-    return np.asarray(weights @ zeroed(table) / np.where(totals > 0, totals, np.nan))
+    return _SIGMA_PER_MEAN_DEVIATION * means(sizes.T)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.signals.robust import is_known, median, medians, zeroed
+from analytics.signals.robust import is_known, last_known, median, medians, zeroed
 from analytics.signals.supply import NO_SUPPLY_M, Stop, out_of_supply
 from telemetry.clock import DAY, HOUR
 from telemetry.readings import Flags, Floats, Span
@@ -38,10 +38,7 @@ class LeakResponse(NamedTuple):
         While the logger is silent or behind, its last difference from the usual is kept.
         """
         difference = pressure_m - self.usual_m
-        last_known = np.maximum.accumulate(
-            np.arange(difference.size) * is_known(difference).ravel()
-        )
-        difference = zeroed(difference.take(last_known)).reshape(difference.shape)
+        difference = zeroed(last_known(difference.ravel())).reshape(difference.shape)
         actual = self._relative_leakage(self.usual_m + difference)
         return zeroed(self.leakage_lps * (actual - self._relative_leakage(self.usual_m)))
 

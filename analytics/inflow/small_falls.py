@@ -14,7 +14,8 @@ NIGHTS_EACH_SIDE = 7
 
 def fall_between_weeks(nights: Floats, tuning: Tuning) -> float | None:
     """By how much the second of two weeks of nights lies lower, if it fell clearly and at once."""
-    earlier, later = np.split(nights, 2)
+    earlier = nights[:NIGHTS_EACH_SIDE]
+    later = nights[NIGHTS_EACH_SIDE:]
     before = median(earlier)
     after = median(later)
     fall = before - after

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from pydantic_core import from_json, to_json
 
-from analytics.inflow.account import Account, Step
+from analytics.inflow.account import Account, Step, last_at_each_time
 from telemetry.clock import DAY, END_OF_TIME
 from telemetry.storage.database import Database
 
@@ -54,11 +54,10 @@ class StepStore:
 
 
 def _by_onset(entries: list[Step]) -> dict[int, list[Step]]:
-    """Each step's entries. Of several at one time, only the last is kept."""
-    steps: dict[int, dict[int, Step]] = defaultdict(dict)
-    for entry in entries:
-        steps[entry.onset_ms][entry.entered_ms] = entry
-    return {onset_ms: list(by_time.values()) for onset_ms, by_time in steps.items()}
+    steps = defaultdict(list)
+    for entry in last_at_each_time(entries):
+        steps[entry.onset_ms].append(entry)
+    return steps
 
 
 def _needed_until_ms(step: Step) -> int:

@@ -19,10 +19,10 @@ _UNNOTICED_DAYS = 4
 _EARLIER_NIGHTS = 5
 
 
-def matching_fall_lps(own: Day, other: Day, onset_ms: int, end_ms: int) -> float | None:
-    """The neighbour's fall since a rise, if it is half as large. That will do where a valve is open."""
+def has_fallen_by_half(own: Day, other: Day, onset_ms: int, end_ms: int) -> bool:
+    """Whether the neighbour has fallen by half as much as this DMA has risen."""
     gain_lps, fall_lps = _gain_and_fall_lps(own, other, onset_ms, end_ms)
-    return fall_lps if fall_lps > gain_lps / 2 > 0 else None
+    return fall_lps > gain_lps / 2 > 0
 
 
 def _gain_and_fall_lps(own: Day, other: Day, onset_ms: int, end_ms: int) -> tuple[float, float]:

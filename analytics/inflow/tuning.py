@@ -8,8 +8,6 @@ class Tuning:
     """Every constant that was chosen by its effect. A "share" is one of the DMA's mean inflow."""
 
     # Learning the pattern.
-    memory_a_day: float = 0.965
-    """The weight of a day, against that of the day after it."""
     odd_sigmas: float = 2.5
     """What lies further off than this teaches no more than if it lay here."""
     weekday_caution: float = 0.5
@@ -28,12 +26,10 @@ class Tuning:
     growth: float = 0.8
     """By how much use has grown, against its usual change from day to day."""
     least_growth: float = 0.04
-    growth_kept: float = 0.98
+    growth_kept: float = 0.965
     lasting_growth: float = 0.1
     """By how much it may have grown throughout the days that the model sees."""
-    walk_share: float = 0.002
-    """How far the level moves for good in a day."""
-    holiday: float = 0.13
+    holiday: float = 0.18
     """How far a working day may lean towards a rest day, or the reverse."""
     habit: float = 0.5
     """A weekday's own shape comes back to within this part of itself."""
@@ -41,14 +37,13 @@ class Tuning:
     """How far a weekday that was never seen may differ."""
     unseen_shift_hours: int = 3
     """How much earlier or later the peaks of the first rest days may come."""
-    n1_doubt: float = 0.4
-    stated_n1_doubt: float = 0.1
-    """What pressure explains may be off by this part of itself, less if the site file gives N1."""
+    n1_noise: float = 0.1
+    """The standard deviation of what pressure explains, as a part of itself."""
 
     # Finding a step.
-    least_step_share: float = 0.075
+    least_step_share: float = 0.083
     """Steps of this size are tried, and of 2, 4, 8 and 16 times it."""
-    least_part: float = 0.5
+    least_part: float = 0.46
     """A step may measure only this part of the least size."""
     least_step_lps: float = 0.1
     """One running tap."""
@@ -56,8 +51,11 @@ class Tuning:
     """Of the Student's t that errors follow. Few, as real demand has many odd hours."""
     sure: float = 10.3
     """The log likelihood ratio that proves a step of six hours."""
-    sure_by_age: float = -0.11
+    sure_by_age: float = -0.1
     """That ratio goes with a step's age to this power, as most false steps are brief."""
+    n1_doubt: float = 0.6
+    stated_n1_doubt: float = 0.2
+    """A step must exceed this part of what pressure explains of it; less if the site file gives N1."""
     growing_hours: int = 12
     """So soon after a step, a smaller one the same way is the same step growing."""
     measuring_part: float = 0.25
@@ -74,6 +72,8 @@ class Tuning:
     """It is confirmed when this part of it is left beside its rival, and shows by night and day."""
     withdrawing_part: float = 0.25
     """It is withdrawn when less than this part is."""
+    dip_part: float = 0.2
+    """A fall that follows use is a meter's if it takes this part off the night too."""
     nights_before: int = 7
     """The level before it is the median of so many nights."""
     firm_hours: int = 72
@@ -93,9 +93,11 @@ class Tuning:
     drop_share: float = 0.2
     """A smaller fall is worth nobody's time."""
     memory_days: int = 45
-    """After so long a fall has become the DMA's level, and a rise from it is a burst."""
-    standing_days: int = 30
-    """After so long a burst has, and the fall that ends it may be a meter's dip."""
+    short_memory_days: int = 22
+    """After so long a fall has become the DMA's level, and a rise from it is a burst.
+
+    The second is for a small fall that took long to find.
+    """
 
     # Floods.
     flood_sigmas: float = 7.0

@@ -49,6 +49,9 @@ def row_medians(table: Floats) -> Floats:
 
 def means(table: Floats) -> Floats:
     """The mean of each row's known values; NaN for a row that has none."""
+    sums = np.add.reduce(table, axis=-1)
+    if table.size and not math.isnan(np.add.reduce(sums, axis=None)):
+        return np.asarray(sums / table.shape[-1])
     counts = np.add.reduce(is_known(table), axis=-1)
     return np.asarray(np.add.reduce(zeroed(table), axis=-1) / np.where(counts, counts, np.nan))
 
@@ -56,6 +59,11 @@ def means(table: Floats) -> Floats:
 def only_where_known(values: Floats, other: Floats) -> Floats:
     """The values, but unknown wherever the other is."""
     return np.where(np.isnan(other), np.nan, values)
+
+
+def last_known(values: Floats) -> Floats:
+    """The values, with each unknown one replaced by the last known one before it."""
+    return values.take(np.maximum.accumulate(np.arange(len(values)) * is_known(values)))
 
 
 def quantiles(table: Floats, share: float) -> Floats:

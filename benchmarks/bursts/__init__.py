@@ -15,6 +15,7 @@ the same faults and the same noise, so they differ only by the bursts.
 | `scores` | Pools trials into figures, and says what each figure means |
 | `findable` | Checks the smallest findable burst that a DMA states |
 | `town` | A simulated town with overlapping leaks |
+| `choose` | Chooses constants of the detector with each DMA left out in turn |
 | `report` | Prints the figures |
 
 From Python:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from alerts.alert import NO_LEAK, Alert
+from alerts.standing import STANDING_AFTER_DAYS
 from alerts.store import AlertStore
 from analytics.inflow.small_falls import NIGHTS_EACH_SIDE, falls_in
 from analytics.inflow.store import StepStore
@@ -124,7 +125,7 @@ def _lasting_falls(site: Site, state: Database, dma: Dma, days: Days) -> list[in
     store = StepStore(state)
     account = store.account(dma.id)
     account.take_back(local_ms(days.dates[-1], DAY, site.zone))
-    falls = [position(fall.onset_ms) for fall in account.lasting_falls]
+    falls = [position(fall.onset_ms) for fall in account.lasting_falls(STANDING_AFTER_DAYS * DAY)]
     if began_ms := store.began_ms(dma.id):
         earlier = days.measured[: max(position(began_ms) + NIGHTS_EACH_SIDE, 0)]
         falls += falls_in(earlier, tuning_for(dma.sensitivity))

@@ -21,14 +21,16 @@ def read(findings: Findings, day: Day, rise: Step) -> None:
     """Raise, revise or end the alert of a rise, as a new entry of the account has it."""
     burst = findings.of_step(rise)
     if burst is None:
-        if rise.is_in_force:
+        if rise.is_in_force and not valves.is_a_valve_closing(findings, day, rise):
             _raise(findings, day, rise)
     elif burst.cleared_ms:
         return
     elif rise.is_withdrawn:
         findings.withdraw(burst, rise.verdict, rise.entered_ms)
     elif not rise.new_lps:
-        findings.withdraw(burst, "returned", rise.entered_ms)
+        # Today's entries are read again, and it may have been taken for a return before it was told.
+        if findings.known_at(rise.entered_ms) >= burst.proved_ms:
+            findings.withdraw(burst, "returned", rise.entered_ms)
     elif rise.undone_ms is None:
         _revise(findings, day, _as_measured(findings, burst, rise), rise.entered_ms)
     elif burst.is_confirmed or burst.kind == "boundary_valve":
@@ -67,7 +69,7 @@ def _raise(findings: Findings, day: Day, rise: Step) -> None:
         findings.put(burst)
     elif not valves.is_known_to_be_open(findings, valve.subject, rise.onset_ms):
         findings.put(valve)
-    # Otherwise the known valve has been opened further, or shut again.
+    # Otherwise the known valve has been opened further.
 
 
 def _revise(findings: Findings, day: Day, burst: Incident, time_ms: int) -> None:
@@ -93,11 +95,13 @@ def _as_measured(findings: Findings, burst: Incident, rise: Step) -> Incident:
 
 
 def _with_gaps_counted(day: Day, burst: Incident, end_ms: int) -> Incident:
-    """With the time that had no readings counted up to `end_ms`, or back to it."""
+    """With the time that had no readings or no supply counted up to `end_ms`, or back to it."""
     # A burst stored in format 1 is taken as seen so far.
     seen_ms = burst.seen_ms or end_ms
     slots = day.slots_between(min(seen_ms, end_ms), max(seen_ms, end_ms))
-    read_ms = int(np.count_nonzero(is_known(day.inflow.ravel()[slots]))) * day.slot_ms
+    # A burst cannot run while less comes in than it would lose, as in hours without supply.
+    has_run = day.inflow.ravel()[slots] > (burst.flow_lps or 0) / 4
+    read_ms = int(np.count_nonzero(has_run)) * day.slot_ms
     gaps_ms = max(abs(end_ms - seen_ms) - read_ms, 0)
     unseen_ms = burst.unseen_ms + (gaps_ms if end_ms > seen_ms else -gaps_ms)
     return replace(burst, seen_ms=end_ms, unseen_ms=max(unseen_ms, 0))
@@ -110,6 +114,8 @@ def _evidence(day: Day, rise: Step) -> list[Fact]:
     facts = [
         fact("rise", hours=hours, inflow_lps=inflow_lps, expected_lps=inflow_lps - rise.new_lps)
     ]
+    if rise.is_rest:
+        facts.append(fact("rest"))
     if day.pattern.is_learning:
         facts.append(fact("learning"))
     if day.response:

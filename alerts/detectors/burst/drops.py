@@ -69,13 +69,7 @@ def _is_worth_telling(findings: Findings, day: Day, fall: Step) -> bool:
         fall.is_firm
         and fall.is_in_force
         and fall.new_lps > day.tuning.drop_share * fall.mean_lps
-        and not _is_a_bursts_end(findings, day, fall)
         and not is_repaired(fall.onset_ms, repair_periods(findings))
         and not valves.feeds_a_neighbour(findings, fall.onset_ms)
         and not valves.is_mirrored(findings, day, fall)
     )
-
-
-def _is_a_bursts_end(findings: Findings, day: Day, fall: Step) -> bool:
-    ended_lps = sum(burst.new_lps for burst in findings.given.account.undone_by(fall))
-    return -fall.flow_lps - ended_lps < day.tuning.drop_share * fall.mean_lps

@@ -6,6 +6,7 @@ from alerts.detectors.burst import bursts, drops, earlier_alerts, sudden, valves
 from alerts.detectors.burst.findings import Findings
 from alerts.detectors.inputs import DetectorInput
 from alerts.incident import Incident
+from analytics.inflow.account import last_at_each_time
 from analytics.inflow.bookkeeping import follow_day
 from analytics.inflow.day import Day
 from analytics.signals.robust import is_known
@@ -43,7 +44,7 @@ def _judge(findings: Findings, day: Day) -> None:
 
     floods = sudden.follow(findings, day)
     follow_day(account, day, list(floods.values()), drops.repair_periods(findings))
-    for entry in account.entries[read:]:
+    for entry in last_at_each_time(account.entries[read:]):
         if entry.is_rise:
             bursts.read(findings, day, entry)
         else:

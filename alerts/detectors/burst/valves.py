@@ -10,7 +10,7 @@ from alerts.incident import Incident
 from analytics.inflow import transfers
 from analytics.inflow.account import Step, are_alike
 from analytics.inflow.day import Day
-from telemetry.clock import DAY
+from telemetry.clock import DAY, HOUR
 from telemetry.site import Dma, Site
 
 LOOKED_AT_MS = 3 * DAY
@@ -41,15 +41,24 @@ def neighbours_of(site: Site, dma: Dma) -> list[str]:
 def as_valve(findings: Findings, day: Day, burst: Incident, end_ms: int) -> Incident | None:
     """The burst as an open boundary valve, if a neighbour has lost what this DMA has gained."""
     for other in _next_door(findings, day):
-        if is_known_to_be_open(findings, other.name, burst.onset_ms):
-            fall_lps = transfers.matching_fall_lps(day, other.day, burst.onset_ms, end_ms)
-        else:
-            fall_lps = transfers.mirrored_lps(day, other.day, burst.onset_ms, end_ms)
-            if fall_lps and _is_a_repair(other, burst.onset_ms, end_ms, fall_lps):
-                continue
-        if fall_lps:
+        fall_lps = transfers.mirrored_lps(day, other.day, burst.onset_ms, end_ms)
+        if fall_lps and not _is_a_repair(other, burst.onset_ms, end_ms, fall_lps):
             return _as_valve_to(burst, other.name, fall_lps)
     return None
+
+
+def is_a_valve_closing(findings: Findings, day: Day, rise: Step) -> bool:
+    """Whether a rise is only the water coming back that a neighbour has drawn through a valve."""
+    drawing = {
+        valve.dma
+        for valve in findings.by_id.values()
+        if valve.subject == findings.dma and valve.onset_ms < rise.onset_ms < valve.until_ms + DAY
+    }
+    return bool(drawing) and any(
+        transfers.has_fallen_by_half(day, other.day, rise.onset_ms, rise.entered_ms)
+        for other in _next_door(findings, day)
+        if other.name in drawing
+    )
 
 
 def in_place_of(burst: Incident, valve: Incident) -> Incident:
@@ -69,6 +78,8 @@ def join_slow_transfers(findings: Findings, day: Day) -> None:
     if not recent or findings.given.since_ms > midnight_ms:
         return
     first, *later = sorted(recent, key=lambda incident: incident.onset_ms)
+    if any(part.proved_ms - part.onset_ms < day.tuning.plain_hours * HOUR for part in later):
+        return  # that one came at once, and so is a burst
     for other in _next_door(findings, day):
         if first.subject not in (None, other.name):
             continue

@@ -249,12 +249,14 @@ def test_an_only_logger_that_creeps_up_does_not_hide_a_burst(metres_a_day):
 
 
 @pytest.mark.parametrize("days", [3, 4, 5])
-def test_a_return_that_takes_days_is_no_burst(days):
+def test_a_return_that_takes_days_leaves_no_burst(days):
     (town := make_town(text=FLOW_ONLY)).zones["north"].noise = 0.08
     series = history(town, START, START + 44 * DAY, HOUR)
     times, flow = series["inlet.flow"]
     flow -= 6 * (times > ONSET) * np.clip((ONSET + 14 * DAY - times) / (days * DAY), 0, 1)
-    assert kinds(replay(town.site, series).alerts) == ["flow_drop"]
+    drop, *others = replay(town.site, series).alerts
+    assert (drop.incident.kind, drop.status) == ("flow_drop", "resolved")
+    assert len(others) <= 1 and all(other.incident.is_withdrawn_burst for other in others)
 
 
 def test_new_years_night_is_no_burst():

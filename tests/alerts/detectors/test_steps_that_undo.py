@@ -40,14 +40,6 @@ def test_a_drop_that_stays_becomes_the_level_and_a_rise_from_it_is_a_burst():
     assert burst.incident.flow_lps == pytest.approx(7, rel=0.1)
 
 
-def test_a_meter_that_dips_by_as_much_as_a_standing_burst_raises_no_new_one():
-    dip = 16.5 + NORMAL.standing_days + 4
-    days = every(60, days=int(dip) + 9)
-    flow = town(days) + 7 * between(days, 16.5) - 7 * between(days, dip, dip + 5)
-    (burst,) = of_kind("burst", replayed(days, flow).alerts)
-    assert day_of(burst.incident.onset_ms) == pytest.approx(16.5, abs=0.1)
-
-
 def test_a_rise_past_the_old_level_does_not_count_an_open_burst_again():
     days = every(15, days=34)
     # During a dip of 6 L/s a burst of 3 begins, and with its end another of 4.

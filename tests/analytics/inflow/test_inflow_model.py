@@ -38,13 +38,12 @@ def last_day_of(flow_lps, tuning=NORMAL):
 def kalman_errors(day, observed, onset_ms=None):
     """The standardised innovations of a Kalman filter, for each column of hourly observations.
 
-    Its states are the walk, wander, drift, growth and lasting growth, a step, and that step's rival.
+    Its states are the level, wander, drift, growth and lasting growth, a step, and that step's rival.
     """
     tuning = day.tuning
     pattern = day.pattern
     kept = np.array([1, tuning.wander_kept, tuning.drift_kept, tuning.growth_kept, 1, 1, 1])
     shocks = 1 - kept**2
-    shocks[0] = tuning.walk_share**2 / 24
     growth = np.hypot(tuning.growth * pattern.growth_noise, tuning.least_growth)
     states = np.zeros((7, observed.shape[1]))
     variance = np.eye(7)
