@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.inflow.memo import Memo
 from analytics.inflow.pattern import LEARNING_DAYS
 from analytics.nights.record import dates
 from analytics.signals.dma_series import DmaSeries
@@ -52,6 +53,7 @@ class History:
         """`flow`; with loggers also `pressure`, and `critical` if that is another point."""
         self.stops: list[Stop] = []
         """The stretches in which no water came in, in order of time."""
+        self.memo = Memo()
 
     @property
     def start_ms(self) -> int:

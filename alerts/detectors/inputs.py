@@ -58,7 +58,7 @@ class DmaContext(NamedTuple):
             n1=self.dma.n1 or self._n1_before(today),
             is_n1_stated=bool(self.dma.n1),
         )
-        return prepare_day(weeks, tuning_for(self.dma.sensitivity))
+        return prepare_day(weeks, tuning_for(self.dma.sensitivity), history.memo)
 
     def _n1_before(self, day: date) -> float:
         """The N1 of the last night before a day."""

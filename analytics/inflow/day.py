@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.inflow.account import Step
+from analytics.inflow.memo import Memo
 from analytics.inflow.pattern import Calendar, Pattern, hourly_levels, learn
 from analytics.inflow.pressure import LeakResponse, dry_or_refilling, leak_response
 from analytics.inflow.tuning import Tuning
@@ -43,6 +44,7 @@ class Day:
     """
 
     tuning: Tuning
+    memo: Memo
     pattern: Pattern
     response: LeakResponse | None
     n1_doubt: float
@@ -148,7 +150,7 @@ class Day:
         return slice(first, end)
 
 
-def prepare_day(weeks: Weeks, tuning: Tuning) -> Day | None:
+def prepare_day(weeks: Weeks, tuning: Tuning, memo: Memo | None = None) -> Day | None:
     """The last day of the weeks, or None until there are a few days to learn from."""
     slot_ms = DAY // weeks.starts.shape[1]
     is_left_out = dry_or_refilling(weeks.inflow, weeks.pressure_m)
@@ -166,11 +168,13 @@ def prepare_day(weeks: Weeks, tuning: Tuning) -> Day | None:
             effect = response.extra_lps(pressure_m)
     flow -= effect
 
-    pattern = learn(flow[:-1], weeks.calendar, tuning)
+    memo = memo or Memo()
+    pattern = _pattern(flow[:-1], weeks.calendar, tuning, memo)
     if pattern is None:
         return None
     day = Day(
         tuning=tuning,
+        memo=memo,
         pattern=pattern,
         response=response,
         n1_doubt=tuning.stated_n1_doubt if weeks.is_n1_stated else tuning.n1_doubt,
@@ -182,3 +186,17 @@ def prepare_day(weeks: Weeks, tuning: Tuning) -> Day | None:
         pressure_m=weeks.pressure_m,
     )
     return day if len(day.window) >= 3 else None
+
+
+def _pattern(flow: Floats, calendar: Calendar, tuning: Tuning, memo: Memo) -> Pattern | None:
+    """The memo keeps one row for each kind of day, as a site may have thousands of DMAs."""
+    _, first_of_kind, kind_of_row = np.unique(
+        calendar.kinds, return_index=True, return_inverse=True
+    )
+
+    def learn_kinds() -> Pattern | None:
+        pattern = learn(flow, calendar, tuning)
+        return pattern and pattern.with_rows(first_of_kind)
+
+    by_kind = memo.result("pattern", learn_kinds, flow, *calendar, tuning)
+    return by_kind and by_kind.with_rows(kind_of_row)

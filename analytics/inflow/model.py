@@ -99,8 +99,22 @@ class Model:
         """How many hours of the window lie between two times."""
         return int(self.starts.searchsorted(end_ms) - self.starts.searchsorted(start_ms))
 
-    def candidates(self, onsets_ms: Sequence[int], since_ms: int) -> Iterator[Candidate]:
-        """The steps since a time that today's hours prove, beside those known, in order."""
+    def candidates(self, onsets_ms: Sequence[int], since_ms: int) -> list[Candidate]:
+        """The steps since a time that today's hours prove, beside those known, in order.
+
+        Most readings complete no hour, and then the last answer holds.
+        """
+        day = self.day
+        slots = day.slots_between(0, int(self.starts[self.is_known][-1]) + HOUR)
+        inputs = (day.level.ravel()[slots], day.pressure_effect.ravel()[slots], day.inflow[:-1])
+        return day.memo.result(
+            "candidates",
+            lambda: list(self._candidates(onsets_ms, since_ms)),
+            *inputs,
+            (day.midnight_ms, since_ms, self._tuning, *onsets_ms),
+        )
+
+    def _candidates(self, onsets_ms: Sequence[int], since_ms: int) -> Iterator[Candidate]:
         errors, responses, restlessness = self.errors(onsets_ms)
         z_scores = (errors[:, None] * responses).cumsum(axis=0)[-24:]
         z_scores /= np.sqrt((responses**2).cumsum(axis=0)[-24:] + 1e-30) * restlessness

@@ -22,7 +22,7 @@ from analytics.signals.robust import (
     smoothed,
     zeroed,
 )
-from telemetry.readings import Flags, Floats
+from telemetry.readings import Flags, Floats, Times
 
 LEARNING_DAYS = 28
 """The days before a day that its pattern is learnt from."""
@@ -43,6 +43,11 @@ class Calendar(NamedTuple):
     is_rest: Flags
     is_holiday: Flags
     """A rest day that falls on a working weekday."""
+
+    @property
+    def kinds(self) -> Times:
+        """A number for each day. Days with the same number have the same pattern."""
+        return _WEEKDAY_OF_ROW + 7 * self.is_holiday
 
 
 class Pattern(NamedTuple):
@@ -68,6 +73,16 @@ class Pattern(NamedTuple):
     """That of the change of use from one day to the next, as a part of the use."""
     mean: float
     is_learning: bool
+
+    def with_rows(self, rows: Times) -> "Pattern":
+        """The same with only these rows of its tables, in this order."""
+        return self._replace(
+            shape=self.shape[rows],
+            use=self.use[rows],
+            other_kind=self.other_kind[rows],
+            habit=self.habit[rows],
+            unseen=self.unseen[rows],
+        )
 
     @property
     def scatter(self) -> Floats:

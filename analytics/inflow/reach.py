@@ -26,7 +26,7 @@ def reach_of(day: Day) -> Reach | None:
         return None
     model = Model(day)
     _, responses, restlessness = model.errors([])
-    onsets = np.flatnonzero(model.is_known[-len(responses) :][:24])
+    onsets = np.flatnonzero(model.is_known[-len(responses) :][:24])[::2]
     if not len(onsets):
         return None
     # The axes are the hour, the onset and the size. With no noise, each error is just its shift.

@@ -1,6 +1,7 @@
 """The constants of the model and of the account."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,11 +128,15 @@ _CAUTION = {"low": 1.4, "normal": 1.0, "high": 0.7}
 
 def tuning_for(sensitivity: str) -> Tuning:
     """The constants for a DMA. Its `sensitivity` scales the evidence and the least sizes."""
-    caution = _CAUTION[sensitivity]
+    return _with_caution(NORMAL, _CAUTION[sensitivity])
+
+
+@cache
+def _with_caution(normal: Tuning, caution: float) -> Tuning:
     return replace(
-        NORMAL,
-        sure=caution * NORMAL.sure,
-        least_step_share=caution * NORMAL.least_step_share,
-        least_flood_share=caution * NORMAL.least_flood_share,
-        sure_flood_share=caution * NORMAL.sure_flood_share,
+        normal,
+        sure=caution * normal.sure,
+        least_step_share=caution * normal.least_step_share,
+        least_flood_share=caution * normal.least_flood_share,
+        sure_flood_share=caution * normal.sure_flood_share,
     )

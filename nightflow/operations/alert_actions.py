@@ -3,14 +3,16 @@
 from datetime import date
 
 from alerts.alert import Alert, Outcome
+from alerts.detectors.burst import drops
 from alerts.silences import Silence, SilenceStore, find_kind
 from alerts.store import MOST_NOTE_CHARACTERS, AlertStore
 from analytics.results.repairs import Repair, RepairKind
 from analytics.results.store import RepairStore
 from nightflow.operations.audit import AuditLog
-from telemetry.clock import DAY, local_date, parse_time
+from telemetry.clock import DAY, local_date, local_ms, parse_time
 from telemetry.errors import InputError
 from telemetry.language import tr
+from telemetry.readings import Span
 from telemetry.site import Site
 from telemetry.storage.database import Database
 from telemetry.units import parse_duration
@@ -88,6 +90,7 @@ class AlertActions:
             number = RepairStore(self._state).add(repair)
             if alert:
                 AlertStore(self._state).note_repair(alert.id, self._who, self._now)
+            self._end_drops_explained(repair, repair_day)
         self._audit(f"recorded repair {number} in {dma}")
         return number
 
@@ -117,6 +120,16 @@ class AlertActions:
     def end_silence(self, number: int) -> None:
         SilenceStore(self._state).end(number, self._now)
         self._audit(f"ended silence {number}")
+
+    def _end_drops_explained(self, repair: Repair, day: date) -> None:
+        """End the `flow_drop` that a repair names, or that began around its day."""
+        zone = self._site.zone
+        period = drops.around(Span(local_ms(day, 0, zone), local_ms(day, DAY, zone)))
+        alerts = AlertStore(self._state)
+        for drop in alerts.running(["flow_drop"]):
+            is_its_time = period.first_ms <= drop.onset_ms <= period.last_ms
+            if drop.dma == repair.dma and (is_its_time or drop.id == repair.alert):
+                alerts.record([drops.as_repaired(drop, self._now)], self._now)
 
     def _repair_day(self, given: date | None, alert: Alert | None) -> date:
         """The given day, if it is possible; by default that on which the flow stopped, or today."""

@@ -67,7 +67,7 @@ class Replay(NamedTuple):
 
     @property
     def learning(self) -> list[str]:
-        """The DMAs with too little history for more than the night rule."""
+        """The DMAs with too little history to know their week."""
         return [dma for dma, progress in self.progress.items() if progress.is_learning]
 
     @property

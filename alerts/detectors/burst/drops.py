@@ -1,8 +1,10 @@
 """The alert of a large and lasting fall of the inflow that no repair explains."""
 
+from dataclasses import replace
+
 from alerts.detectors.burst import valves
 from alerts.detectors.burst.findings import Findings
-from alerts.evidence import fact
+from alerts.evidence import fact, with_facts
 from alerts.incident import Incident
 from analytics.inflow.account import Step
 from analytics.inflow.day import Day
@@ -36,26 +38,32 @@ def read(findings: Findings, day: Day, fall: Step) -> None:
 
 
 def end_explained(findings: Findings, day: Day) -> None:
-    """End the drops that a repair or a neighbour's valve explains, or that have become normal."""
+    """End the drops that a neighbour's valve explains, or that have become normal."""
     midnight_ms = day.midnight_ms
     for drop in findings.running("flow_drop"):
         if drop.proved_ms > midnight_ms:
             continue
-        if is_repaired(drop.onset_ms, repair_periods(findings)):
-            findings.end(drop, "repair_explains", midnight_ms, midnight_ms)
-        elif valves.feeds_a_neighbour(findings, drop.onset_ms):
+        if valves.feeds_a_neighbour(findings, drop.onset_ms):
             findings.end(drop, "valve_explains", midnight_ms, midnight_ms)
         elif midnight_ms > drop.onset_ms + day.tuning.memory_days * DAY:
             findings.end(drop, "drop_settled", midnight_ms, midnight_ms)
 
 
+def around(repair_day: Span) -> Span:
+    """The period in which a fall is that of a repair on this day."""
+    return Span(repair_day.first_ms - _REPAIR_SLACK_MS, repair_day.last_ms + _REPAIR_SLACK_MS)
+
+
+def as_repaired(drop: Incident, now: int) -> Incident:
+    """A drop, ended by a repair that has been recorded since. It leaves no level to return to."""
+    evidence = with_facts(drop.evidence, fact("repair_explains"))
+    return replace(drop, evidence=evidence, normal_lps=None, ended_ms=now, cleared_ms=now)
+
+
 def repair_periods(findings: Findings) -> list[Span]:
     """When a fall would be a repair: around a recorded one, or where a person has said so."""
-    recorded = [
-        Span(first_ms - _REPAIR_SLACK_MS, last_ms + _REPAIR_SLACK_MS)
-        for first_ms, last_ms in findings.given.repair_days
-    ]
-    # The store hands over such a drop without a level to return to.
+    recorded = [around(day) for day in findings.given.repair_days]
+    # Such a drop has no level to return to.
     called_so = [
         Span(drop.onset_ms - DAY, drop.onset_ms + DAY)
         for drop in findings.own("flow_drop")

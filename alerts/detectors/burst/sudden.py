@@ -31,7 +31,7 @@ def follow(findings: Findings, day: Day) -> dict[str, Flood]:
         back = find_return(readings, sudden.onset_ms, halfway_lps, day)
         flood = lasting(day, sudden.onset_ms, before_lps, halfway_lps)
         if flood and not (back and back.last_ms <= flood.found_ms):
-            if flood.found_ms > day.midnight_ms:
+            if flood.found_ms > day.midnight_ms or not sudden.cleared_ms:
                 floods[sudden.id] = flood
             # It may end no sooner, and until then a further jump is the same one.
             findings.put(sudden if sudden.ended_ms else replace(sudden, ended_ms=flood.found_ms))

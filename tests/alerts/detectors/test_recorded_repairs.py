@@ -1,12 +1,16 @@
 """A recorded repair explains a fall, and leaves no old level to return to."""
 
+import datetime
+
 import pytest
 
 from alerts.store import AlertStore
 from analytics.results.repairs import Repair
 from analytics.results.store import RepairStore
+from nightflow.operations.alert_actions import AlertActions
 from telemetry.storage.state import open_state
 from tests.support.inflows import (
+    SITE,
     advance,
     at,
     between,
@@ -40,17 +44,25 @@ def test_a_repair_recorded_in_time_raises_no_drop_and_the_old_level_is_a_burst(d
     assert_is_the_new_leak(burst)
 
 
-def test_a_repair_recorded_later_ends_the_drop_and_the_old_level_is_a_burst():
+@pytest.mark.parametrize("names_the_alert", [False, True])
+def test_a_repair_recorded_later_ends_the_drop_and_the_old_level_is_a_burst(names_the_alert):
     state = open_state(None)
     advance(state, DAYS, FLOW, 0, 28)
     (drop,) = AlertStore(state).search()
     assert (drop.incident.kind, drop.status) == ("flow_drop", "open")
 
-    record_repair(state)
+    actions = AlertActions(SITE, state, "crew", at(28))
+    actions.record_repair("zone", None, datetime.date(2025, 3, 15), "", "main", "")
+    assert AlertStore(state).get(drop.id).status == "open"
+    if names_the_alert:
+        actions.record_repair(None, drop.id, datetime.date(2025, 3, 30), "", "main", "")
+    else:
+        actions.record_repair("zone", None, datetime.date(2025, 3, 25), "", "main", "")
+    drop = AlertStore(state).get(drop.id)
+    assert (reasons(drop)[-1], drop.resolved_ms) == ("repair_explains", at(28))
+
     advance(state, DAYS, FLOW, 28, 36)
-    burst, drop = AlertStore(state).search()
-    assert reasons(drop)[-1] == "repair_explains"
-    assert drop.resolved_ms <= at(29)
+    burst, _ = AlertStore(state).search()
     assert_is_the_new_leak(burst)
 
 

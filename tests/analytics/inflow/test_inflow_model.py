@@ -12,6 +12,7 @@ from analytics.inflow.model import Model, log_ratios
 from analytics.inflow.pairing import Pairing
 from analytics.inflow.pattern import Calendar, learn
 from analytics.inflow.tuning import NORMAL
+from telemetry.clock import DAY
 from tests.support.inflows import at, between, every, town, use
 
 # Four weeks, and the Monday that is judged.
@@ -188,4 +189,4 @@ def test_the_end_of_a_spell_that_is_not_in_the_account_is_no_drop():
     fall = day.step(at(27.5), at(28.5), flow_lps=-7, before_lps=19.2)
     account = Account()
     Pairing(account, day, repairs=[]).enter(replace(fall, verdict="confirmed"))
-    assert account.lasting_falls == []
+    assert account.lasting_falls(30 * DAY) == []
