@@ -133,9 +133,8 @@ class _Bookkeeper:
         elif verdict == "reads_low":
             # What it takes off the night is its one size that does not change with the hour.
             fall_lps = step.before_lps - median(self._day.nights_between(step.onset_ms, time_ms))
-            self._pairing.enter(
-                replace(step, flow_lps=-fall_lps if fall_lps > 0 else step.flow_lps)
-            )
+            flow_lps = -fall_lps if fall_lps > 0 else step.flow_lps
+            self._pairing.enter(replace(step, flow_lps=flow_lps))
         elif fit and fit.flow_lps * step.flow_lps > 0:
             self._pairing.enter(replace(step, flow_lps=fit.flow_lps))
         else:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.inflow.day import Day
+from analytics.inflow.tuning import Tuning
 from analytics.signals.dma_series import DmaSeries
 from analytics.signals.robust import changes, is_known, median
 from analytics.signals.verdict import runs_of
@@ -14,11 +15,7 @@ from telemetry.readings import Floats, Span, Times
 
 # A meter that is polled faster is looked at once a minute.
 _FASTEST_MS = MINUTE
-# Readings may see-saw, but a spike is no flood: each reading must show this part of the least jump.
-_LOWEST_PART = 0.4
-# One of the meter's own spikes is like a jump if it comes to this part of it.
-_ALIKE_PART = 0.8
-# A main that tears open slowly has no hour that stands out, but is half as large again within this time.
+# A main that tears open slowly has no hour that stands out.
 _TEARING_MS = 4 * HOUR
 # Flushing and most fires are over within the hour.
 _LASTING_MS = HOUR
@@ -77,12 +74,12 @@ def find_jumps(readings: Readings, day: Day, after_ms: int) -> Iterator[Jump]:
     least_lps = max(tuning.least_flood_share * day.pattern.mean, tuning.least_flood_lps)
     if not np.count_nonzero(readings.level[readings.ends > after_ms] > day.usual_level + least_lps):
         return
-    held = _Stretches(readings, tuning.flood_minutes * MINUTE)
+    held = _Stretches(readings, tuning)
     limits = _limits_lps(day, least_lps, readings.starts)
     is_high = (held.above(day.usual_level) > limits) & (readings.ends > after_ms)
     for last in np.flatnonzero(is_high).tolist():
         first = int(held.firsts[last])
-        for back_ms, floods in ((HOUR, 1), (_TEARING_MS, 1.5)):
+        for back_ms, floods in ((HOUR, 1), (_TEARING_MS, tuning.tearing)):
             before_lps = _level_before(readings, first, back_ms)
             jump_lps = float(held.above(before_lps)[last])
             if jump_lps > floods * limits[last]:
@@ -93,7 +90,7 @@ def find_jumps(readings: Readings, day: Day, after_ms: int) -> Iterator[Jump]:
 
 def find_return(readings: Readings, onset_ms: int, halfway_lps: float, day: Day) -> Span | None:
     """The first stretch of minutes after a jump's onset in which the level is under halfway."""
-    stretches = _Stretches(readings, day.tuning.flood_minutes * MINUTE)
+    stretches = _Stretches(readings, day.tuning)
     starts = readings.starts[stretches.firsts]
     backs = np.flatnonzero((starts > onset_ms) & (stretches.highest < halfway_lps))
     return Span(int(starts[backs[0]]), int(readings.ends[backs[0]])) if len(backs) else None
@@ -118,7 +115,9 @@ class _Stretches:
     Its levels are unknown if it has a gap.
     """
 
-    def __init__(self, readings: Readings, span_ms: int) -> None:
+    def __init__(self, readings: Readings, tuning: Tuning) -> None:
+        self._lowest_part = tuning.lowest_part
+        span_ms = tuning.flood_minutes * MINUTE
         starts, ends, _, level = readings
         lasts = np.arange(len(level))
         # A logger's clock may be a little short of the full minutes.
@@ -137,9 +136,8 @@ class _Stretches:
 
     def above(self, level_lps: Floats | float) -> Floats:
         """How far each stretch stays above a level: by its mean, unless a reading falls far short."""
-        return np.asarray(
-            np.minimum(self.mean - level_lps, (self.lowest - level_lps) / _LOWEST_PART)
-        )
+        by_lowest = (self.lowest - level_lps) / self._lowest_part
+        return np.asarray(np.minimum(self.mean - level_lps, by_lowest))
 
 
 def _level_before(readings: Readings, first: int, back_ms: int) -> float:
@@ -153,9 +151,8 @@ def _level_before(readings: Readings, first: int, back_ms: int) -> float:
 def _from_first_high(readings: Readings, first: int, last: int, before_lps: float) -> Jump:
     level = readings.level[first : last + 1] - before_lps
     first += int((level > level.mean() / 2).argmax())
-    return Jump(
-        first, last, before_lps, float(readings.level[first : last + 1].mean()) - before_lps
-    )
+    flow_lps = float(readings.level[first : last + 1].mean()) - before_lps
+    return Jump(first, last, before_lps, flow_lps)
 
 
 def _limits_lps(day: Day, least_lps: float, times_ms: Times) -> Floats:
@@ -182,10 +179,9 @@ def _yesterdays_growth(day: Day) -> float:
     """By what part use was above the usual yesterday; 0 if it was not."""
     pattern = day.pattern
     is_busy = pattern.use[-2] > pattern.use[-2].mean()
-    growth = median(
-        (day.hourly[-2] - day.nights[-2])[is_busy]
-        / (pattern.use[-2, is_busy] - pattern.use[-2].min())
-    )
+    above_night = day.hourly[-2] - day.nights[-2]
+    usual_above_night = pattern.use[-2] - pattern.use[-2].min()
+    growth = median(above_night[is_busy] / usual_above_night[is_busy])
     return growth if growth > 0 else 0.0
 
 
@@ -204,7 +200,8 @@ def _is_its_habit(readings: Readings, day: Day, first: int, jump_lps: float) -> 
         past = Readings._make(column[last_day] for column in readings)
     if len(past.level) < 2:
         return False
-    held = _Stretches(past, day.tuning.flood_minutes * MINUTE)
+    held = _Stretches(past, day.tuning)
     # Against the higher of two readings before, a dip of one reading is no jump.
     before = np.maximum(*(past.level.take(held.firsts - back, mode="clip") for back in (1, 2)))
-    return len(runs_of(held.above(before) > _ALIKE_PART * jump_lps)) >= day.tuning.own_spikes
+    alike = runs_of(held.above(before) > day.tuning.spike_part * jump_lps)
+    return len(alike) >= day.tuning.own_spikes

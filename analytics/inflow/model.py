@@ -31,7 +31,6 @@ _UNIT_STEPS = (_AGES > 0).astype(float)
 _WORTH_TRYING = 2.5
 # The variance of an hour with no readings, in squared mean inflows.
 _UNKNOWN = 1e6
-_ODD_SIGMAS = 3
 
 
 class Candidate(NamedTuple):
@@ -235,7 +234,8 @@ class Model:
         around = row_medians(_with_two_either_side(level))
         steps_so_far = _with_two_either_side(steps.sum(axis=1))
         is_by_a_step = steps_so_far[:, 0] < steps_so_far[:, -1]
-        most = np.where(is_by_a_step, np.inf, _ODD_SIGMAS * self._noise[: len(steps)])
+        odd_lps = self._tuning.odd_hour_sigmas * self._noise[: len(steps)]
+        most = np.where(is_by_a_step, np.inf, odd_lps)
         pulled_in = np.minimum(np.maximum(level, around - most), around + most)
         return zeroed(pulled_in - self.day.usual_level)
 

@@ -14,8 +14,7 @@ from analytics.signals.robust import median
 from telemetry.clock import DAY, END_OF_TIME, HOUR
 from telemetry.readings import Span
 
-# The level now is the median of so many nights.
-_LAST_NIGHTS = 3
+# With more open bursts, a fall undoes one of them or all.
 _MOST_COMBINED = 8
 
 
@@ -217,7 +216,8 @@ class Pairing:
     def _level_since(self, start_ms: int, end_ms: int, *, at_most: bool = False) -> float:
         """The level of the last nights in a period; unknown if there are too few."""
         nights = self._day.nights_between(start_ms, end_ms, at_most=at_most)
-        return median(nights[-_LAST_NIGHTS:]) if len(nights) >= _LAST_NIGHTS else math.nan
+        count = self._tuning.last_nights
+        return median(nights[-count:]) if len(nights) >= count else math.nan
 
     def _normal_lps(self, step: Step, time_ms: int = END_OF_TIME) -> float:
         """The level from which a step departed, at today's pressure and less bursts ended by a time."""

@@ -3,6 +3,8 @@
 Both days are the same date, so their tables of hours match.
 """
 
+import math
+
 import numpy as np
 
 from analytics.inflow.account import are_alike
@@ -48,17 +50,19 @@ def mirrored_lps(own: Day, other: Day, onset_ms: int, end_ms: int) -> float | No
     error_lps = np.hypot(hour_noise_lps / np.sqrt(is_read.sum()), other.pattern.night_noise)
     if abs(fall_lps) < tuning.clear_sigmas * error_lps:
         return None
-    # Calling a burst a valve costs more than the reverse. So the two must also move together: by
-    # the hour, or if it was slow by the quarter of a day.
-    block = int(np.clip(len(is_read) // 4, 1, 6))
-    total = _change(own, onset_ms) + _change(other, onset_ms)
-    blocks = -(-len(is_read) // block) + 4
-    totals = means(
-        total[max(since.stop - blocks * block, since.stop % block) : since.stop].reshape(-1, block)
-    )
+    # Calling a burst a valve costs more than the reverse, so the two must also move together.
     scatter_lps = _rms(np.hypot(own.pattern.scatter, other.pattern.scatter))
-    is_in_step = _rms(totals) < np.hypot(tuning.in_step_part * gain_lps, scatter_lps)
-    return fall_lps if is_in_step else None
+    most_lps = np.hypot(tuning.in_step_part * gain_lps, scatter_lps)
+    total = _change(own, onset_ms) + _change(other, onset_ms)
+    return fall_lps if _rms(_block_means(total, since)) < most_lps else None
+
+
+def _block_means(hourly: Floats, hours: slice) -> Floats:
+    """The means of about four blocks of these hours, each of six at most, and of four before them."""
+    count = hours.stop - hours.start
+    length = min(max(count // 4, 1), 6)
+    blocks = min(math.ceil(count / length) + 4, hours.stop // length)
+    return means(hourly[hours.stop - blocks * length : hours.stop].reshape(blocks, length))
 
 
 def is_an_old_level(day: Day, onset_ms: int, end_ms: int, fall_lps: float) -> bool:

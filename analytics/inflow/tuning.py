@@ -6,7 +6,11 @@ from functools import cache
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    """Every constant that was chosen by its effect. A "share" is one of the DMA's mean inflow."""
+    """The constants that trade found bursts against false alerts.
+
+    A "share" is one of the DMA's mean inflow. What ends in `kept` is the part of a random term that
+    is still there an hour later. `python -m benchmarks.bursts.choose` tries other values.
+    """
 
     # Learning the pattern.
     odd_sigmas: float = 2.5
@@ -20,14 +24,14 @@ class Tuning:
 
     # How the inflow strays from the pattern, in standard deviations.
     wander_kept: float = 0.25
-    """The part of one hour's noise that is still there in the next."""
+    """The wander is each hour's own noise."""
+    drift_kept: float = 0.85
     drift: float = 0.3
     """A slower wander, against the usual change from night to night."""
-    drift_kept: float = 0.85
-    growth: float = 0.8
-    """By how much use has grown, against its usual change from day to day."""
-    least_growth: float = 0.04
     growth_kept: float = 0.965
+    least_growth: float = 0.04
+    growth: float = 0.8
+    """By how much use has grown, against its usual change from day to day; and at the least."""
     lasting_growth: float = 0.1
     """By how much it may have grown throughout the days that the model sees."""
     holiday: float = 0.18
@@ -37,11 +41,13 @@ class Tuning:
     unseen_share: float = 0.05
     """How far a weekday that was never seen may differ."""
     unseen_shift_hours: int = 3
-    """How much earlier or later the peaks of the first rest days may come."""
+    """How much earlier or later its peaks may come."""
     n1_noise: float = 0.1
     """The standard deviation of what pressure explains, as a part of itself."""
 
     # Finding a step.
+    odd_hour_sigmas: float = 3.0
+    """A past hour that lies further from its fellows is pulled in to here."""
     least_step_share: float = 0.083
     """Steps of this size are tried, and of 2, 4, 8 and 16 times it."""
     least_part: float = 0.46
@@ -83,6 +89,8 @@ class Tuning:
     # Pairing steps.
     least_match: float = 0.7
     """Two steps are alike if the smaller is at least this part of the larger."""
+    last_nights: int = 3
+    """The level now is the median of so many nights."""
     slack_part: float = 0.15
     """A rise that comes within this part of a fall's size has undone it."""
     plain_hours: int = 5
@@ -110,8 +118,13 @@ class Tuning:
     """A few taps, which can double the flow of a tiny DMA."""
     flood_minutes: int = 10
     """From the first high reading to the one that proves it."""
+    lowest_part: float = 0.4
+    """Readings may see-saw, but a spike is no flood: each must show this part of the least jump."""
+    tearing: float = 1.5
+    """Against the four hours before it, a jump must be so many times as large."""
     own_spikes: int = 3
-    """A jump is no news in a meter that has lately made so many like it."""
+    spike_part: float = 0.8
+    """A jump is no news in a meter that has lately made so many of this part of its size."""
     steeper: float = 0.5
     """Any day's use may climb this much more steeply than usual."""
 
