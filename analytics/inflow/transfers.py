@@ -52,7 +52,8 @@ def mirrored_lps(own: Day, other: Day, onset_ms: int, end_ms: int) -> float | No
         return None
     # Calling a burst a valve costs more than the reverse, so the two must also move together.
     scatter_lps = _rms(np.hypot(own.pattern.scatter, other.pattern.scatter))
-    most_lps = np.hypot(tuning.in_step_part * gain_lps, scatter_lps)
+    exact_lps = tuning.in_step_part * abs(gain_lps)
+    most_lps = min(np.hypot(exact_lps, scatter_lps), 2 * exact_lps)
     total = _change(own, onset_ms) + _change(other, onset_ms)
     return fall_lps if _rms(_block_means(total, since)) < most_lps else None
 

@@ -130,7 +130,7 @@ class Tuning:
 
     # Transfers between neighbours.
     in_step_part: float = 0.3
-    """The sum of the two inflows moves by less than this part of the rise."""
+    """The sum of the two inflows moves by less than this part of the rise; twice that if they are noisy."""
     clear_sigmas: float = 3.0
     """The neighbour's fall stands so far out of its noise."""
 
