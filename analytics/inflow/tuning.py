@@ -79,7 +79,7 @@ class Tuning:
     """It is confirmed when this part of it is left beside its rival, and shows by night and day."""
     withdrawing_part: float = 0.25
     """It is withdrawn when less than this part is."""
-    dip_part: float = 0.2
+    dip_part: float = 0.25
     """A fall that follows use is a meter's if it takes this part off the night too."""
     nights_before: int = 7
     """The level before it is the median of so many nights."""
@@ -109,7 +109,7 @@ class Tuning:
     """
 
     # Floods.
-    flood_sigmas: float = 7.0
+    flood_sigmas: float = 10.0
     """A flood stands so far out of the scatter of its hour, within the next two limits."""
     least_flood_share: float = 0.5
     sure_flood_share: float = 0.7
