@@ -163,7 +163,10 @@ class Pairing:
 
     def _below_the_last_weeks_lps(self, fall: Step) -> float:
         """How far a fall goes below the usual level. The end of a spell that nobody saw begin does not."""
-        weeks_lps = median(self._day.nights_between(0, fall.onset_ms))
+        nights = self._day.nights_between(0, fall.onset_ms)
+        if not len(nights):
+            return math.inf
+        weeks_lps = float(np.quantile(nights, self._tuning.low_nights_part))
         on_top_lps = sum(
             step.new_lps
             for step in self._account.steps
@@ -172,7 +175,7 @@ class Pairing:
             and step.onset_ms < fall.onset_ms < (step.undone_ms or END_OF_TIME)
         )
         below_lps = weeks_lps + on_top_lps - (fall.before_lps + fall.flow_lps)
-        return math.inf if math.isnan(below_lps) else max(below_lps, 0)
+        return max(below_lps, 0)
 
     def _enter_rest(self, fall: Step, repaired: Sequence[Step]) -> None:
         """What still runs after a repair in part goes on as a burst, if sizes and nights agree on it."""

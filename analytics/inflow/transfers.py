@@ -51,11 +51,9 @@ def mirrored_lps(own: Day, other: Day, onset_ms: int, end_ms: int) -> float | No
     if abs(fall_lps) < tuning.clear_sigmas * error_lps:
         return None
     # Calling a burst a valve costs more than the reverse, so the two must also move together.
-    scatter_lps = _rms(np.hypot(own.pattern.scatter, other.pattern.scatter))
-    exact_lps = tuning.in_step_part * abs(gain_lps)
-    most_lps = min(np.hypot(exact_lps, scatter_lps), 2 * exact_lps)
     total = _change(own, onset_ms) + _change(other, onset_ms)
-    return fall_lps if _rms(_block_means(total, since)) < most_lps else None
+    is_in_step = _rms(_block_means(total, since)) < tuning.in_step_part * abs(gain_lps)
+    return fall_lps if is_in_step else None
 
 
 def _block_means(hourly: Floats, hours: slice) -> Floats:
@@ -74,8 +72,11 @@ def is_an_old_level(day: Day, onset_ms: int, end_ms: int, fall_lps: float) -> bo
     return bool(np.count_nonzero(is_near) >= _EARLIER_NIGHTS)
 
 
-def grown_lps(own: Day, other: Day, onset_ms: int) -> float | None:
-    """Yesterday's flow of a transfer that has grown for days, if the two moved day for day."""
+def grown_lps(own: Day, other: Day, onset_ms: int, *, is_open: bool = False) -> float | None:
+    """Yesterday's flow of a transfer that has grown for days, if the two moved day for day.
+
+    Where a valve `is_open` for sure, it need not have been gradual.
+    """
     start = len(own.hourly) - 1 - (own.midnight_ms - onset_ms) // DAY - _UNNOTICED_DAYS
     before = slice(max(start - 7, 0), start)
     own_days = _daily(own)
@@ -97,7 +98,7 @@ def grown_lps(own: Day, other: Day, onset_ms: int) -> float | None:
         np.count_nonzero((0.15 * gain_lps < days) & (days < 0.85 * gain_lps)) >= 2
         for days in (gained, lost)
     )
-    return (gain_lps + fall_lps) / 2 if is_mirrored and is_gradual else None
+    return (gain_lps + fall_lps) / 2 if is_mirrored and (is_gradual or is_open) else None
 
 
 def _hours(day: Day, start_ms: int, end_ms: int) -> slice:

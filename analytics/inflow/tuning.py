@@ -99,10 +99,12 @@ class Tuning:
     """Of a sharp rise, this much comes within a day. One that takes days may be a return."""
     slow_return_days: int = 7
     """A return takes at most so long."""
+    low_nights_part: float = 0.1
+    """A fall is a drop only below this quantile of the last weeks' nights."""
     drop_share: float = 0.2
     """A smaller fall is worth nobody's time."""
     memory_days: int = 45
-    short_memory_days: int = 22
+    short_memory_days: int = 14
     """After so long a fall has become the DMA's level, and a rise from it is a burst.
 
     The second is for a small fall that took long to find.
@@ -130,7 +132,7 @@ class Tuning:
 
     # Transfers between neighbours.
     in_step_part: float = 0.3
-    """The sum of the two inflows moves by less than this part of the rise; twice that if they are noisy."""
+    """The sum of the two inflows moves by less than this part of the rise."""
     clear_sigmas: float = 3.0
     """The neighbour's fall stands so far out of its noise."""
 

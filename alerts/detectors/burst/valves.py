@@ -83,7 +83,8 @@ def join_slow_transfers(findings: Findings, day: Day) -> None:
     for other in _next_door(findings, day):
         if first.subject not in (None, other.name):
             continue
-        if flow_lps := transfers.grown_lps(day, other.day, first.onset_ms):
+        is_open = any(part.subject == other.name for part in later)
+        if flow_lps := transfers.grown_lps(day, other.day, first.onset_ms, is_open=is_open):
             if first.kind == "burst":
                 first = in_place_of(first, _as_valve_to(first, other.name, flow_lps))
             findings.put(replace(first, flow_lps=flow_lps, measured_ms=midnight_ms))

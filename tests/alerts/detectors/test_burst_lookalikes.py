@@ -130,7 +130,8 @@ def transfer(ramp_ms):
 
 @pytest.mark.parametrize("ramp_ms", [6 * HOUR, 2 * DAY])
 def test_a_slow_transfer_is_one_boundary_valve(ramp_ms):
-    (alert,) = replay(*transfer(ramp_ms)).alerts
+    (alert,) = [a for a in replay(*transfer(ramp_ms)).alerts if a.status == "open"]
+    assert alert.incident.flow_lps == pytest.approx(4, rel=0.15)
     assert (alert.incident.kind, alert.incident.subject) == ("boundary_valve", "south")
 
 
