@@ -46,7 +46,8 @@ def console(folder, text=SITE, burst=True):
         town = Town(site)
         for zone in town.zones.values():
             zone.daily_swing = 0
-        town.zones["north"].bursts.append(Burst(now - 20 * HOUR, 8))
+        # Long enough ago to be confirmed at any time of day, and not too long to be news.
+        town.zones["north"].bursts.append(Burst(now - 40 * HOUR, 8))
         with Storage(site) as storage:
             store_readings(storage, as_readings(site, history(town, now - 20 * DAY, now)), now)
             Engine(site, storage.store, storage.state).advance(

@@ -72,6 +72,7 @@ def test_an_alerts_life_through_the_api(tmp_path):
         assert [event["note"] for event in client.get(path).json()["events"]] == [
             "",
             "",
+            "",
             "digging",
             "",
         ]

@@ -181,7 +181,7 @@ def test_a_daily_mean_is_of_the_sites_day(client):
 
 def test_an_alert_is_marked_where_it_began(client):
     marks = timeline(client, "2025-10-26", "2025-10-27T12:00")["layout"]["shapes"]
-    (burst,) = [mark for mark in marks if mark["label"]["text"].lower() == "burst"]
+    (burst,) = [mark for mark in marks if mark["label"]["text"].lower().endswith("burst")]
     assert burst["x0"] == "2025-10-26T18:00:00"
 
 
