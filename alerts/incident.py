@@ -39,7 +39,7 @@ class Incident:
     withdrawn: bool = False
     """The readings behind it were corrected. It counts for nothing, unless it is found again."""
     growth: list[list[float]] | None = None
-    """Of a transfer that grew for days: pairs of a time and the flow then."""
+    """Unused, but alerts stored before format 5 have it: times and flows of a growing transfer."""
     seen_ms: int | None = None
     """How far its readings have been looked at for gaps."""
     unseen_ms: int = 0

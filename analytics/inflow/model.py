@@ -15,7 +15,15 @@ import numpy as np
 
 from analytics.inflow.day import Day
 from analytics.inflow.tuning import Tuning
-from analytics.signals.robust import is_known, means, median, row_medians, sliding, zeroed
+from analytics.signals.robust import (
+    SIGMA_PER_MEAN_DEVIATION,
+    is_known,
+    means,
+    median,
+    row_medians,
+    sliding,
+    zeroed,
+)
 from telemetry.clock import HOUR
 from telemetry.readings import Floats, Times
 
@@ -159,7 +167,8 @@ class Model:
         responses *= _UNIT_STEPS * self.is_known[-_SEARCHED:, None]
 
         tuning = self._tuning
-        sizes = np.where(self.is_known, 1.25 * np.minimum(abs(errors), tuning.odd_sigmas), 1)
+        sizes = np.minimum(abs(errors), tuning.odd_sigmas)
+        sizes = np.where(self.is_known, SIGMA_PER_MEAN_DEVIATION * sizes, 1)
         day_before = np.convolve(np.append(np.ones(24), sizes[:-1]), np.full(24, 1 / 24), "valid")
         restlessness = np.maximum(day_before, 1)
         return Errors(errors[-_SEARCHED:], responses, restlessness[-_SEARCHED:])

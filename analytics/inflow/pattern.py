@@ -11,6 +11,7 @@ import numpy as np
 
 from analytics.inflow.tuning import Tuning
 from analytics.signals.robust import (
+    SIGMA_PER_MEAN_DEVIATION,
     SIGMA_PER_MEDIAN_DEVIATION,
     is_known,
     last_known,
@@ -33,7 +34,6 @@ _LEAST_DAYS = 3
 _QUIET_HOURS = 4
 # A slot is wild if it lies further from its hour's median than so many times the usual.
 _WILD_DEVIATIONS = 4
-_SIGMA_PER_MEAN_DEVIATION = 1.25
 _WEEKDAY_OF_ROW = np.arange(LEARNING_DAYS + 1) % 7
 
 
@@ -265,4 +265,4 @@ def _sigmas(errors: Floats, tuning: Tuning) -> Floats:
     """The standard deviation of each column. Odd rows count little."""
     sizes = abs(errors)
     sizes = np.minimum(sizes, tuning.odd_sigmas * SIGMA_PER_MEDIAN_DEVIATION * medians(sizes))
-    return _SIGMA_PER_MEAN_DEVIATION * means(sizes.T)
+    return SIGMA_PER_MEAN_DEVIATION * means(sizes.T)

@@ -16,6 +16,9 @@ from telemetry.readings import Flags, Floats, Times
 SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 """For Gaussian noise: its standard deviation / the median of its absolute deviations."""
 
+SIGMA_PER_MEAN_DEVIATION = 1.25
+"""The same, by the mean of its absolute deviations."""
+
 Element = TypeVar("Element", bound=np.generic)
 
 
@@ -129,14 +132,6 @@ def smoothed(day: Floats, reach: int) -> Floats:
         return day @ kernel
     weight = known @ kernel
     return zeroed(day) @ kernel / np.where(weight, weight, np.nan)
-
-
-def running_sums(*terms: Floats | Flags) -> Floats:
-    """Cumulative sums, a row for each term. Column n sums the values before position n."""
-    sums = np.zeros((len(terms), len(terms[0]) + 1))
-    for row, term in zip(sums, terms, strict=True):
-        row[1:] = term
-    return sums.cumsum(axis=1)
 
 
 def zeroed(values: Floats) -> Floats:

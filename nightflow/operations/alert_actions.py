@@ -6,6 +6,7 @@ from alerts.alert import Alert, Outcome
 from alerts.detectors.burst import drops
 from alerts.silences import Silence, SilenceStore, find_kind
 from alerts.store import MOST_NOTE_CHARACTERS, AlertStore
+from analytics.inflow.pairing import is_repaired
 from analytics.results.repairs import Repair, RepairKind
 from analytics.results.store import RepairStore
 from nightflow.operations.audit import AuditLog
@@ -127,7 +128,7 @@ class AlertActions:
         period = drops.around(Span(local_ms(day, 0, zone), local_ms(day, DAY, zone)))
         alerts = AlertStore(self._state)
         for drop in alerts.running(["flow_drop"]):
-            is_its_time = period.first_ms <= drop.onset_ms <= period.last_ms
+            is_its_time = is_repaired(drop.onset_ms, [period])
             if drop.dma == repair.dma and (is_its_time or drop.id == repair.alert):
                 alerts.record([drops.as_repaired(drop, self._now)], self._now)
 
